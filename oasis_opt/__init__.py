@@ -1,0 +1,65 @@
+"""Subset selection for optimal design, with proved bounds.
+
+The names in `__all__` are the public interface. They load on first use, so that the command starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from oasis_opt.errors import InputError as InputError
+    from oasis_opt.evaluation.evaluator import Evaluator as Evaluator
+    from oasis_opt.language.domain import Domain as Domain
+    from oasis_opt.language.expressions import Selection as Selection
+    from oasis_opt.language.model import Model as Model
+    from oasis_opt.language.objectives import A as A
+    from oasis_opt.language.objectives import D as D
+    from oasis_opt.language.objectives import E as E
+    from oasis_opt.language.objectives import L as L
+    from oasis_opt.language.objectives import Maximize as Maximize
+    from oasis_opt.language.objectives import Minimize as Minimize
+    from oasis_opt.language.problem import Problem as Problem
+    from oasis_opt.language.request import Request as Request
+    from oasis_opt.language.sources import load as load
+    from oasis_opt.plugins import ProblemPlugin as ProblemPlugin
+    from oasis_opt.plugins import Solver as Solver
+    from oasis_opt.solving.run import Run as Run
+    from oasis_opt.standard.instance import Instance as Instance
+    from oasis_opt.standard.scenario import Scenario as Scenario
+    from oasis_opt.standard.solution import Solution as Solution
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "A": "language.objectives",
+    "D": "language.objectives",
+    "Domain": "language.domain",
+    "E": "language.objectives",
+    "Evaluator": "evaluation.evaluator",
+    "InputError": "errors",
+    "Instance": "standard.instance",
+    "L": "language.objectives",
+    "Maximize": "language.objectives",
+    "Minimize": "language.objectives",
+    "Model": "language.model",
+    "Problem": "language.problem",
+    "ProblemPlugin": "plugins",
+    "Request": "language.request",
+    "Run": "solving.run",
+    "Scenario": "standard.scenario",
+    "Selection": "language.expressions",
+    "Solution": "standard.solution",
+    "Solver": "plugins",
+    "load": "language.sources",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'oasis_opt' has no attribute {name!r}")
+    return getattr(import_module(f"oasis_opt.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

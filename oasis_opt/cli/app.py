@@ -1,0 +1,47 @@
+"""The commands, and the exit status of each kind of failure.
+
+A command's module imports what is heavy inside its function, so that `--help` stays quick.
+"""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from oasis_opt import __version__
+from oasis_opt.errors import InputError
+
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False
+)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"oasis-opt {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _about(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Choose the best sensors or experiments from a pool, and prove how close to the best they are."""
+
+
+def main() -> None:
+    try:
+        app(prog_name="oasis")
+    except InputError as error:
+        _fail(str(error))
+    except MemoryError:
+        _fail("out of memory. Use fewer candidates, poses, landmarks or scenarios.")
+    except OSError as error:
+        _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+
+
+def _fail(message: str) -> None:
+    print(f"error: {message}", file=sys.stderr)
+    sys.exit(2)

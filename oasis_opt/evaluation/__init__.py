@@ -1,0 +1,1 @@
+"""Values and cuts on the sparse structure. Internal."""

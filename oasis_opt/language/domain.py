@@ -1,0 +1,74 @@
+"""What only a problem plugin knows about its models."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from oasis_opt.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from oasis_opt.arrays import Floats
+    from oasis_opt.language.expressions import Selection
+    from oasis_opt.language.model import Model
+    from oasis_opt.language.objectives import Objective
+    from oasis_opt.language.problem import Problem
+    from oasis_opt.standard.solution import Solution
+
+
+class Domain:
+    """A plugin subclasses this and overrides what it can offer. `weights` has one entry per candidate."""
+
+    noun = "candidate"  # what a person calls one candidate
+
+    def criteria(self) -> Mapping[str, Callable[[Selection], Objective]]:
+        """Criteria beyond E, A and D, by the name that `--criterion` takes."""
+        return {}
+
+    def metrics(self, model: Model, weights: Floats) -> dict[str, Any]:
+        """Figures for the `metrics` of a solution; None for one that is not finite."""
+        return {}
+
+    def baselines(self, model: Model, count: int | None) -> dict[str, list[int]]:
+        """Named selections to compare with, as candidate indices. Those of a given size need `count`."""
+        return {}
+
+    def describe(self, problem: Problem, solution: Solution) -> list[str]:
+        """Lines of plain text for a person, printed below the chosen names."""
+        return []
+
+    def explain_blindness(self, model: Model, scenario: int, weights: Floats, directions: Floats) -> str:
+        """What a selection of value 0 cannot see, and what would help.
+
+        The columns of `directions` span what is unseen, with one row per variable of interest.
+        """
+        moved = (abs(directions) > 1e-6 * abs(directions).max(axis=0)).any(axis=1).nonzero()[0]
+        which = ", ".join(map(str, moved[:12])) + (", ..." if len(moved) > 12 else "")
+        return (
+            f"{directions.shape[1]} direction(s) cannot be seen, among the variables of interest {which}. "
+            "More or other candidates would help, or a prior on them."
+        )
+
+    def explain_prior(self, share: float) -> str | None:
+        """The warning for a value of which the prior gives more than half, or None where that is normal."""
+        return f"The value is limited by the prior ({share:.0%} of it), not by the {self.noun}s."
+
+    def figures(self, problem: Problem, solution: Solution) -> dict[str, Figure]:
+        """Pictures of a solution, by file stem."""
+        return {}
+
+    def study_figures(self, model: Model, picks: Mapping[str, Sequence[list[int]]]) -> dict[str, Figure]:
+        """Pictures of how often each candidate was chosen; `picks` holds the selections of each solver."""
+        return {}
+
+    def validate(self, model: Model, weights: Floats, trials: int, seed: int) -> dict[str, Any]:
+        """Metrics measured by estimating from noisy data."""
+        raise InputError(
+            "this source cannot be validated: that needs a SLAM scene (a preset, design file or log)"
+        )
+
+    def exports(self, problem: Problem, solution: Solution) -> dict[str, str]:
+        """Text files for the output folder, by file name."""
+        return {}

@@ -1,0 +1,213 @@
+"""The selection variable, linear expressions in it, and their comparisons."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, NoReturn
+
+import numpy as np
+from numpy.typing import NDArray
+
+from oasis_opt import limits
+from oasis_opt.arrays import Floats, finite
+from oasis_opt.errors import InputError, unknown
+from oasis_opt.language.model import Model
+
+_NOT_LINEAR = "a product or power of selection variables is not linear: add them, or scale them by numbers"
+
+
+@dataclass(frozen=True, eq=False)
+class Constraint:
+    """`lower ≤ matrix @ s ≤ upper`, with a label for each row."""
+
+    selection: Selection
+    matrix: Floats
+    lower: Floats
+    upper: Floats
+    labels: tuple[str, ...]
+
+    def named(self, label: str) -> Constraint:
+        """The same constraint, called `label` where it is reported."""
+        return replace(self, labels=(label,) * len(self.labels))
+
+    def __bool__(self) -> NoReturn:
+        raise InputError("a constraint is neither true nor false: write `a <= x <= b` as two constraints")
+
+
+@dataclass(frozen=True, eq=False)
+class Linear:
+    """One or more rows of `matrix @ s + offset`."""
+
+    selection: Selection
+    matrix: Floats
+    offset: Floats
+    labels: tuple[str, ...]
+
+    __array_ufunc__ = None  # NumPy hands `array * expression` back to us
+
+    def _lift(self, other: Any) -> Linear:
+        if isinstance(other, Linear):
+            if other.selection is not self.selection:
+                raise InputError("an expression mixes two different selections")
+            return other
+        if isinstance(other, Selection):
+            raise InputError("a selection is a vector: use s.count(), s.total(...), s[name] or a @ s")
+        values = np.atleast_1d(finite(other, "a number in a constraint")).ravel()
+        labels = tuple(f"{value:.12g}" for value in values)
+        return Linear(self.selection, np.zeros((1, self.matrix.shape[1])), values, labels)
+
+    def _join(self, other: Any, sign: float, word: str) -> Linear:
+        right = self._lift(other)
+        sizes = len(self.labels), len(right.labels)
+        rows = max(sizes)
+        if min(sizes) not in (1, rows):
+            raise InputError(f"cannot combine an expression of {sizes[0]} rows with one of {sizes[1]}")
+        pairs = zip(self.labels * (rows // sizes[0]), right.labels * (rows // sizes[1]), strict=True)
+        matrix = np.broadcast_to(self.matrix + sign * right.matrix, (rows, self.matrix.shape[1]))
+        labels = tuple(f"{a} {word} {b}" for a, b in pairs)
+        return Linear(self.selection, matrix, self.offset + sign * right.offset, labels)
+
+    def _compare(self, other: Any, word: str) -> Constraint:
+        difference = self._join(other, -1.0, word)
+        side, free = -difference.offset, np.full(len(difference.labels), np.inf)
+        lower, upper = (-free if word == "<=" else side), (free if word == ">=" else side)
+        return Constraint(self.selection, difference.matrix, lower, upper, difference.labels)
+
+    def _grouped(self) -> Linear:
+        return replace(self, labels=tuple(f"({text})" if " " in text else text for text in self.labels))
+
+    def __add__(self, other: Any) -> Linear:
+        return self._join(other, 1.0, "+")
+
+    def __radd__(self, other: Any) -> Linear:
+        return self if isinstance(other, int) and other == 0 else self + other  # sum() starts from 0
+
+    def __sub__(self, other: Any) -> Linear:
+        return self._join(self._lift(other)._grouped(), -1.0, "-")
+
+    def __rsub__(self, other: Any) -> Linear:
+        return self._lift(other) - self
+
+    def __mul__(self, other: Any) -> Linear:
+        factor = _number(other)
+        labels = tuple(f"{factor:g} * {text}" for text in self._grouped().labels)
+        return Linear(self.selection, factor * self.matrix, factor * self.offset, labels)
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, other: Any) -> Linear:
+        if not _number(other):
+            raise InputError("an expression is divided by 0")
+        return self * (1 / _number(other))
+
+    def __neg__(self) -> Linear:
+        return self * -1
+
+    def __pow__(self, other: Any) -> NoReturn:
+        raise InputError(_NOT_LINEAR)
+
+    __rtruediv__ = __pow__
+
+    def __le__(self, other: Any) -> Constraint:
+        return self._compare(other, "<=")
+
+    def __ge__(self, other: Any) -> Constraint:
+        return self._compare(other, ">=")
+
+    def __eq__(self, other: Any) -> Constraint:  # type: ignore[override]
+        return self._compare(other, "==")
+
+    def __lt__(self, other: Any) -> NoReturn:
+        raise InputError("constraints are written with <=, >= or ==; <, > and != are not supported")
+
+    __gt__ = __ne__ = __lt__
+
+
+def _number(factor: Any) -> float:
+    if isinstance(factor, Linear | Selection):
+        raise InputError(_NOT_LINEAR)
+    value = finite(factor, "a factor")
+    if value.ndim:
+        raise InputError("an expression is scaled by one number; for a vector write a @ s")
+    return float(value)
+
+
+class Selection:
+    """How many times each candidate of `model` is picked: from 0 to `at_most` (a number, or one for each)."""
+
+    __array_ufunc__ = None
+
+    def __init__(self, model: Model, at_most: Any = 1) -> None:
+        if not isinstance(model, Model):
+            raise InputError(f"a Selection is made from a Model, not from {type(model).__name__}")
+        most = finite(at_most, "at_most")
+        if most.shape not in ((), (len(model),)) or (most < 0).any() or (most % 1).any() or not most.any():
+            raise InputError("at_most must be a whole number of 1 or more, or one whole number per candidate")
+        limits.PICKS.check(most.max(), "at_most")
+        self.model = model
+        self.at_most = np.broadcast_to(most, len(model)).astype(np.int64)
+
+    def __len__(self) -> int:
+        return len(self.model)
+
+    def __iter__(self) -> Iterator[Linear]:
+        return (self[k] for k in range(len(self)))
+
+    def __getitem__(self, candidate: str | int) -> Linear:
+        k = self.model.index(candidate)
+        return self._rows(np.eye(1, len(self), k), [f"s[{self.model.names[k]}]"])
+
+    def count(self, per: str | None = None) -> Linear:
+        """The number of picks: in all, or one row for each value of the attribute `per`."""
+        return self._sum(np.ones(len(self)), "count", "", per)
+
+    def total(self, attribute: str, per: str | None = None) -> Linear:
+        """The sum of a numeric attribute over the picks: in all, or for each value of `per`."""
+        values = self._attribute(attribute)
+        if values.dtype.kind != "f":
+            raise InputError(
+                f"attribute {attribute!r} holds text, which has no total; count per {attribute} instead"
+            )
+        return self._sum(values, "total", attribute, per)
+
+    def __rmatmul__(self, coefficients: Any) -> Linear:
+        matrix = np.atleast_2d(finite(coefficients, "a in a @ s"))
+        if matrix.ndim != 2 or matrix.shape[1] != len(self) or not len(matrix):
+            raise InputError(
+                f"a in a @ s has shape {np.shape(coefficients)}, but there are {len(self)} candidates"
+            )
+        return self._rows(matrix, [self._spell(row) for row in matrix])
+
+    def __matmul__(self, coefficients: Any) -> Linear:
+        if isinstance(coefficients, Linear | Selection):
+            raise InputError(_NOT_LINEAR)
+        return self.__rmatmul__(np.transpose(coefficients))
+
+    def __mul__(self, other: Any) -> NoReturn:
+        _number(other)
+        raise InputError("a selection is a vector: scale s.count(), s.total(...) or s[name], or write a @ s")
+
+    __rmul__ = __mul__
+
+    def _spell(self, row: Floats) -> str:
+        used = np.flatnonzero(row)
+        terms = " ".join(f"{row[k]:+g}*s[{self.model.names[k]}]" for k in used[:3]).removeprefix("+")
+        return (terms or "0") + (" ..." if len(used) > 3 else "")
+
+    def _attribute(self, key: str) -> NDArray[Any]:
+        if key not in self.model.attributes:
+            raise unknown("attribute", key, self.model.attributes)
+        return self.model.attributes[key]
+
+    def _sum(self, values: Floats, word: str, what: str, per: str | None) -> Linear:
+        if per is None:
+            return self._rows(values[None], [f"{word}({what})"])
+        groups, member = np.unique(self._attribute(per), return_inverse=True)
+        limits.CONSTRAINT_ENTRIES.check(len(groups) * len(self), f"{word} per {per}")
+        shown = [f"{group:g}" if groups.dtype.kind == "f" else group for group in groups]
+        labels = [f"{word}({what + ',' if what else ''}{per}={group})" for group in shown]
+        return self._rows((member == np.arange(len(groups))[:, None]) * values, labels)
+
+    def _rows(self, matrix: Floats, labels: list[str]) -> Linear:
+        return Linear(self, matrix, np.zeros(len(matrix)), tuple(labels))

@@ -1,0 +1,130 @@
+"""An objective with constraints: what users solve."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from oasis_opt import limits
+from oasis_opt.errors import InputError, listing
+from oasis_opt.language.expressions import Constraint
+from oasis_opt.language.objectives import Maximize
+from oasis_opt.standard.constraints import Constraints
+from oasis_opt.standard.instance import Instance
+from oasis_opt.standard.solution import Solution, counts_of
+
+if TYPE_CHECKING:
+    from oasis_opt.solving.run import Progress
+
+
+class Problem:
+    """Maximise a criterion over the selections that meet `constraints`."""
+
+    def __init__(self, objective: Maximize, constraints: Iterable[Constraint] = ()) -> None:
+        if not isinstance(objective, Maximize):
+            raise InputError("the objective of a Problem is Maximize(criterion), such as Maximize(E(s))")
+        self.objective = objective
+        self.constraints = (constraints,) if isinstance(constraints, Constraint) else tuple(constraints)
+        self.selection = objective.objective.selection
+        self.model = self.selection.model
+        for place, constraint in enumerate(self.constraints):
+            if not isinstance(constraint, Constraint):
+                raise InputError(f"constraint {place} is not a comparison such as s.count() == 4")
+            if constraint.selection is not self.selection:
+                raise InputError(f"{constraint.labels[0]} is about another selection than the objective")
+
+    def compile(self) -> Instance:
+        """The standard form."""
+        return self._instance
+
+    @cached_property
+    def _instance(self) -> Instance:
+        model, rows = self.model, self.constraints
+        labels = tuple(label for row in rows for label in row.labels)
+        limits.CONSTRAINT_ENTRIES.check(len(labels) * len(model))
+        constraints = Constraints(
+            self.selection.at_most,
+            np.concatenate([np.zeros((0, len(model))), *(row.matrix for row in rows)]),
+            np.concatenate([np.zeros(0), *(row.lower for row in rows)]),
+            np.concatenate([np.zeros(0), *(row.upper for row in rows)]),
+            labels,
+        )
+        return Instance(
+            model.scenarios, self.objective.objective.criterion, constraints, model.names, model.attributes
+        )
+
+    def solve(
+        self,
+        solver: str = "auto",
+        *,
+        time_limit: float = 60.0,
+        gap: float = 1e-6,
+        top: int = 1,
+        seed: int = 0,
+        threads: int | None = None,
+        options: Mapping[str, Any] | None = None,
+        progress: Callable[[Progress], None] | None = None,
+    ) -> Solution:
+        """The best selection that `solver` finds within `time_limit` seconds, with a bound on all others.
+
+        `gap` is the tolerance within which a selection counts as optimal, and `top` asks for that many of
+        the best selections. Scenarios are evaluated on up to `threads` threads (default: every core).
+        """
+        from oasis_opt.solving.driver import solve
+        from oasis_opt.solving.run import Settings
+
+        settings = Settings(time_limit, gap, top, seed, threads, options or {}, progress)
+        return self._interpret(solve(self.compile(), solver, settings))
+
+    def relax(self, solver: str = "relax", **settings: Any) -> Solution:
+        """The approximate design: `weights` within `relaxed_gap` of the best, rounded to a selection.
+
+        It takes the settings of `solve`.
+        """
+        from oasis_opt.plugins import find_solver
+
+        if not find_solver(solver).relaxes:
+            raise InputError(f"solver {solver!r} solves no relaxation: use relax, sdp or frank-wolfe")
+        return self.solve(solver, **settings)
+
+    def evaluate(self, selection: str | Sequence[str | int]) -> Solution:
+        """Score a selection: candidates by name or index, or the name of a baseline such as `even`.
+
+        Its status is `infeasible` if it breaks a constraint. It has no bound.
+        """
+        from oasis_opt.solving.driver import score
+
+        return self._interpret(score(self.compile(), counts_of(self._resolve(selection), len(self.model))))
+
+    def baselines(self) -> dict[str, list[int]]:
+        """The named selections that the source offers for this problem, as candidate indices."""
+        return self.model.domain.baselines(self.model, self.compile().count)
+
+    def to_cvxpy(self, *, integer: bool = False) -> Any:
+        """The whole cone program as a `cvxpy.Problem` in the variable named `w`; relaxed unless `integer`."""
+        from oasis_opt.standard.cone import cone_program
+
+        return cone_program(self.compile(), integer=integer).problem
+
+    def _resolve(self, selection: str | Sequence[str | int]) -> list[int]:
+        if not isinstance(selection, str):
+            return [self.model.index(candidate) for candidate in selection]
+        baselines = self.baselines()
+        if selection in baselines:
+            return baselines[selection]
+        if selection not in self.model.names and ":" not in selection and not selection.isdigit():
+            offered = listing(list(baselines)) or "none"
+            raise InputError(
+                f"unknown candidate or baseline {selection!r}. Baselines here: {offered}; most need a count (-k)."
+            )
+        return [self.model.index(selection)]
+
+    def _interpret(self, solution: Solution) -> Solution:
+        from oasis_opt.language.interpretation import interpret
+
+        solution = interpret(self.model, self.compile(), solution)
+        return replace(solution, warnings=[*self.model.notes, *solution.warnings])

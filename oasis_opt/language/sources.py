@@ -1,0 +1,82 @@
+"""From the SOURCE arguments of the command to a problem."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from os import PathLike, fspath
+from pathlib import Path
+from typing import Any
+
+from oasis_opt.errors import InputError, unknown
+from oasis_opt.language.expressions import Constraint, Selection
+from oasis_opt.language.model import Model
+from oasis_opt.language.objectives import Maximize, Objective
+from oasis_opt.language.problem import Problem
+from oasis_opt.language.request import Request
+from oasis_opt.plugins import problem_plugins
+from oasis_opt.standard.instance import Instance
+
+
+@dataclass(frozen=True)
+class Source:
+    """A model, with what its file asks of it."""
+
+    model: Model
+    request: Request
+    saved: Instance | None = None
+
+    def problem(self, request: Request | None = None) -> Problem:
+        """The problem that the source states, with `request` laid over it."""
+        request = self.request.overridden_by(request or Request())
+        return (
+            request.problem(self.model) if self.saved is None else _restate(self.saved, self.model, request)
+        )
+
+
+def load(
+    sources: str | PathLike[str] | Sequence[str | PathLike[str]],
+    settings: Mapping[str, Any] | None = None,
+    seed: int | None = None,
+) -> Source:
+    """Open a preset, a design file, logs, a table or a saved instance. `settings` are those of `--set`."""
+    names = [fspath(name) for name in ([sources] if isinstance(sources, str | PathLike) else sources)]
+    if not names:
+        raise InputError("no source is given")
+    if seed is not None and seed < 0:
+        raise InputError(f"the seed is {seed}, but must be 0 or more")
+    if any(name.lower().endswith(".npz") for name in names):
+        return _saved(names, settings or {})
+    plugins, broken = problem_plugins()
+    for plugin in sorted(plugins.values(), key=lambda plugin: plugin.fallback):
+        if plugin.accepts(names):
+            return Source(*plugin.load(names, settings or {}, seed))
+    faults = "".join(f" The plugin {name!r} failed to load: {reason}." for name, reason in broken.items())
+    for name in names:
+        if not Path(name).exists():
+            presets = [preset for plugin in plugins.values() for preset in plugin.presets]
+            raise InputError(f"{name}: no such file, and {unknown('preset', name, presets)}{faults}")
+    kinds = "; ".join(plugin.summary for plugin in plugins.values())
+    raise InputError(f"{', '.join(names)}: not a source that can be read. Sources are: {kinds}.{faults}")
+
+
+def _saved(names: list[str], settings: Mapping[str, Any]) -> Source:
+    from oasis_opt.files.instance_file import load_instance
+
+    if len(names) > 1:
+        raise InputError("a saved instance is a whole problem: give it alone")
+    if settings:
+        raise InputError(f"unknown setting {next(iter(settings))!r}: a saved instance has no settings")
+    saved = load_instance(Path(names[0]))
+    return Source(Model(saved.scenarios, saved.names, saved.attributes), Request(), saved)
+
+
+def _restate(saved: Instance, model: Model, request: Request) -> Problem:
+    """The saved problem. A new count, budget or criterion replaces the saved one; other constraints add."""
+    old = saved.constraints
+    s = Selection(model, old.at_most if request.at_most is None else request.at_most)
+    replaced = tuple(f"total({attribute}) <=" for attribute in request.budget)
+    replaced += ("count() ==",) if request.k is not None else ()
+    kept = old.keep([row for row, label in enumerate(old.labels) if not label.startswith(replaced)])
+    same = request.criterion in (None, saved.criterion.name)
+    objective = Objective(s, saved.criterion) if same else request.objective(s)
+    rows = [Constraint(s, kept.matrix, kept.row_lower, kept.row_upper, kept.labels)] if kept.labels else []
+    return Problem(Maximize(objective), [*rows, *request.constraints(s)])

@@ -1,0 +1,37 @@
+"""The sizes past which input is refused, before the memory is taken."""
+
+from dataclasses import dataclass
+
+from oasis_opt.errors import InputError
+
+
+@dataclass(frozen=True)
+class Limit:
+    most: int
+    unit: str
+    advice: str
+
+    def check(self, amount: float, where: str = "") -> None:
+        if amount > self.most:
+            place = f"{where}: " if where else ""
+            raise InputError(
+                f"{place}{amount:,.0f} {self.unit}, but the limit is {self.most:,}. {self.advice}"
+            )
+
+
+TEXT_BYTES = Limit(1_000_000_000, "bytes", "Cut the file down to the part that you need.")
+ARCHIVE_BYTES = Limit(4_000_000_000, "bytes when unpacked", "Save a problem with fewer measurements.")
+CANDIDATES = Limit(200_000, "candidates", "Use fewer mounts, angles or levels.")
+SCENARIOS = Limit(1_000, "scenarios", "Use fewer scenarios or windows.")
+POSES = Limit(5_000, "poses in one scenario", "Use fewer keyframes, or more windows.")
+LANDMARKS = Limit(200_000, "landmarks in one scenario", "Thin the landmarks.")
+MEASUREMENTS = Limit(
+    10_000_000, "measurements", "Use fewer candidates, poses or landmarks, or a shorter range."
+)
+VARIABLES = Limit(2_000_000, "variables in one scenario", "Use fewer poses, landmarks or terms.")
+FACTOR_ENTRIES = Limit(
+    200_000_000, "entries in the factor of one scenario", "Use fewer poses or landmarks, or a shorter range."
+)
+CONSTRAINT_ENTRIES = Limit(50_000_000, "constraint coefficients", "Use fewer groups or candidates.")
+PICKS = Limit(1_000_000, "picks in one selection", "Choose fewer, or scale an approximate design up.")
+STUDY_ROWS = Limit(1_000_000, "runs in one study", "Use fewer seeds, settings or solvers.")

@@ -1,0 +1,1 @@
+"""What every solver shares: the clock, the cuts, the bound and the verdict. Internal."""

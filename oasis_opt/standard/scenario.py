@@ -1,0 +1,95 @@
+"""One world's information: a whitened Jacobian whose rows have owners."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from oasis_opt import limits
+from oasis_opt.arrays import Floats, Ints, Sparse, finite
+from oasis_opt.errors import InputError
+
+PRIOR = -1
+_LARGEST_ENTRY = 1e70  # products of four entries must not overflow
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """Row r of `jacobian` belongs to candidate `owner[r]`, or to the prior where that is -1.
+
+    `interest` lists the columns of the variables of interest, in the order of the rows of S. Every other
+    column is nuisance. The rows are stored sorted by owner, as a CSR array.
+    """
+
+    jacobian: Sparse
+    owner: Ints
+    interest: Ints
+    name: str = ""
+
+    def __post_init__(self) -> None:
+        jacobian = as_jacobian(self.jacobian, "the Jacobian")
+        rows, columns = jacobian.shape
+        owner, interest = _indices(self.owner, "owner"), _indices(self.interest, "interest")
+        if len(owner) != rows:
+            raise InputError(f"the Jacobian has {rows} rows, but {len(owner)} owners")
+        if rows and owner.min() < PRIOR:
+            raise InputError(f"owner {owner.min()} is neither a candidate nor the prior (-1)")
+        if not len(interest):
+            raise InputError("there is no variable of interest")
+        if interest.min() < 0 or interest.max() >= columns or len(np.unique(interest)) < len(interest):
+            raise InputError(f"the variables of interest must be distinct columns from 0 to {columns - 1}")
+        if (owner[1:] < owner[:-1]).any():
+            order = np.argsort(owner, kind="stable")
+            jacobian, owner = jacobian[order], owner[order]
+        for field, value in (("jacobian", jacobian), ("owner", owner), ("interest", interest)):
+            object.__setattr__(self, field, value)
+
+    @cached_property
+    def blocks(self) -> Ints:
+        """For each column its nuisance block, or -1 for a variable of interest.
+
+        The blocks are the smallest for which no row touches two of them.
+        """
+        from oasis_opt.evaluation.structure import nuisance_blocks
+
+        return nuisance_blocks(self.jacobian, self.interest)
+
+    def row_weights(self, weights: Floats) -> Floats:
+        return np.append(weights, 1.0)[self.owner]
+
+    def weighted(self, weights: Floats) -> Sparse:
+        """The Jacobian J of the rows in use, for which JᵀJ = I(weights)."""
+        per_row = self.row_weights(weights)
+        used = np.flatnonzero(per_row)
+        return sparse.csr_array(sparse.diags_array(np.sqrt(per_row[used])) @ self.jacobian[used])
+
+
+def as_jacobian(matrix: object, what: str) -> Sparse:
+    """`matrix` as a canonical CSR array of finite numbers. A vector is one row."""
+    if not sparse.issparse(matrix):
+        matrix = np.atleast_2d(finite(matrix, what))
+        if matrix.ndim != 2:
+            raise InputError(f"{what} has shape {matrix.shape}, but must be a matrix")
+    result = sparse.csr_array(matrix)
+    limits.VARIABLES.check(result.shape[-1], what)
+    result.data = finite(result.data, what)
+    if result.nnz:
+        largest = max(result.data.max(), -result.data.min())
+        if largest > _LARGEST_ENTRY or 0 < largest < 1 / _LARGEST_ENTRY:
+            raise InputError(
+                f"the largest entry of {what} is {largest:.3g}: use units that bring it nearer to 1"
+            )
+    if not result.has_canonical_format:
+        result = result.copy()
+        result.sum_duplicates()
+    return result
+
+
+def _indices(values: object, what: str) -> Ints:
+    array = np.asarray(values)
+    if array.ndim != 1 or (array.size and array.dtype.kind not in "iu"):
+        raise InputError(f"{what} must be a list of whole numbers")
+    if array.size and max(int(array.max()), -int(array.min())) >= 2**31:
+        raise InputError(f"{what} holds a number that is too large")
+    return array.astype(np.int32, copy=False)

@@ -1,0 +1,1 @@
+"""Solver plugins: one module each, found through the entry-point group `oasis_opt.solvers`."""
