@@ -35,3 +35,5 @@ FACTOR_ENTRIES = Limit(
 CONSTRAINT_ENTRIES = Limit(50_000_000, "constraint coefficients", "Use fewer groups or candidates.")
 PICKS = Limit(1_000_000, "picks in one selection", "Choose fewer, or scale an approximate design up.")
 STUDY_ROWS = Limit(1_000_000, "runs in one study", "Use fewer seeds, settings or solvers.")
+TABLE_ROWS = Limit(5_000_000, "lines in one table", "Keep every tenth row, or a part of the file.")
+TABLE_CELLS = Limit(50_000_000, "cells in one table", "Keep every tenth row, or fewer columns.")
