@@ -21,6 +21,13 @@ class Limit:
 
 TEXT_BYTES = Limit(1_000_000_000, "bytes", "Cut the file down to the part that you need.")
 ARCHIVE_BYTES = Limit(4_000_000_000, "bytes when unpacked", "Save a problem with fewer measurements.")
+ARCHIVE_GROWTH = Limit(
+    100, "times its size when unpacked", "oasis-opt writes no such archive: save the problem again."
+)
+HEADER_BYTES = Limit(100_000_000, "bytes of names and labels", "Use shorter names, or fewer attributes.")
+CHECKED_VARIABLES = Limit(
+    12_000, "variables of interest in one scenario to verify", "Use fewer keyframes, or more windows."
+)
 CANDIDATES = Limit(200_000, "candidates", "Use fewer mounts, angles or levels.")
 SCENARIOS = Limit(1_000, "scenarios", "Use fewer scenarios or windows.")
 POSES = Limit(5_000, "poses in one scenario", "Use fewer keyframes, or more windows.")
