@@ -44,3 +44,6 @@ PICKS = Limit(1_000_000, "picks in one selection", "Choose fewer, or scale an ap
 STUDY_ROWS = Limit(1_000_000, "runs in one study", "Use fewer seeds, settings or solvers.")
 TABLE_ROWS = Limit(5_000_000, "lines in one table", "Keep every tenth row, or a part of the file.")
 TABLE_CELLS = Limit(50_000_000, "cells in one table", "Keep every tenth row, or fewer columns.")
+SIGHT_LINES = Limit(
+    2_000_000_000, "sight lines to test", "Use fewer candidates, poses or landmarks, or a shorter range."
+)

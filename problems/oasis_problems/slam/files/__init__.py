@@ -1,0 +1,1 @@
+"""The files that roboticists have: logs, trajectories, maps, camchains and URDF."""

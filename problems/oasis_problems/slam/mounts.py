@@ -1,0 +1,94 @@
+"""Places on the body, and the candidates that each offers."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import product
+
+import numpy as np
+
+from oasis_opt import limits
+from oasis_opt.errors import InputError
+from oasis_problems.slam.geometry import BODY_FROM_OPTICAL, from_rpy, transform
+from oasis_problems.slam.scene import Candidate
+from oasis_problems.slam.sensors import Sensor
+from oasis_problems.slam.settings import number, several
+
+
+@dataclass(frozen=True, eq=False)
+class Mount:
+    """Offers sensors × yaws × pitches at `xyz` in the body frame. All angles 0 looks forward and upright.
+
+    Its numeric `attributes` add to the sensor's, such as the cost of a bracket.
+    """
+
+    name: str
+    sensor: Sensor | Sequence[Sensor]
+    xyz: Sequence[float] = (0.0, 0.0, 0.0)
+    yaw_deg: float | Sequence[float] = 0.0
+    pitch_deg: float | Sequence[float] = 0.0
+    roll_deg: float = 0.0
+    attributes: Mapping[str, float | str] = field(default_factory=dict)
+
+    @property
+    def sensors(self) -> list[Sensor]:
+        return [self.sensor] if isinstance(self.sensor, Sensor) else list(self.sensor)
+
+    def candidates(self) -> list[Candidate]:
+        """Named `mount:yaw`, then `:pitch` and `/sensor` where there is more than one."""
+        sensors = self.sensors
+        yaws, pitches = several("yaw_deg", self.yaw_deg), several("pitch_deg", self.pitch_deg)
+        for key, labels in (
+            ("sensor", [sensor.name for sensor in sensors]),
+            ("yaw_deg", [label(yaw) for yaw in yaws]),
+            ("pitch_deg", [label(pitch) for pitch in pitches]),
+        ):
+            if not labels or len(set(labels)) < len(labels):
+                raise InputError(f"{key} must list one or more entries, each once")
+        angles = list(product(yaws, pitches))
+        yaw, pitch = np.radians(angles).T
+        rotations = from_rpy(np.radians(number("roll_deg", self.roll_deg)), pitch, yaw)
+        poses = transform(rotations, several("xyz", self.xyz, [3])) @ BODY_FROM_OPTICAL
+        stems = [
+            f"{self.name}:{label(yaw)}" + (f":{label(pitch)}" if len(pitches) > 1 else "")
+            for yaw, pitch in angles
+        ]
+        found = []
+        for sensor in sensors:
+            suffix, attributes = f"/{sensor.name}" if len(sensors) > 1 else "", self._attributes(sensor)
+            found += [
+                Candidate(stem + suffix, self.name, sensor, pose, attributes)
+                for stem, pose in zip(stems, poses, strict=True)
+            ]
+        return found
+
+    def _attributes(self, sensor: Sensor) -> dict[str, float | str]:
+        merged = dict(sensor.attributes)
+        for key, value in self.attributes.items():
+            old = merged.get(key, "")
+            merged[key] = value if isinstance(value, str) or isinstance(old, str) else old + value
+        return merged
+
+
+def label(angle_deg: float) -> str:
+    """An angle as it stands in a name."""
+    return f"{round(angle_deg, 6) + 0.0:.6f}".rstrip("0").rstrip(".")
+
+
+def candidates_of(mounts: Sequence[Mount | Candidate]) -> list[Candidate]:
+    """What the mounts offer, in order. A candidate stands for itself."""
+    limits.CANDIDATES.check(
+        sum(
+            len(mount.sensors) * np.size(mount.yaw_deg) * np.size(mount.pitch_deg)
+            for mount in mounts
+            if isinstance(mount, Mount)
+        )
+    )
+    found = []
+    for mount in mounts:
+        try:
+            found += mount.candidates() if isinstance(mount, Mount) else [mount]
+        except InputError as error:
+            raise InputError(f"mount {mount.name!r}: {error}") from None
+    if not found:
+        raise InputError("there is no mount, so there is nothing to choose from")
+    return found

@@ -1,0 +1,53 @@
+"""How the command finds SLAM sources: the room, design files and logs."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from inspect import signature
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from oasis_opt.errors import InputError
+from oasis_opt.plugins import ProblemPlugin
+from oasis_problems import slam
+from oasis_problems.slam.settings import keywords
+
+if TYPE_CHECKING:
+    from oasis_opt.language.model import Model
+    from oasis_opt.language.request import Request
+
+
+def _accepts(sources: Sequence[str]) -> bool:
+    """Any file may be a log. A bare word that names no file is left to be reported as a misspelt preset."""
+    return all(name == "room" or Path(name).suffix or Path(name).exists() for name in sources)
+
+
+def _load(sources: Sequence[str], settings: Mapping[str, Any], seed: int | None) -> tuple[Model, Request]:
+    from oasis_opt.language.request import Request
+
+    whole = [name for name in sources if name == "room" or name.lower().endswith(".toml")]
+    if not whole:
+        return slam.read_log(sources, **_keywords(slam.read_log, settings)), Request()
+    if len(sources) > 1:
+        raise InputError(f"{whole[0]} is a whole source, with its own scenarios: give it alone")
+    if whole == ["room"]:
+        seeded = {} if seed is None else {"seed": seed}
+        return slam.room(**{**seeded, **_keywords(slam.room, settings)}), Request()
+    from oasis_problems.slam.design.build import read_design
+
+    return read_design(Path(sources[0]), settings, seed)
+
+
+def _keywords(function: Callable[..., Model], settings: Mapping[str, Any]) -> dict[str, Any]:
+    return keywords(
+        settings, [key for key in signature(function).parameters if key not in ("paths", "anchor")]
+    )
+
+
+PLUGIN = ProblemPlugin(
+    summary="the preset room, a design file (.toml) or measurement logs",
+    accepts=_accepts,
+    load=_load,
+    presets=("room",),
+    fallback=True,
+)

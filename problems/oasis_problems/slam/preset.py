@@ -1,0 +1,106 @@
+"""The `room` preset: the experiment of the OASIS paper."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from oasis_opt import limits
+from oasis_opt.arrays import Floats
+from oasis_opt.language.model import Model
+from oasis_problems.slam.baselines import ROW, SQUARE
+from oasis_problems.slam.geometry import from_rpy, transform
+from oasis_problems.slam.mounts import Mount
+from oasis_problems.slam.scene import Anchor
+from oasis_problems.slam.sensors import Pinhole
+from oasis_problems.slam.settings import number, one_of, whole
+from oasis_problems.slam.simulation import World, simulate
+
+MOTIONS = ("circular", "forward", "lateral", "random")
+_HALF_WIDTH_M, _CEILING_M, _HEIGHT_M = 10.0, 9.0, 5.0
+_ROAMING_M = (
+    3.0  # straight runs end here, and the random walk turns back: near a wall a camera sees too little
+)
+
+
+def room(
+    *,
+    seed: int = 0,
+    motion: str = "random",
+    rig: str = "square",
+    poses: int = 50,
+    landmarks: int = 100,
+    fov_deg: float | None = None,
+    noise_px: float = 1.0,
+    yaw_step_deg: float = 30.0,
+    scenarios: int = 1,
+    anchor: Anchor | Mapping[str, Any] | None = None,
+) -> Model:
+    """A room of 20 × 20 × 9 m with landmarks on its walls, and a pool of pinholes of 100 × 100 px.
+
+    `motion` is circular, forward, lateral or random; `rig` is square or linear. The focal length is 100 px
+    unless `fov_deg` is given. Each of the `scenarios` draws its own landmarks, and its own random walk.
+    """
+    one_of("motion", motion, MOTIONS)
+    one_of("rig", rig, ("square", "linear"))
+    seed, anchor = whole("seed", seed, 0), Anchor.of(anchor)
+    limits.POSES.check(poses := whole("poses", poses, 2), "poses")
+    limits.LANDMARKS.check(landmarks := whole("landmarks", landmarks, 1), "landmarks")
+    limits.SCENARIOS.check(scenarios := whole("scenarios", scenarios, 1), "scenarios")
+    step = number("yaw_step_deg", yaw_step_deg, 1e-12, 360)
+    focal = 100.0 if fov_deg is None else None
+    camera = Pinhole(size=(100, 100), focal_px=focal, fov_deg=fov_deg, noise_px=noise_px)
+    if rig == "square":
+        limits.CANDIDATES.check(size := (4 * 270 + 4 * 180) // step, "yaw_step_deg")
+        mounts = [Mount(name, camera, (*xy, 0.0), _yaws(xy, step)) for name, xy in SQUARE.items()]
+    else:
+        size = len(ROW)
+        mounts = [Mount(name, camera, (*xy, 0.0)) for name, xy in ROW.items()]
+    limits.SIGHT_LINES.check(size * poses * landmarks * scenarios, "room")
+    worlds = []
+    for place in range(scenarios):
+        walls, walk = np.random.default_rng([seed, place]).spawn(2)
+        worlds.append(World(_path(motion, poses, walk), _on_walls(landmarks, walls), name=f"room {place}"))
+    return simulate(mounts, worlds, anchor=anchor)
+
+
+def _yaws(xy: tuple[float, float], step: float) -> list[float]:
+    """The multiples of `step` in (−180, 180] that do not point into the square."""
+    most = int(180 / step + 1e-9)
+    yaws = np.round(np.arange(-most, most + 1) * step, 6)
+    outwards = np.stack([np.cos(np.radians(yaws)), np.sin(np.radians(yaws))], axis=1) * np.sign(xy)
+    inwards = (outwards[:, np.flatnonzero(xy)] < -1e-12).all(axis=1)
+    return [float(yaw) for yaw in yaws[~inwards & (yaws > -180)]]
+
+
+def _on_walls(count: int, rng: np.random.Generator) -> Floats:
+    along, height = rng.uniform([-_HALF_WIDTH_M, 0], [_HALF_WIDTH_M, _CEILING_M], (count, 2)).T
+    on_first = np.stack([np.full(count, _HALF_WIDTH_M), along, height], axis=1)
+    return np.asarray(np.einsum("nij,nj->ni", from_rpy(0, 0, np.arange(count) % 4 * np.pi / 2), on_first))
+
+
+def _path(motion: str, count: int, rng: np.random.Generator) -> Floats:
+    if motion == "random":
+        x, y, heading = _walk(count, rng).T
+    elif motion == "circular":
+        angle = np.linspace(0, 2 * np.pi, count, endpoint=False)
+        x, y, heading = 5 * np.cos(angle), 5 * np.sin(angle), angle + np.pi
+    else:
+        # Without some turning, cameras that share no view could not tell the scale.
+        along, heading = np.linspace(-1, 1, count), np.radians(5) * np.sin(np.linspace(0, 4 * np.pi, count))
+        x, y = np.outer([1, 0] if motion == "forward" else [0, 1], _ROAMING_M * along)
+    return transform(from_rpy(0, 0, heading), np.stack([x, y, np.full(count, _HEIGHT_M)], axis=1))
+
+
+def _walk(count: int, rng: np.random.Generator) -> Floats:
+    """(x, y, heading) by steps of 0.3 m and turns within ±20°, which lead back once it has strayed."""
+    most = np.radians(20)
+    x, y, heading = 0.0, 0.0, rng.uniform(-np.pi, np.pi)
+    states = []
+    for turn in rng.uniform(-most, most, count):
+        states.append((x, y, heading))
+        home = (np.arctan2(-y, -x) - heading + np.pi) % (2 * np.pi) - np.pi
+        strayed = np.hypot(x, y) > _ROAMING_M and abs(home) > np.pi / 4
+        heading += np.sign(home) * (0.75 * most + abs(turn) / 4) if strayed else turn
+        x, y = x + 0.3 * np.cos(heading), y + 0.3 * np.sin(heading)
+    return np.array(states)

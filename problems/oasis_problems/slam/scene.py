@@ -1,0 +1,149 @@
+"""The data of a SLAM model: candidates on a body, and who sees what in each scenario."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from oasis_opt.arrays import Floats, Ints
+from oasis_opt.errors import InputError, unknown
+from oasis_problems.slam.geometry import from_rpy, transform
+from oasis_problems.slam.sensors import Sensor
+from oasis_problems.slam.settings import number, one_of, positive, several
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """`body_from_sensor` leads from the sensor's optical frame to the body frame (x forward, y left, z up)."""
+
+    name: str
+    mount: str
+    sensor: Sensor
+    body_from_sensor: Floats
+    attributes: Mapping[str, float | str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Anchor:
+    """The pose that ties the trajectory to the world. An infinite weight fixes it; a number adds weight · I₆."""
+
+    pose: str = "first"
+    weight: float = math.inf
+
+    def __post_init__(self) -> None:
+        one_of("anchor.pose", self.pose, ("first", "last"))
+        infinite = str(self.weight).lower() in ("inf", "infinity", "infinite")
+        weight = math.inf if infinite else number("anchor.weight", self.weight, 1e-18, 1e18)
+        object.__setattr__(self, "weight", weight)
+
+    @property
+    def fixed(self) -> bool:
+        return self.weight == math.inf
+
+    @classmethod
+    def of(cls, given: Any) -> "Anchor":
+        """An anchor from itself, its pose, a mapping of its fields, or None for the default."""
+        if isinstance(given, Anchor):
+            return given
+        if not isinstance(given, Mapping):
+            return cls() if given is None else cls(given)
+        for key in given.keys() - {"pose", "weight"}:
+            raise unknown("setting", f"anchor.{key}", ["anchor.pose", "anchor.weight"])
+        return cls(**given)
+
+
+@dataclass(frozen=True)
+class Odometry:
+    """The noise of the measured motion from each pose to the next, along and about every axis.
+
+    With `per_metre` the figures hold for a step of 1 m, and grow with the root of its length.
+    """
+
+    noise_m: float
+    noise_deg: float
+    per_metre: bool = False
+
+    def __post_init__(self) -> None:
+        positive("noise_m", self.noise_m)
+        positive("noise_deg", self.noise_deg)
+
+    def sigmas(self, world_from_body: Floats) -> Floats:
+        """(poses − 1, 6), rotation first. A step counts as at least 1 cm, so that none is exact."""
+        steps = np.linalg.norm(np.diff(world_from_body[:, :3, 3], axis=0), axis=1)
+        growth = np.sqrt(np.maximum(steps, 0.01)) if self.per_metre else np.ones(len(steps))
+        return np.outer(growth, np.repeat([math.radians(self.noise_deg), self.noise_m], 3))
+
+
+@dataclass(frozen=True, eq=False)
+class Box:
+    """Something that cannot be seen through, by its centre, its edge lengths and URDF's angles."""
+
+    xyz: Sequence[float]
+    size: Sequence[float]
+    yaw_deg: float = 0.0
+    pitch_deg: float = 0.0
+    roll_deg: float = 0.0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "xyz", several("xyz", self.xyz, [3]))
+        sides = tuple(number("size", side, 1e-3) for side in several("size", self.size, [3]))
+        object.__setattr__(self, "size", sides)
+        for key in ("yaw_deg", "pitch_deg", "roll_deg"):
+            number(key, getattr(self, key))
+
+    @cached_property
+    def frame_from_box(self) -> Floats:
+        return transform(from_rpy(*np.radians([self.roll_deg, self.pitch_deg, self.yaw_deg])), self.xyz)
+
+
+@dataclass(frozen=True, eq=False)
+class Sightings:
+    """At `pose[m]`, `candidate[m]` sees `landmark[m]`. Sorted by candidate, then pose, then landmark."""
+
+    candidate: Ints
+    pose: Ints
+    landmark: Ints
+
+    def __len__(self) -> int:
+        return len(self.candidate)
+
+    def __getitem__(self, which: Any) -> "Sightings":
+        return Sightings(self.candidate[which], self.pose[which], self.landmark[which])
+
+    def of(self, weights: Floats) -> "Sightings":
+        """Those of the candidates in use."""
+        return self[(np.asarray(weights) > 0)[self.candidate]]
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """One scenario's truth. Its variables are 6 per free pose (rotation first), then 3 per landmark.
+
+    Coordinates are those of the source, and may be in the millions: subtract before you multiply.
+    """
+
+    name: str
+    world_from_body: Floats
+    landmarks: Floats
+    sightings: Sightings
+    anchor: Anchor = Anchor()
+    odometry: Odometry | None = None
+    obstacles: Sequence[Box] = ()
+
+    def __post_init__(self) -> None:
+        if len(self.world_from_body) < 2:
+            raise InputError(f"{self.name}: {len(self.world_from_body)} pose(s), but a trajectory needs 2")
+
+    @property
+    def anchored(self) -> int:
+        """The index of the anchor's pose."""
+        return 0 if self.anchor.pose == "first" else len(self.world_from_body) - 1
+
+    @cached_property
+    def free_poses(self) -> Ints:
+        """The poses that are variables, in the order of their columns."""
+        poses = np.arange(len(self.world_from_body))
+        return np.delete(poses, self.anchored) if self.anchor.fixed else poses

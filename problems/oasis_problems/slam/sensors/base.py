@@ -1,0 +1,75 @@
+"""What every sensor offers, for points in its optical frame (z forward, x right, y down)."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+
+from oasis_opt.arrays import Bools, Floats
+from oasis_opt.errors import InputError
+from oasis_problems.slam.settings import number
+
+NEAREST_M = 1e-3  # a point at the sensor's centre has no direction, and would bring infinite information
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Sensor(ABC):
+    """`points` has shape (n, 3); a measurement has `dimension` entries with independent Gaussian noise."""
+
+    model: ClassVar[str]
+    dimension: ClassVar[int]
+
+    name: str = ""
+    range_m: Sequence[float] = (0.0, math.inf)
+    attributes: Mapping[str, float | str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if np.shape(self.range_m) != (2,):
+            raise InputError(f"range_m is {self.range_m!r}, but must be [nearest, farthest]")
+        near, far = (number("range_m", end, 0, math.inf) for end in self.range_m)
+        if near >= far:
+            raise InputError(f"range_m is [{near:g}, {far:g}], but the nearest must be below the farthest")
+        self._keep(name=self.name or self.model, range_m=(near, far))
+
+    def _keep(self, **values: Any) -> None:
+        for key, value in values.items():
+            object.__setattr__(self, key, value)
+
+    @property
+    def centres(self) -> Floats:
+        """The points from which a landmark must be in plain sight."""
+        return np.zeros((1, 3))
+
+    def sees(self, points: Floats) -> Bools:
+        squared = np.einsum("ni,ni->n", points, points)
+        near, far = max(self.range_m[0], NEAREST_M), self.range_m[1]
+        seen = (squared >= near * near) & (squared <= far * far) & self._faces(points)
+        rest = np.flatnonzero(seen)
+        seen[rest] = self._frames(points[rest])
+        return np.asarray(seen)
+
+    def whitened(self, points: Floats) -> Floats:
+        return self.jacobian(points) / self.noise(points)[:, :, None]
+
+    @abstractmethod
+    def predict(self, points: Floats) -> Floats:
+        """The measurements without noise: (n, dimension)."""
+
+    @abstractmethod
+    def jacobian(self, points: Floats) -> Floats:
+        """The derivative of `predict`: (n, dimension, 3)."""
+
+    @abstractmethod
+    def noise(self, points: Floats) -> Floats:
+        """Standard deviations: (n, dimension)."""
+
+    @abstractmethod
+    def _faces(self, points: Floats) -> Bools:
+        """Where `predict` is defined."""
+
+    @abstractmethod
+    def _frames(self, points: Floats) -> Bools:
+        """Which of the points that it faces are in the field of view."""
