@@ -47,3 +47,7 @@ TABLE_CELLS = Limit(50_000_000, "cells in one table", "Keep every tenth row, or 
 SIGHT_LINES = Limit(
     2_000_000_000, "sight lines to test", "Use fewer candidates, poses or landmarks, or a shorter range."
 )
+COEFFICIENTS = Limit(
+    2_000, "coefficients in one regression", "Use fewer terms, or factors with fewer levels."
+)
+REGRESSOR_ENTRIES = Limit(50_000_000, "regressor values", "Use fewer points, terms or guesses of theta.")
