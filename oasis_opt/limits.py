@@ -51,3 +51,5 @@ COEFFICIENTS = Limit(
     2_000, "coefficients in one regression", "Use fewer terms, or factors with fewer levels."
 )
 REGRESSOR_ENTRIES = Limit(50_000_000, "regressor values", "Use fewer points, terms or guesses of theta.")
+TRIALS = Limit(100_000, "trials", "A few hundred give the error to a few per cent.")
+JOURNAL_BYTES = Limit(4_000_000_000, "bytes of saved rows", "Split the study, and use a new folder.")
