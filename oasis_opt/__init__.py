@@ -7,8 +7,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from oasis_opt.checker.verdict import Verdict as Verdict
+    from oasis_opt.checker.verdict import verify as verify
     from oasis_opt.errors import InputError as InputError
     from oasis_opt.evaluation.evaluator import Evaluator as Evaluator
+    from oasis_opt.files.instance_file import load_instance as load_instance
+    from oasis_opt.files.instance_file import save_instance as save_instance
+    from oasis_opt.files.result_folder import save_result as save_result
     from oasis_opt.language.domain import Domain as Domain
     from oasis_opt.language.expressions import Selection as Selection
     from oasis_opt.language.model import Model as Model
@@ -50,7 +55,12 @@ _HOMES = {
     "Selection": "language.expressions",
     "Solution": "standard.solution",
     "Solver": "plugins",
+    "Verdict": "checker.verdict",
     "load": "language.sources",
+    "load_instance": "files.instance_file",
+    "save_instance": "files.instance_file",
+    "save_result": "files.result_folder",
+    "verify": "checker.verdict",
 }
 __all__ = list(_HOMES)
 

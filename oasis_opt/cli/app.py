@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from oasis_opt import __version__
+from oasis_opt.cli.verify import verify
 from oasis_opt.errors import InputError
 
 app = typer.Typer(
@@ -29,6 +30,9 @@ def _about(
     ] = False,
 ) -> None:
     """Choose the best sensors or experiments from a pool, and prove how close to the best they are."""
+
+
+app.command()(verify)
 
 
 def main() -> None:

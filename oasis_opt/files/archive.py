@@ -61,7 +61,7 @@ def open_archive(path: str | os.PathLike[str], kind: str, newest: int) -> Iterat
         with Path(path).open("rb") as file:
             yield Archive(file, kind, newest)
     except InputError as error:
-        raise InputError(f"{os.fspath(path)}: {error}") from None
+        raise type(error)(f"{os.fspath(path)}: {error}") from None
     except OSError as error:
         raise InputError(f"{os.fspath(path)}: {error.strerror}") from None
 

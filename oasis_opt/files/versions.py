@@ -6,6 +6,10 @@ from typing import Any, NoReturn
 from oasis_opt.errors import InputError
 
 
+class NewerVersion(InputError):
+    """A file is in a format that came after this release."""
+
+
 def parse_versioned(content: bytes | str, what: str, newest: int) -> dict[str, Any]:
     """The object in `content`, whose `version` is one that this release reads."""
     try:
@@ -18,7 +22,7 @@ def parse_versioned(content: bytes | str, what: str, newest: int) -> dict[str, A
     if type(version) is not int or version < 1:
         raise InputError(f"not {what}: it states no format version")
     if version > newest:
-        raise InputError(
+        raise NewerVersion(
             f"written in format version {version} by a newer oasis-opt; this one reads up to version "
             f"{newest}. Upgrade it: pip install --upgrade oasis-opt"
         )

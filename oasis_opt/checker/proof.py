@@ -1,0 +1,230 @@
+"""Deciding whether any feasible selection beats a bound.
+
+A box of selections is settled by the LP's mix of cuts, or else by a walk that scores what it leaves
+standing. A box whose walk takes too long is split in two.
+"""
+
+import time
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from oasis_opt.arrays import Floats
+from oasis_opt.checker.feasibility import Box, Rules
+from oasis_opt.checker.pool import Pool
+from oasis_opt.checker.relaxation import Mix, Relaxation
+from oasis_opt.checker.scores import Information
+from oasis_opt.checker.world import World, dense
+from oasis_opt.standard.solution import Certificate
+
+_ROOT_ROUNDS, _NODE_ROUNDS = 400, 3
+_HINTS_PER_ROUND = 4
+_WALK_WORK = 100_000_000  # steps of the compiled loop: some tenths of a second
+_SELECTION_WORK = 300_000  # what a selection left standing counts for
+_BLENDS = (0.1, 0.01, 0.0)
+
+
+class OutOfTime(Exception):
+    """The time limit came before a decision."""
+
+
+@dataclass
+class Effort:
+    """The clock, and a count of what the proofs took."""
+
+    deadline: float
+    hints: int = 0
+    points: int = 0
+    boxes: int = 0
+    scored: int = 0
+
+    def seconds_left(self) -> float:
+        left = self.deadline - time.monotonic()
+        if left <= 0:
+            raise OutOfTime
+        return left
+
+
+class Proof:
+    """The search for a feasible selection, not among `excused`, whose value is surely above `bound`.
+
+    With a negative bound, any feasible selection will do.
+    """
+
+    def __init__(
+        self,
+        worlds: Sequence[World],
+        rules: Rules,
+        bound: float,
+        effort: Effort,
+        excused: Collection[Floats] = (),
+    ) -> None:
+        self._worlds, self._rules, self._bound, self._effort = worlds, rules, bound, effort
+        self._settled = {_key(selection) for selection in excused}
+        self._pool = Pool(worlds, bound)
+        self._rows = rules.rows() if bound < 0 else np.vstack([rules.rows(), _enough_rows(worlds)])
+
+    def counterexample(self, certificate: Certificate | None) -> Floats | None:
+        """Such a selection, or None: then there is none."""
+        at_most = self._rules.at_most
+        root = Box(np.zeros_like(at_most), at_most, 0, int(at_most.sum())).narrowed(self._rows)
+        if root is None:
+            return None
+        A = self._rows[:, :-1]
+        self._rows = self._rows[
+            np.minimum(A, 0) @ root.upper + np.maximum(A, 0) @ root.lower < -self._rows[:, -1]
+        ]
+        self._middle, self._lp = root.middle(), Relaxation(self._pool, self._rows, root)
+        hints = self._take_hints(certificate if self._bound > 0 else None)
+        if self._bound >= 0:
+            self._pool.add_at(self._middle, carefully=True)
+        boxes = [(root, self._middle)]
+        while boxes:
+            whole, centre = boxes.pop()
+            self._effort.boxes += 1
+            box = whole.narrowed(self._rows)
+            if box is None:
+                continue
+            mix, centre = self._relax(box, centre, hints if whole is root else None)
+            box = None if box.highest(mix.row) < 0 else box.narrowed(np.vstack([self._rows, mix.row]))
+            if box is None:
+                continue
+            finished, found = self._walk(box, mix, centre)
+            if found is not None:
+                return found
+            if not finished:
+                boxes += [(half, centre) for half in _split(box, mix.weights)]
+        return None
+
+    def _take_hints(self, certificate: Certificate | None) -> Iterator[Floats | None]:
+        """Each step adds one hint's cuts to the pool, and gives its point if it has one."""
+        if certificate is None:
+            return
+        for j in range(max(len(certificate.points), len(certificate.lifts))):
+            for lift in certificate.lifts[j : j + 1]:
+                self._effort.seconds_left()
+                self._effort.hints += 1
+                self._pool.add([[world.cut_of_lift(Z)] for world, Z in zip(self._worlds, lift, strict=True)])
+                yield None
+            for point in np.clip(certificate.points[j : j + 1], 0.0, 1e9):
+                self._effort.seconds_left()
+                self._effort.hints += 1
+                self._pool.add_at(point)
+                yield point
+
+    def _relax(self, box: Box, centre: Floats, hints: Iterator[Floats | None] | None) -> tuple[Mix, Floats]:
+        """Add cuts until their mix settles the box, or it is plain that none will.
+
+        New cuts are taken halfway between the LP's answer and `centre`, the best point so far.
+        """
+        best, rounds = -np.inf, _NODE_ROUNDS if hints is None else _ROOT_ROUNDS
+        while True:
+            mix = self._lp.solve(box, self._effort.seconds_left())
+            excess = box.highest(mix.row)
+            hopeless = best > 1 and (excess < 1.1 * (best - 1) or best > 2)
+            if excess < 0 or self._bound <= 0 or hopeless or not rounds:
+                return mix, centre
+            points = list(islice(hints or (), _HINTS_PER_ROUND))
+            rounds -= 0 if points else 1
+            trial = (centre + mix.weights) / 2
+            self._add_at(trial)
+            if best == -np.inf:
+                centre = trial
+            for point in (trial, *points):
+                if point is not None and self._is_relaxed_point(box, point):
+                    value = self._pool.lowest(point)[0]
+                    best, centre = (value, point) if value > best else (best, centre)
+
+    def _is_relaxed_point(self, box: Box, point: Floats) -> bool:
+        inside = (point >= box.lower - 1e-7).all() and (point <= box.upper + 1e-7).all()
+        return bool(inside and (self._rows @ np.append(point, 1.0) >= -1e-7 * max(box.most, 1)).all())
+
+    def _add_at(self, weights: Floats) -> Floats:
+        self._effort.seconds_left()
+        self._effort.points += 1
+        return self._pool.add_at(weights)
+
+    def _walk(self, box: Box, mix: Mix, centre: Floats) -> tuple[bool, Floats | None]:
+        """Whether the walk got through the box, and the counterexample if it met one."""
+        from oasis_opt.checker.search import Walk
+
+        walk = Walk(box, centre + mix.weights + 1e-6 * mix.row[:-1], self._budget(box, mix))
+        walk.add(np.vstack([_above_one(self._pool.joint.rows), mix.row, self._rows]))
+        while (selection := walk.advance(_WALK_WORK)) is not None:
+            self._effort.seconds_left()
+            walk.work += _SELECTION_WORK
+            if _key(selection) in self._settled or self._rules.broken(selection):
+                continue
+            cuts = None if self._bound < 0 else self._dismiss(selection)
+            if cuts is None:
+                return True, selection
+            walk.add(_above_one(cuts))
+        return walk.finished, None
+
+    def _budget(self, box: Box, mix: Mix) -> Floats | None:
+        """The constraint that limits the picks most, beside their count."""
+        costs = -self._rows[:, :-1][:, box.upper > box.lower]
+        if not costs.size:
+            return None
+        fits = (costs >= 0).all(axis=1) & (costs.min(axis=1) < costs.max(axis=1))
+        if not fits.any():
+            return None
+        merit = (mix.prices + 1e-12) * costs.sum(axis=1)
+        return np.asarray(self._rows[np.where(fits, merit, -1.0).argmax()])
+
+    def _dismiss(self, selection: Floats) -> Floats | None:
+        """The new cuts with which `selection` was found not to beat the bound, or None if it does.
+
+        A little of every candidate, blended in, gives cuts that rule out many other selections too.
+        """
+        new = [np.zeros((0, len(selection) + 1))]
+        for blend in _BLENDS if self._bound > 0 else ():
+            if self._pool.lowest(selection)[0] > 1:
+                new.append(self._add_at(selection + blend * self._middle))
+        if self._pool.lowest(selection)[0] > 1:
+            self._effort.scored += 1
+            each = [Information(world, selection) for world in self._worlds]
+            if np.mean([information.score().low for information in each]) > self._bound:
+                return None
+            self._settled.add(_key(selection))
+            new.append(self._pool.add([information.cuts() for information in each]))
+        if len(self._worlds) > 1:
+            new.append(self._pool.lowest(selection)[1][None])
+            self._pool.joint.append(new[-1][0])
+        return np.vstack(new)
+
+
+def _key(selection: Floats) -> bytes:
+    chosen = np.flatnonzero(selection)
+    return chosen.tobytes() + selection[chosen].tobytes()
+
+
+def _above_one(cuts: Floats) -> Floats:
+    return np.column_stack([cuts[:, :-1], cuts[:, -1] - 1.0])
+
+
+def _enough_rows(worlds: Sequence[World]) -> Floats:
+    """The constraint that a value above 0 needs as many Jacobian rows as K has independent columns."""
+    row = np.full(worlds[0].size + 1, -np.inf)
+    for world in worlds:
+        counts = world.per_owner(np.ones(len(world.owner)))
+        rank = world.n
+        if world.kind == "L" and counts[-1] < rank:
+            K = dense(world.K)
+            rank = np.linalg.matrix_rank(K / np.maximum(np.abs(K).max(axis=0), 1e-300), rtol=1e-3)
+        counts[-1] -= rank - 1e-6
+        row = np.maximum(row, counts)
+    return np.asarray(row / max(row[:-1].max(), 1.0))
+
+
+def _split(box: Box, weights: Floats) -> tuple[Box, ...]:
+    """Two halves, at a heavy weight that is not whole."""
+    free = box.upper > box.lower
+    if not free.any():
+        return (box,)
+    weights = np.clip(weights, box.lower, box.upper)
+    fraction = weights - np.floor(weights + 1e-6)
+    k = int(np.where(free, fraction + 1e-3 * np.minimum(weights - box.lower, 1), -1.0).argmax())
+    return box.halves(k, min(int(weights[k] + 1e-6), int(box.upper[k]) - 1))

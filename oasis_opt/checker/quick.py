@@ -1,0 +1,78 @@
+"""Cuts from each candidate's information matrix: the way to take hundreds of them on a large scenario.
+
+Only Z comes from the normal equations. If it is poor the cut is weak, never wrong.
+"""
+
+import numpy as np
+from scipy import linalg, sparse
+
+from oasis_opt.arrays import Floats
+from oasis_opt.checker.world import CHUNK_ENTRIES, EPSILON, World, dense
+
+
+def pays(world: World) -> bool:
+    """Whether the information matrices are not much larger than the Jacobian, as with many rows each."""
+    if not sparse.issparse(world.jacobian):
+        return False
+    per_owner = world.per_owner(np.diff(world.jacobian.indptr) ** 2.0)
+    return bool(np.minimum(per_owner, len(world.columns) ** 2).sum() <= 20 * world.jacobian.nnz)
+
+
+class QuickCuts:
+    """Row k of `_stack` holds the upper triangle of I_k, at the entries (`_row`, `_column`)."""
+
+    def __init__(self, world: World) -> None:
+        self.world = world
+        entries, m = world.jacobian.tocoo(), np.int64(len(world.columns))
+        pairs, place = np.unique(world.owner[entries.row] * m + entries.col, return_inverse=True)
+        apart = sparse.csr_array((entries.data, (place, entries.row)), shape=(len(pairs), entries.shape[0]))
+        products = (apart @ world.jacobian).tocoo()
+        owner, row = np.divmod(pairs[products.row], m)
+        upper = (row <= products.col) & (products.data != 0)
+        keys, place = np.unique((row * m + products.col)[upper], return_inverse=True)
+        shape = (world.size + 1, len(keys))
+        self._stack = sparse.csr_array((products.data[upper], (owner[upper], place)), shape=shape)
+        self._row, self._column = np.divmod(keys, m)
+        self._interest, self._nuisance = self._column < world.n, self._row >= world.n
+        self._mixed = ~(self._interest | self._nuisance)
+        i, j = self._row[self._nuisance] - world.n, self._column[self._nuisance] - world.n
+        self._flat = np.concatenate([world.blocks.flat_index(i, j), world.blocks.flat_index(j, i)])
+        self._halves = np.where(self._row == self._column, 0.5, 1.0)
+
+    def cuts(self, weights: Floats) -> list[Floats]:
+        world, n = self.world, self.world.n
+        half = (self._stack.T @ np.append(weights, 1.0)) * self._halves
+        S = np.zeros((n, n))
+        S[self._row[self._interest], self._column[self._interest]] = half[self._interest]
+        S += S.T.copy()
+        diagonal = np.diag(S).copy()
+        whitener = world.blocks.inverse_root(
+            world.blocks.flatten(self._flat, np.tile(half[self._nuisance], 2))
+        )
+        places = self._column[self._mixed] - n, self._row[self._mixed]
+        mixed = sparse.coo_array((half[self._mixed], places), shape=(len(world.blocks.columns), n))
+        coupling = whitener.T @ (mixed.toarray() if np.prod(mixed.shape) <= CHUNK_ENTRIES else mixed)
+        root = _inverse_root(S - dense(coupling.T @ coupling), diagonal)
+        return [self._cut(np.vstack([X, -(whitener @ (coupling @ X))])) for X in world.tight_directions(root)]
+
+    def _cut(self, Z: Floats) -> Floats:
+        world = self.world
+        if Z.shape[1] < 8 or len(Z) ** 2 > 4 * CHUNK_ENTRIES:
+            return world.cut(Z)
+        Z = Z / np.abs(Z).max()
+        squares = self._stack @ (2 * self._halves * (Z @ Z.T)[self._row, self._column])
+        scale = world.scale(Z[: world.n])
+        if not 1e-100 < scale < np.inf:
+            return world.cut(Z)
+        return np.asarray((np.abs(squares) + 16 * EPSILON * world.reach(Z)) / scale)
+
+
+def _inverse_root(S: Floats, diagonal: Floats) -> Floats:
+    """R with R Rᵀ = S⁻¹, after adding the least ridge that makes S positive definite."""
+    unit = 1 / np.sqrt(np.where(diagonal > 0, diagonal, diagonal.max() or 1.0))
+    scaled = S * unit[:, None] * unit
+    for ridge in (0.0, 1e-12, 1e-9, 1e-6, 1e-3):
+        factor, failed = linalg.lapack.dpotrf(scaled + ridge * np.eye(len(S)))
+        if not failed:
+            return np.asarray(unit[:, None] * linalg.lapack.dtrtri(factor)[0])
+    return np.diag(unit)

@@ -1,0 +1,85 @@
+"""Verifying the folder that `solve --out` wrote."""
+
+import os
+import time
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from oasis_opt.checker.claims import Claims, FalseClaim
+from oasis_opt.checker.proof import Effort, OutOfTime
+from oasis_opt.errors import InputError
+from oasis_opt.files.certificate_file import load_certificate
+from oasis_opt.files.instance_file import load_instance
+from oasis_opt.files.result_file import load_result
+from oasis_opt.files.result_folder import CERTIFICATE, INSTANCE, RESULT
+from oasis_opt.files.versions import NewerVersion
+
+VERDICT_VERSION = 1
+_THREADED_FROM = 1000  # variables of interest; BLAS threads slow smaller matrices down
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`outcome` is `verified`, `refuted` or `undecided`, and `reason` explains the last two.
+
+    `checked` has a sentence for each claim that was found true.
+    """
+
+    outcome: str
+    reason: str | None
+    checked: list[str]
+    warnings: list[str]
+    seconds: float
+
+    @property
+    def verified(self) -> bool:
+        return self.outcome == "verified"
+
+    def __bool__(self) -> bool:
+        return self.verified
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `oasis verify --json` prints."""
+        return {"version": VERDICT_VERSION, "verified": self.verified, **asdict(self)}
+
+
+def verify(path: str | os.PathLike[str], *, time_limit: float = 600.0, gap: float = 1e-6) -> Verdict:
+    """Check every claim of the result in the folder `path` against the instance that is saved there.
+
+    `gap` is the largest gap that may be called optimal. A file that cannot be read raises InputError.
+    """
+    start, folder = time.monotonic(), Path(path)
+    if not time_limit > 0:
+        raise InputError(f"the time limit is {time_limit:g}, but must be above 0")
+    if not gap >= 0:
+        raise InputError(f"the gap is {gap:g}, but must be 0 or more")
+    if not folder.is_dir():
+        fault = "not a folder" if folder.exists() else "no such folder"
+        raise InputError(f"{folder}: {fault}. Give the folder that `oasis solve --out` wrote.")
+    result, instance = load_result(folder / RESULT), load_instance(folder / INSTANCE)
+    certificate, warnings = None, []
+    try:
+        certificate = load_certificate(folder / CERTIFICATE, instance)
+    except NewerVersion:
+        raise
+    except InputError as error:
+        warnings.append(f"{error}. The check went on without its hints.")
+    small = all(len(scenario.interest) < _THREADED_FROM for scenario in instance.scenarios)
+    outcome, reason = "verified", None
+    checked: list[str] = []
+    try:
+        # Overflow and 0/0 give a cut that rules nothing out, or a value that fits no claim.
+        with np.errstate(all="ignore"), threadpool_limits(1 if small else None):
+            for sentence in Claims(instance, result, gap, Effort(start + time_limit)).check(certificate):
+                checked += [sentence]
+    except FalseClaim as error:
+        outcome, reason = "refuted", str(error)
+    except OutOfTime:
+        outcome, reason = "undecided", f"could not decide in {time_limit:g} s; raise --time-limit"
+    except (np.linalg.LinAlgError, FloatingPointError) as error:
+        outcome, reason = "undecided", f"could not decide in double precision ({error})"
+    return Verdict(outcome, reason, checked, warnings, time.monotonic() - start)

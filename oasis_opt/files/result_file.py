@@ -1,0 +1,56 @@
+"""Reading result.json: a solution as somebody claims it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from oasis_opt import limits
+from oasis_opt.errors import InputError, unknown
+from oasis_opt.files.fields import Fields
+from oasis_opt.files.text import read_text
+from oasis_opt.files.versions import parse_versioned
+from oasis_opt.standard.solution import RESULT_VERSION, Ranked, Solution
+
+_STATUSES = ("optimal", "feasible", "time_limit", "interrupted", "infeasible", "unobservable")
+
+
+@dataclass(frozen=True)
+class SavedResult:
+    """The gaps are the file's own, which need not agree with those that `solution` computes."""
+
+    solution: Solution
+    gap: float | None
+    relaxed_gap: float | None
+
+
+def load_result(path: Path) -> SavedResult:
+    """The claims in a result, each of the right type. What only describes the run is left out."""
+    if path.is_file():
+        limits.HEADER_BYTES.check(path.stat().st_size, str(path))
+    elif path.exists():
+        raise InputError(f"{path}: not a file")
+    text = read_text(path)
+    try:
+        fields = Fields(parse_versioned(text, "a result", RESULT_VERSION))
+        if fields.text("status") not in _STATUSES:
+            raise unknown("status", fields.text("status")[:40], _STATUSES)
+        solution = Solution(
+            solver=fields.text("solver"),
+            criterion=fields.text("criterion"),
+            status=fields.text("status"),
+            selected=fields.wholes("selected"),
+            names=fields.texts("names"),
+            value=fields.optional_number("value"),
+            upper_bound=fields.optional_number("upper_bound"),
+            tolerance=fields.number("tolerance"),
+            scenario_values=fields.numbers("scenario_values"),
+            weights=fields.numbers("weights") if fields.has("weights") else None,
+            relaxed_value=fields.optional_number("relaxed_value"),
+            top=[
+                Ranked(entry.wholes("selected"), entry.texts("names"), entry.number("value"))
+                for entry in fields.children("top")
+            ],
+            rest_bound=fields.optional_number("rest_bound"),
+        )
+        return SavedResult(solution, fields.optional_number("gap"), fields.optional_number("relaxed_gap"))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
