@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -18,7 +17,8 @@ from oasis_opt.standard.instance import Instance
 from oasis_opt.standard.solution import Solution, counts_of
 
 if TYPE_CHECKING:
-    from oasis_opt.solving.run import Progress
+    from oasis_opt.plugins import Solver
+    from oasis_opt.solving.state import Progress
 
 
 class Problem:
@@ -59,7 +59,7 @@ class Problem:
 
     def solve(
         self,
-        solver: str = "auto",
+        solver: str | Solver = "auto",
         *,
         time_limit: float = 60.0,
         gap: float = 1e-6,
@@ -74,11 +74,14 @@ class Problem:
         `gap` is the tolerance within which a selection counts as optimal, and `top` asks for that many of
         the best selections. Scenarios are evaluated on up to `threads` threads (default: every core).
         """
-        from oasis_opt.solving.driver import solve
-        from oasis_opt.solving.run import Settings
+        from oasis_opt.language.interpretation import interpret
+        from oasis_opt.solving.driver import cores, solve
+        from oasis_opt.solving.state import Settings
 
-        settings = Settings(time_limit, gap, top, seed, threads, options or {}, progress)
-        return self._interpret(solve(self.compile(), solver, settings))
+        settings = Settings(
+            time_limit, gap, top, seed, cores() if threads is None else threads, options or {}, progress
+        )
+        return interpret(self.model, solve(self.compile(), solver, settings))
 
     def relax(self, solver: str = "relax", **settings: Any) -> Solution:
         """The approximate design: `weights` within `relaxed_gap` of the best, rounded to a selection.
@@ -96,9 +99,12 @@ class Problem:
 
         Its status is `infeasible` if it breaks a constraint. It has no bound.
         """
+        from oasis_opt.language.interpretation import interpret
         from oasis_opt.solving.driver import score
 
-        return self._interpret(score(self.compile(), counts_of(self._resolve(selection), len(self.model))))
+        return interpret(
+            self.model, score(self.compile(), counts_of(self._resolve(selection), len(self.model)))
+        )
 
     def baselines(self) -> dict[str, list[int]]:
         """The named selections that the source offers for this problem, as candidate indices."""
@@ -122,9 +128,3 @@ class Problem:
                 f"unknown candidate or baseline {selection!r}. Baselines here: {offered}; most need a count (-k)."
             )
         return [self.model.index(selection)]
-
-    def _interpret(self, solution: Solution) -> Solution:
-        from oasis_opt.language.interpretation import interpret
-
-        solution = interpret(self.model, self.compile(), solution)
-        return replace(solution, warnings=[*self.model.notes, *solution.warnings])

@@ -1,0 +1,219 @@
+"""Kernels that factor a buffer in place, nuisance blocks first, and solve with the factor.
+
+The layout is that of `structure`. An `x` holds eight right-hand sides, with one row per place.
+"""
+
+import numpy as np
+
+from oasis_opt.arrays import Floats, Ints
+from oasis_opt.compiling import kernel
+from oasis_opt.evaluation.simd import (
+    LANES,
+    add,
+    add_outer,
+    add_product,
+    add_scaled,
+    empty_tile,
+    load,
+    splat,
+    store,
+    subtract_tile,
+    sum_lanes,
+    times,
+)
+
+# Pivots are measured against their own diagonal entry, so they have no units.
+_DROPPED_PIVOT = 1e-14
+_FAILED_PIVOT = 1e-15
+_UNCLEAR_PIVOTS = (2e-15, 1e-11)  # neither plainly rounding noise nor accurate
+
+
+@kernel("F i i i i f")
+def _add_row(buffer: Floats, target: int, source: int, low: int, high: int, factor: float) -> None:
+    for j in range(low, high, LANES):
+        store(buffer, target + j, add_scaled(load(buffer, target + j), factor, load(buffer, source + j)))
+
+
+@kernel("F i i i f")
+def _scale_row(buffer: Floats, row: int, low: int, high: int, factor: float) -> None:
+    for j in range(low, high, LANES):
+        store(buffer, row + j, times(factor, load(buffer, row + j)))
+
+
+@kernel("F I i i i")
+def _is_empty(buffer: Floats, start: Ints, first: int, end: int, j: int) -> bool:
+    total = splat(0.0)
+    for r in range(first, end):
+        entries = load(buffer, start[r] + j)
+        total = add_product(total, entries, entries)
+    return bool(sum_lanes(total) == 0)
+
+
+@kernel("F I I II F I II")
+def eliminate(
+    buffer: Floats, start: Ints, inner: Ints, blocks: Ints, diagonal: Floats, pivots: Ints, live: Ints
+) -> bool:
+    """Pivoted Cholesky of each nuisance block, which turns its rows into those of the factor.
+
+    `live` gets each block's rank and the part of its span that is not zero, and `pivots` the order of its
+    rows. Directions past the rank are left out: a generalised inverse. True if some rank was unclear.
+    """
+    unclear = False
+    for block in range(len(blocks)):
+        first, end, low, high = blocks[block, 0], blocks[block, 1], blocks[block, 2], blocks[block, 3]
+        while low < high and _is_empty(buffer, start, first, end, low):
+            low += LANES
+        while low < high and _is_empty(buffer, start, first, end, high - LANES):
+            high -= LANES
+        for r in range(first, end):
+            pivots[r], diagonal[r] = r, buffer[inner[r] + r]
+            for t in range(first, r):
+                buffer[inner[r] + t] = buffer[inner[t] + r]
+        step = first
+        while step < end:
+            best, share = step, 0.0
+            for k in range(step, end):
+                r = pivots[k]
+                if buffer[inner[r] + r] > share * diagonal[r] and diagonal[r] > 0:
+                    best, share = k, buffer[inner[r] + r] / diagonal[r]
+            unclear |= _UNCLEAR_PIVOTS[0] < share < _UNCLEAR_PIVOTS[1]
+            if share < _DROPPED_PIVOT:
+                break
+            p = pivots[best]
+            pivots[best], pivots[step] = pivots[step], p
+            scale = 1 / np.sqrt(buffer[inner[p] + p])
+            for t in range(first, end):
+                buffer[inner[p] + t] *= scale
+            _scale_row(buffer, start[p], low, high, scale)
+            step += 1
+            for k in range(step, end):
+                r = pivots[k]
+                factor = -buffer[inner[p] + r]
+                for t in range(first, end):
+                    buffer[inner[r] + t] += factor * buffer[inner[p] + t]
+                _add_row(buffer, start[r], start[p], low, high, factor)
+        live[block, 0], live[block, 1], live[block, 2] = step - first, low, high
+    return unclear
+
+
+@kernel("F I I II II I II F b")
+def factorise(
+    buffer: Floats, start: Ints, reach: Ints, blocks: Ints, near: Ints, pivots: Ints, live: Ints,
+    diagonal: Floats, whole: bool,
+) -> bool:  # fmt: skip
+    """After `eliminate`: form S, and if `whole` its factor U with UᵀU = S. False if a pivot fails."""
+    rows, ends = np.empty(len(start), np.int64), np.empty(len(start), np.int64)
+    above = 0
+    for tile in range(len(reach)):
+        corner, high, count = LANES * tile, reach[tile], 0
+        for block in range(near[tile, 0], near[tile, 1]):
+            first = blocks[block, 0]
+            if live[block, 1] <= corner < live[block, 2] and not _is_empty(
+                buffer, start, first, blocks[block, 1], corner
+            ):
+                for k in range(first, first + live[block, 0]):
+                    rows[count], ends[count] = start[pivots[k]], live[block, 2]
+                    count += 1
+        while reach[above // LANES] <= corner:
+            above += LANES
+        for r in range(above, corner if whole else 0):
+            rows[count], ends[count] = start[r], reach[r // LANES]
+            count += 1
+
+        soonest = 0
+        for j in range(corner, high, LANES):
+            if j >= soonest:  # let go of the rows that have ended
+                kept, soonest = 0, high
+                for k in range(count):
+                    if ends[k] > j:
+                        rows[kept], ends[kept], soonest = rows[k], ends[k], min(soonest, ends[k])
+                        kept += 1
+                count = kept
+            update = empty_tile()
+            for k in range(count):
+                update = add_outer(update, buffer, rows[k] + corner, 1, load(buffer, rows[k] + j))
+            subtract_tile(buffer, start[corner] + j, high - corner, update)
+
+        for p in range(corner, corner + LANES if whole else 0):
+            if not buffer[start[p] + p] > _FAILED_PIVOT * diagonal[p]:
+                return False
+            _scale_row(buffer, start[p], corner, high, 1 / np.sqrt(buffer[start[p] + p]))
+            for r in range(p + 1, corner + LANES):
+                _add_row(buffer, start[r], start[p], corner, high, -buffer[start[p] + r])
+    return True
+
+
+@kernel("FF i")
+def _is_zero(x: Floats, corner: int) -> bool:
+    for p in range(corner, corner + LANES):
+        for lane in range(LANES):
+            if x[p, lane] != 0:
+                return False
+    return True
+
+
+@kernel("F I I FF")
+def solve_lower(buffer: Floats, start: Ints, reach: Ints, x: Floats) -> None:
+    """x ← U⁻ᵀ x."""
+    above = 0
+    while above < len(x) - LANES and _is_zero(x, above):
+        above += LANES
+    for corner in range(above, LANES * len(reach), LANES):
+        while reach[above // LANES] <= corner:
+            above += LANES
+        update = empty_tile()
+        for r in range(above, corner):
+            update = add_outer(update, buffer, start[r] + corner, 1, load(x, LANES * r))
+        subtract_tile(x, LANES * corner, LANES, update)
+        for p in range(corner, corner + LANES):
+            row = load(x, LANES * p)
+            for r in range(corner, p):
+                row = add_scaled(row, -buffer[start[r] + p], load(x, LANES * r))
+            store(x, LANES * p, times(1 / buffer[start[p] + p], row))
+
+
+@kernel("F I I FF")
+def solve_upper(buffer: Floats, start: Ints, reach: Ints, x: Floats) -> None:
+    """x ← U⁻¹ x."""
+    for tile in range(len(reach) - 1, -1, -1):
+        corner, origin = LANES * tile, start[LANES * tile]
+        update = empty_tile()
+        for j in range(corner + LANES, reach[tile]):
+            update = add_outer(update, buffer, origin + j, reach[tile] - corner, load(x, LANES * j))
+        subtract_tile(x, LANES * corner, LANES, update)
+        for p in range(corner + LANES - 1, corner - 1, -1):
+            row = load(x, LANES * p)
+            for j in range(p + 1, corner + LANES):
+                row = add_scaled(row, -buffer[start[p] + j], load(x, LANES * j))
+            store(x, LANES * p, times(1 / buffer[start[p] + p], row))
+
+
+@kernel("F I I II I II I FF FF i")
+def lift(
+    buffer: Floats, start: Ints, inner: Ints, blocks: Ints, pivots: Ints, live: Ints, column: Ints,
+    x: Floats, z: Floats, lane: int,
+) -> None:  # fmt: skip
+    """Write x and its best nuisance values to eight columns of z, from `lane` on; z has a row per variable."""
+    stride = z.shape[1]
+    for p in range(len(x)):
+        if column[p] >= 0:
+            store(z, column[p] * stride + lane, load(x, LANES * p))
+    for block in range(len(blocks)):
+        first = blocks[block, 0]
+        solved = first + live[block, 0]
+        for k in range(solved, blocks[block, 1]):
+            store(z, column[pivots[k]] * stride + lane, splat(0.0))
+        for k in range(solved - 1, first - 1, -1):
+            p = pivots[k]
+            a, b, c, d = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
+            for j in range(live[block, 1], live[block, 2], 4):
+                at = start[p] + j
+                a = add_scaled(a, buffer[np.uintp(at)], load(x, LANES * j))
+                b = add_scaled(b, buffer[np.uintp(at + 1)], load(x, LANES * (j + 1)))
+                c = add_scaled(c, buffer[np.uintp(at + 2)], load(x, LANES * (j + 2)))
+                d = add_scaled(d, buffer[np.uintp(at + 3)], load(x, LANES * (j + 3)))
+            total = add(add(a, b), add(c, d))
+            for later in range(k + 1, solved):
+                r = pivots[later]
+                total = add_scaled(total, buffer[inner[p] + r], load(z, column[r] * stride + lane))
+            store(z, column[p] * stride + lane, times(-1 / buffer[inner[p] + p], total))

@@ -1,0 +1,94 @@
+"""evaluate(w) → (value, cuts), over all scenarios."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from oasis_opt.arrays import Floats, finite
+from oasis_opt.errors import InputError
+from oasis_opt.evaluation.scenario_evaluator import Piece, ScenarioEvaluator
+from oasis_opt.standard.instance import Instance
+
+Result = TypeVar("Result")
+
+_THREADS_FROM = (
+    50_000  # Jacobian entries per scenario; below this, handing work over costs more than it saves
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """`value` is the mean of the scenarios' `values`.
+
+    Each row of `cuts` gives value(w) ≤ cut[:-1] @ w + cut[-1] for every w ≥ 0. The first is the tightest here.
+    """
+
+    value: float
+    values: list[float]
+    cuts: Floats
+
+
+def stacked_cuts(pieces: Sequence[Piece]) -> Floats:
+    """(scenarios, cuts, owners). A scenario that has fewer cuts than the others repeats its own."""
+    count = max(len(piece.cuts) for piece in pieces)
+    return np.stack(
+        [p.cuts if len(p.cuts) == count else np.resize(p.cuts, (count, p.cuts.shape[1])) for p in pieces]
+    )
+
+
+def combine(pieces: Sequence[Piece]) -> Evaluation:
+    values = [piece.value for piece in pieces]
+    return Evaluation(sum(values) / len(values), values, stacked_cuts(pieces).mean(axis=0))
+
+
+def owners_of(weights: Any, size: int) -> Floats:
+    """Checked weights, and then 1 for the prior."""
+    given = finite(weights, "weights")
+    if given.shape != (size,) or given.min() < 0:
+        raise InputError(f"weights must be {size} numbers of 0 or more, one per candidate")
+    return np.append(given, 1.0)
+
+
+class Scenarios:
+    """The evaluators of an instance's scenarios, and the threads that they run on."""
+
+    def __init__(self, instance: Instance, threads: int, reused: bool = True) -> None:
+        scenarios = instance.scenarios
+        large = sum(scenario.jacobian.nnz for scenario in scenarios) >= _THREADS_FROM * len(scenarios)
+        self._count = len(scenarios)
+        self._threads = min(threads, self._count) if large else 1
+        self._pool = ThreadPoolExecutor(self._threads - 1) if self._threads > 1 else None
+        self.parts = self._spread(
+            lambda i: ScenarioEvaluator(scenarios[i], instance.criterion, i, instance.size, reused)
+        )
+
+    def each(self, work: Callable[[ScenarioEvaluator], Result]) -> list[Result]:
+        return self._spread(lambda index: work(self.parts[index]))
+
+    def _spread(self, work: Callable[[int], Result]) -> list[Result]:
+        def share(thread: int) -> list[Result]:
+            first, end = (self._count * edge // self._threads for edge in (thread, thread + 1))
+            return [work(index) for index in range(first, end)]
+
+        others = (
+            [self._pool.submit(share, thread) for thread in range(1, self._threads)] if self._pool else []
+        )
+        return share(0) + [result for future in others for result in future.result()]
+
+
+class Evaluator:
+    """Values and cuts of an instance at any weights. The result does not depend on `threads`.
+
+    It keeps its work arrays between calls, so use one from one thread at a time.
+    """
+
+    def __init__(self, instance: Instance, threads: int = 1) -> None:
+        self._size = instance.size
+        self._scenarios = Scenarios(instance, max(threads, 1))
+
+    def evaluate(self, weights: Any) -> Evaluation:
+        owners = owners_of(weights, self._size)
+        return combine(self._scenarios.each(lambda part: part.evaluate(owners)))

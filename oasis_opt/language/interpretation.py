@@ -1,0 +1,35 @@
+"""What the problem plugin adds to a solver's outcome: metrics, and warnings in the user's terms."""
+
+from dataclasses import replace
+
+from oasis_opt.evaluation.scores import unseen_directions
+from oasis_opt.language.model import Model
+from oasis_opt.solving.driver import Outcome
+from oasis_opt.standard.solution import Solution
+
+_EXPLAINED_SCENARIOS = 3
+
+
+def interpret(model: Model, outcome: Outcome) -> Solution:
+    solution, weights, domain = outcome.solution, outcome.witness, model.domain
+    warnings = [*model.notes, *solution.warnings]
+    if weights is None:
+        return replace(solution, warnings=warnings)
+    blind = [index for index, value in enumerate(solution.scenario_values) if not value]
+    for index in blind[:_EXPLAINED_SCENARIOS]:
+        scenario = model.scenarios[index]
+        directions = unseen_directions(scenario, weights)
+        why = (
+            domain.explain_blindness(model, index, weights, directions)
+            if directions.size
+            else "S is singular."
+        )
+        warnings.append(
+            f"Scenario {scenario.name or index} has value 0. {why}" if len(model.scenarios) > 1 else why
+        )
+    if rest := blind[_EXPLAINED_SCENARIOS:]:
+        warnings.append(f"{len(rest)} more scenario(s) have value 0.")
+    if outcome.prior_share > 0.5 and (why_limited := domain.explain_prior(outcome.prior_share)):
+        warnings.append(why_limited)
+    metrics = {} if solution.status == "unobservable" else domain.metrics(model, weights)
+    return replace(solution, warnings=warnings, metrics=metrics)

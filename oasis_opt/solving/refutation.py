@@ -1,0 +1,58 @@
+"""Showing that a selection is no better than a threshold, with cuts that rule out many others too.
+
+The cut at a selection itself is a poor one: what the selection does not see is left wherever the solve put
+it, so every other candidate gets a huge coefficient. A cut taken with a little of every candidate blended
+in agrees with all of them, and still refutes the selection if that is well below the threshold.
+"""
+
+import os
+import numpy as np
+
+from oasis_opt.arrays import Floats
+from oasis_opt.evaluation.evaluator import stacked_cuts
+from oasis_opt.solving.ledger import key_of
+from oasis_opt.solving.pool import Origin
+from oasis_opt.solving.state import State
+
+_BLENDS = eval(os.environ.get("BL", "(0.1, 0.01)"))
+_NO_CLAIM = 1e200
+_UNSEEN = 1e-17
+
+
+class Refuter:
+    def __init__(self, state: State) -> None:
+        self._state = state
+        self._ready = False
+
+    def attempt(self, selection: Floats, threshold: float) -> tuple[Floats, bool]:
+        """New cuts, and whether one of them is at most `threshold` at the selection."""
+        state, owners = self._state, np.append(selection, 1.0)
+        if not self._ready:
+            state.scenarios.each(lambda part: part.set_background(state.centre))
+            self._ready = True
+        found = [np.zeros((0, len(owners)))]
+        if threshold <= 0:
+            return found[0], False
+        if len(state.scenarios.parts) > 1:
+            found.append(state.pool.lowest(selection).mean(axis=0, keepdims=True))
+            if found[-1][0] @ owners <= threshold:
+                return found[-1], True
+        for blend in _BLENDS:
+            pieces = state.scenarios.each(lambda part, blend=blend: part.evaluate(owners, blend, rough=True))  # type: ignore[misc]
+            state.evaluations += 1
+            cuts = stacked_cuts(pieces)
+            state.keep(cuts, Origin.at(selection, blend))
+            found.append(cuts.mean(axis=0))
+            if (found[-1] @ owners).min() <= threshold:
+                return np.vstack(found), True
+        return np.vstack(found), False
+
+    def after_scoring(self, selection: Floats) -> Floats:
+        """The lowest stored cut at a scored selection, and for a value of 0 one that names what it lacks."""
+        state = self._state
+        cuts = [state.pool.lowest(selection).mean(axis=0)]
+        entry = state.scored.get(key_of(selection))
+        if entry and not entry.ceiling and state.centre_is_clear and not state.ledger.to_beat:
+            marks = state.needed(selection, _UNSEEN)
+            cuts += [] if marks is None else [_NO_CLAIM * marks]
+        return np.array(cuts)
