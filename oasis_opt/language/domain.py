@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from oasis_opt.language.model import Model
     from oasis_opt.language.objectives import Objective
     from oasis_opt.language.problem import Problem
+    from oasis_opt.standard.criterion import Criterion
+    from oasis_opt.standard.scenario import Scenario
     from oasis_opt.standard.solution import Solution
 
 
@@ -26,6 +28,15 @@ class Domain:
     def criteria(self) -> Mapping[str, Callable[[Selection], Objective]]:
         """Criteria beyond E, A and D, by the name that `--criterion` takes."""
         return {}
+
+    def condition(
+        self, scenarios: tuple[Scenario, ...], criterion: Criterion
+    ) -> tuple[tuple[Scenario, ...], Criterion]:
+        """The scenarios and criterion for solvers: these, or better-conditioned ones with the same values.
+
+        Scenarios that suit this criterion only must be named `recoded`.
+        """
+        return scenarios, criterion
 
     def metrics(self, model: Model, weights: Floats) -> dict[str, Any]:
         """Figures for the `metrics` of a solution; None for one that is not finite."""

@@ -53,9 +53,8 @@ class Problem:
             np.concatenate([np.zeros(0), *(row.upper for row in rows)]),
             labels,
         )
-        return Instance(
-            model.scenarios, self.objective.objective.criterion, constraints, model.names, model.attributes
-        )
+        scenarios, criterion = model.domain.condition(model.scenarios, self.objective.objective.criterion)
+        return Instance(scenarios, criterion, constraints, model.names, model.attributes)
 
     def solve(
         self,

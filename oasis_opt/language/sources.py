@@ -77,6 +77,11 @@ def _restate(saved: Instance, model: Model, request: Request) -> Problem:
     replaced += ("count() ==",) if request.k is not None else ()
     kept = old.keep([row for row, label in enumerate(old.labels) if not label.startswith(replaced)])
     same = request.criterion in (None, saved.criterion.name)
+    if not same and any(scenario.name == "recoded" for scenario in saved.scenarios):
+        raise InputError(
+            f"this instance was saved in a basis that suits the criterion {saved.criterion.name} only: "
+            "for another criterion, start from the table of points"
+        )
     objective = Objective(s, saved.criterion) if same else request.objective(s)
     rows = [Constraint(s, kept.matrix, kept.row_lower, kept.row_upper, kept.labels)] if kept.labels else []
     return Problem(Maximize(objective), [*rows, *request.constraints(s)])
