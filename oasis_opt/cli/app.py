@@ -3,12 +3,19 @@
 A command's module imports what is heavy inside its function, so that `--help` stays quick.
 """
 
+import io
+import os
 import sys
 from typing import Annotated
 
 import typer
 
 from oasis_opt import __version__
+from oasis_opt.cli.compare import compare
+from oasis_opt.cli.evaluate import evaluate
+from oasis_opt.cli.solve import solve
+from oasis_opt.cli.solvers import solvers
+from oasis_opt.cli.validate import validate
 from oasis_opt.cli.verify import verify
 from oasis_opt.errors import InputError
 
@@ -32,10 +39,20 @@ def _about(
     """Choose the best sensors or experiments from a pool, and prove how close to the best they are."""
 
 
+app.command()(solve)
+app.command()(evaluate)
+app.command()(validate)
 app.command()(verify)
+app.command()(compare)
+app.command()(solvers)
 
 
 def main() -> None:
+    # The dense algebra is small: idle BLAS threads would only spin, and slow the start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="oasis")
     except InputError as error:

@@ -102,7 +102,7 @@ class Problem:
         from oasis_opt.solving.driver import score
 
         return interpret(
-            self.model, score(self.compile(), counts_of(self._resolve(selection), len(self.model)))
+            self.model, score(self.compile(), counts_of(self.resolve(selection), len(self.model)))
         )
 
     def baselines(self) -> dict[str, list[int]]:
@@ -115,7 +115,8 @@ class Problem:
 
         return cone_program(self.compile(), integer=integer).problem
 
-    def _resolve(self, selection: str | Sequence[str | int]) -> list[int]:
+    def resolve(self, selection: str | Sequence[str | int]) -> list[int]:
+        """The indices of candidates given by name or index, or of a baseline."""
         if not isinstance(selection, str):
             return [self.model.index(candidate) for candidate in selection]
         baselines = self.baselines()

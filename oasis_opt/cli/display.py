@@ -1,0 +1,179 @@
+"""A solution in plain words, and progress while it is found."""
+
+from __future__ import annotations
+
+import json
+import sys
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from oasis_opt.errors import listing
+from oasis_opt.standard.solution import Solution, relative_gap
+
+if TYPE_CHECKING:
+    from oasis_opt.language.problem import Problem
+    from oasis_opt.solving.state import Progress
+
+_NO_ANSWER = {
+    "infeasible": "Status: infeasible. No selection meets the constraints.",
+    "unobservable": "Status: unobservable. Every selection has value 0, which is proved.",
+    "time_limit": "Status: time_limit. There is no selection.",
+    "interrupted": "Status: interrupted. There is no selection.",
+}
+_HOW_IT_ENDED = {"time_limit": "Stopped at the time limit. ", "interrupted": "Stopped by Ctrl-C. "}
+_MOST_LINES = 30
+
+
+def printable(text: str) -> str:
+    """Users' text without the control characters that a terminal would act on."""
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
+def note(text: str) -> None:
+    print(printable(text), file=sys.stderr)
+
+
+def warn(text: str) -> None:
+    note(f"warning: {text}")
+
+
+def exit_status(solution: Solution) -> int:
+    return int(solution.value is None or solution.status in ("infeasible", "unobservable"))
+
+
+def show(problem: Problem, solution: Solution, as_json: bool) -> None:
+    if as_json:
+        print(json.dumps(solution.to_dict(), allow_nan=False), flush=True)
+        return
+    if solution.value is None or solution.status == "unobservable":
+        lines = [_NO_ANSWER[solution.status], *solution.warnings]
+    else:
+        lines = [*_answer(problem, solution), *(f"Warning: {text}" for text in solution.warnings)]
+    print("\n".join(map(printable, lines)), flush=True)
+
+
+def _percent(share: float) -> str:
+    return (
+        f"{100 * share:.3g}%"
+        if 1e-6 <= abs(share) < 10
+        else f"{100 * share:,.0f}%"
+        if abs(share) >= 10
+        else "0.0001%"
+    )
+
+
+def _counted(names: Sequence[str]) -> list[str]:
+    return [name if times == 1 else f"{name} (x{times})" for name, times in Counter(names).items()]
+
+
+def _answer(problem: Problem, solution: Solution) -> Iterator[str]:
+    model, size = problem.model, len(solution.selected)
+    verb = "Scored" if solution.solver == "evaluate" else "Chose"
+    noun = model.domain.noun + "s" * (size != 1)
+    yield f"{verb} {size} {noun} from {len(model)} candidates: {listing(_counted(solution.names), _MOST_LINES)}"
+    yield from model.domain.describe(problem, solution)
+    totals = [
+        f"{key} {values[solution.selected].sum():g}"
+        for key, values in model.attributes.items()
+        if any(label.startswith(f"total({key})") for label in problem.compile().constraints.labels)
+    ]
+    if totals:
+        yield f"Totals: {', '.join(totals)}"
+    yield ""
+    yield f"Value ({solution.criterion}): {solution.value:.9g}"
+    if len(solution.scenario_values) > 1:
+        yield f"By scenario: {listing([f'{value:.4g}' for value in solution.scenario_values])}"
+    if solution.solver == "evaluate":
+        yield from _beside_best(solution)
+        return
+    yield from _proof(solution)
+    yield from _relaxation(problem, solution)
+    yield from _ranking(solution)
+    yield from _baselines(problem, solution)
+
+
+def _proof(solution: Solution) -> Iterator[str]:
+    if solution.upper_bound is not None:
+        yield f"Upper bound: {solution.upper_bound:.9g}"
+    if solution.gap is None:
+        claim = "The gap is unknown."
+    elif solution.status == "optimal":
+        claim = f"Proved: no selection is more than {_percent(solution.gap)} better (the gap)."
+    else:
+        claim = f"The best selection is at most {_percent(solution.gap)} better (the gap)."
+    yield f"Status: {solution.status}. {_HOW_IT_ENDED.get(solution.status, '')}{claim}"
+    yield f"Solver {solution.solver}: {solution.evaluations:,} evaluations in {solution.seconds:.2f} s"
+
+
+def _relaxation(problem: Problem, solution: Solution) -> Iterator[str]:
+    if solution.weights is None or solution.relaxed_gap is None:
+        return
+    yield ""
+    yield f"Relaxed value: {solution.relaxed_value:.9g}, within {_percent(solution.relaxed_gap)} of the best weights"
+    heavy = sorted(zip(solution.weights, problem.model.names, strict=True), key=lambda pair: -pair[0])
+    shown = [f"{name} {weight:.4g}" for weight, name in heavy if weight > 1e-3 * heavy[0][0]]
+    yield f"Weights: {listing(shown)}"
+
+
+def _ranking(solution: Solution) -> Iterator[str]:
+    if not solution.top:
+        return
+    yield ""
+    yield f"The {len(solution.top)} best selections{'' if solution.status == 'optimal' else ' found'}:"
+    for place, entry in enumerate(solution.top, 1):
+        share = entry.value / solution.top[0].value if entry.value else 0.0
+        yield f"{place:>4}  {entry.value:<12.7g} {share:>7.2%}  {', '.join(_counted(entry.names))}"
+
+
+def _baselines(problem: Problem, solution: Solution) -> Iterator[str]:
+    baselines = problem.baselines()
+    if not baselines or not solution.value:
+        return
+    rows = {"chosen": solution} | {name: problem.evaluate(selected) for name, selected in baselines.items()}
+    width = max(map(len, rows))
+    yield ""
+    yield f"{'':<{width}}  {'value':<11} {'share':>7}  position error"
+    for name, scored in rows.items():
+        value, error = scored.value or 0.0, scored.metrics.get("position_rmse_m")
+        remark = "  (outside the constraints)" if scored.status == "infeasible" else ""
+        shown = "unbounded" if error is None else f"{error:.3g} m"
+        yield f"{name:<{width}}  {value:<11.5g} {value / solution.value:>7.1%}  {shown}{remark}"
+
+
+def _beside_best(solution: Solution) -> Iterator[str]:
+    best = solution.metrics.get("best")
+    if best is None:
+        yield "Add --best to see how far that is from the best."
+        return
+    kind = "best selection (proved)" if best["status"] == "optimal" else "best selection found"
+    error = best["metrics"].get("position_rmse_m")
+    yield f"That is {_percent(solution.metrics['efficiency'])} of the {kind}: {listing(_counted(best['names']))}"
+    yield f"Its value is {best['value']:.9g}" + (
+        "" if error is None else f", and its position error {error:.3g} m"
+    )
+
+
+@contextmanager
+def live_progress(solver: str, time_limit: float) -> Iterator[Callable[[Progress], None] | None]:
+    """A status line on stderr, if that is a terminal."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+    from rich.text import Text
+
+    first = Text(f"{solver}: getting ready (the first run compiles for about half a minute)")
+    with Console(stderr=True).status(first) as status:
+
+        def update(now: Progress) -> None:
+            gap = relative_gap(now.value, now.upper_bound)
+            figures = {"best": now.value, "bound": now.upper_bound}
+            parts = [f"{word} {figure:.6g}" for word, figure in figures.items() if figure is not None]
+            parts += [] if gap is None else [f"gap {_percent(gap)}"]
+            status.update(
+                Text(f"{solver}: {', '.join(parts)} | {now.seconds:.0f} of {time_limit:g} s | Ctrl-C stops")
+            )
+
+        yield update
