@@ -28,15 +28,19 @@ if TYPE_CHECKING:
     from oasis_opt.language.sources import load as load
     from oasis_opt.plugins import ProblemPlugin as ProblemPlugin
     from oasis_opt.plugins import Solver as Solver
+    from oasis_opt.reports.solve_report import figures as figures
     from oasis_opt.solving.run import Run as Run
     from oasis_opt.standard.instance import Instance as Instance
     from oasis_opt.standard.scenario import Scenario as Scenario
     from oasis_opt.standard.solution import Solution as Solution
+    from oasis_opt.studies.comparison import Comparison as Comparison
+    from oasis_opt.studies.harness import compare as compare
 
 __version__ = "0.1.0"
 
 _HOMES = {
     "A": "language.objectives",
+    "Comparison": "studies.comparison",
     "D": "language.objectives",
     "Domain": "language.domain",
     "E": "language.objectives",
@@ -56,6 +60,8 @@ _HOMES = {
     "Solution": "standard.solution",
     "Solver": "plugins",
     "Verdict": "checker.verdict",
+    "compare": "studies.harness",
+    "figures": "reports.solve_report",
     "load": "language.sources",
     "load_instance": "files.instance_file",
     "save_instance": "files.instance_file",

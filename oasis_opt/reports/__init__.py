@@ -1,0 +1,1 @@
+"""Pages and figures for people: of one solve, and of a study."""

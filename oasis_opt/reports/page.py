@@ -1,0 +1,84 @@
+"""A report as files: one HTML page that needs nothing else, and its figures as PNG and PDF."""
+
+from __future__ import annotations
+
+import base64
+import io
+import logging
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from importlib.resources import files
+from typing import TYPE_CHECKING
+
+from oasis_opt import __version__
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_DPI = 130
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+    numeric: list[bool]  # per column
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Plate:
+    """A figure in a report. `stem` names its files."""
+
+    stem: str
+    figure: Figure
+    caption: str = ""
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    tables: Sequence[Table] = ()
+    plates: Sequence[Plate] = ()
+
+
+@dataclass(frozen=True)
+class Page:
+    title: str
+    lead: str
+    facts: dict[str, str]
+    sections: Sequence[Section]
+    chips: Sequence[str] = ()
+    warnings: Sequence[str] = ()
+    footer: Sequence[str] = field(default_factory=list)
+
+
+def page_files(page: Page) -> dict[str, bytes | str]:
+    """`report.html` and `figures/*`, by their names in the output folder."""
+    from jinja2 import Environment, StrictUndefined
+
+    written: dict[str, bytes | str] = {}
+    images = {}
+    for plate in (plate for section in page.sections for plate in section.plates):
+        png, pdf = _render(plate.figure)
+        written |= {f"figures/{plate.stem}.png": png, f"figures/{plate.stem}.pdf": pdf}
+        images[plate.stem] = base64.b64encode(png).decode()
+    environment = Environment(
+        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    template = environment.from_string(files(__package__).joinpath("page.html").read_text(encoding="utf-8"))
+    return {"report.html": template.render(page=page, images=images, version=__version__), **written}
+
+
+def _render(figure: Figure) -> tuple[bytes, bytes]:
+    png, pdf = io.BytesIO(), io.BytesIO()
+    logging.getLogger("matplotlib.font_manager").setLevel(logging.ERROR)
+    with warnings.catch_warnings():
+        # A name in a script that the font lacks shows as boxes in a figure, and in full in the page's text.
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support|constrained_layout")
+        figure.savefig(png, format="png", dpi=_DPI, metadata={"Software": None})
+        figure.set_layout_engine("none")  # the layout is the slow half, and is the same for both
+        figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+    return png.getvalue(), pdf.getvalue()

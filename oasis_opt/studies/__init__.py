@@ -1,0 +1,1 @@
+"""The harness that runs solvers and baselines over many problems, and checks what they claim."""

@@ -1,0 +1,113 @@
+"""Where jobs run: on local processes or on a Dask cluster."""
+
+import itertools
+import os
+import threading
+from collections import deque
+from collections.abc import Generator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from queue import SimpleQueue
+from typing import Any, Protocol
+
+from oasis_opt.errors import InputError
+from oasis_opt.studies.job import Job, Row
+from oasis_opt.studies.supervisor import Supervisor
+
+_IN_FLIGHT = 2000  # jobs that a Dask scheduler holds at once
+_of_thread = threading.local()
+
+
+class Executor(Protocol):
+    def rows(self, jobs: Sequence[Job]) -> Generator[Row, None, None]:
+        """One row for each job, as it finishes. Closing the generator stops the rest."""
+
+
+@dataclass(frozen=True)
+class LocalExecutor:
+    workers: int | None = None
+
+    def rows(self, jobs: Sequence[Job]) -> Generator[Row, None, None]:
+        waiting = deque(jobs)
+        done: SimpleQueue[Row | Exception] = SimpleQueue()
+        supervisors = [Supervisor() for _ in range(min(self.workers or _cores(), len(jobs)))]
+
+        def serve(supervisor: Supervisor) -> None:
+            try:
+                with suppress(IndexError):
+                    while True:
+                        done.put(supervisor.perform(waiting.popleft()))
+            except Exception as error:
+                done.put(error)
+            finally:
+                supervisor.close()
+
+        for supervisor in supervisors:
+            threading.Thread(target=serve, args=(supervisor,), daemon=True).start()
+        try:
+            for _ in jobs:
+                row = done.get()
+                if isinstance(row, Exception):
+                    raise row
+                yield row
+        finally:
+            waiting.clear()
+            for supervisor in supervisors:
+                supervisor.close()
+
+
+@dataclass(frozen=True)
+class DaskExecutor:
+    """Each thread of each Dask worker supervises one process, so a solver cannot take a worker down."""
+
+    address: str
+
+    def rows(self, jobs: Sequence[Job]) -> Generator[Row, None, None]:
+        client = self._connect()
+        from distributed import KilledWorker, as_completed
+
+        running: dict[Any, Job] = {}
+        finished = as_completed(loop=client.loop)
+        waiting = enumerate(jobs)
+
+        def submit(count: int) -> None:
+            for place, job in itertools.islice(waiting, count):
+                future = client.submit(_perform, vars(job), pure=False, priority=-place)
+                running[future] = job
+                finished.add(future)
+
+        with client:
+            submit(_IN_FLIGHT)
+            for future in finished:
+                job = running.pop(future)
+                try:
+                    yield future.result()
+                except KilledWorker:
+                    yield job.row(error="every Dask worker that took this run was lost")
+                except Exception as error:
+                    raise InputError(
+                        f"the cluster at {self.address} failed ({type(error).__name__}: {error}). Its "
+                        "workers need this release of oasis-opt. The same command resumes the study"
+                    ) from None
+                submit(1)
+
+    def _connect(self) -> Any:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise InputError("--scheduler needs Dask: install the extra `cluster` of oasis-opt") from None
+        try:
+            return Client(self.address, timeout=10, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(f"no Dask scheduler answers at {self.address}: {error}") from None
+
+
+def _perform(fields: dict[str, Any]) -> Row:
+    if not hasattr(_of_thread, "supervisor"):
+        _of_thread.supervisor = Supervisor()
+    supervisor: Supervisor = _of_thread.supervisor
+    return supervisor.perform(Job(**fields))
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,0 +1,101 @@
+"""One run of a study, as it travels to a worker, and the row that comes back."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from oasis_opt.language.request import Request
+
+Row: TypeAlias = dict[str, Any]
+
+# What a run adds to the row that names it. `value` is the harness's own score of the selection.
+OUTCOME: Row = {
+    "status": "failed",
+    "selected": [],
+    "names": [],
+    "value": None,
+    "claimed_value": None,
+    "upper_bound": None,
+    "relaxed_value": None,
+    "evaluations": None,
+    "seconds": None,
+    "cpu_seconds": None,
+    "metrics": {},
+    "flags": [],
+    "error": None,
+    "versions": {},
+}
+
+
+@dataclass(frozen=True)
+class Job:
+    """`solver` is None for a baseline, which `label` then names. Every field is plain JSON."""
+
+    part: str
+    source: str  # as the study writes it
+    paths: list[str]  # as a worker opens it
+    fingerprint: str  # of the source's contents
+    settings: dict[str, Any]
+    case: str  # the source and the settings that vary, for people
+    seed: int | None
+    k: int | None
+    criterion: str
+    constraints: dict[str, Any]  # the other fields of a Request
+    label: str
+    solver: str | None
+    options: dict[str, Any]
+    time_limit: float
+    grace: float
+    gap: float
+    trials: int
+
+    @property
+    def request(self) -> Request:
+        stated = {key: tuple(v) if isinstance(v, list) else v for key, v in self.constraints.items()}
+        return Request(k=self.k, criterion=self.criterion, **stated)  # type: ignore[arg-type]
+
+    @property
+    def problem(self) -> str:
+        """Equal for the runs that solve one problem, so that their values and bounds can be compared."""
+        return digest(
+            [
+                self.source,
+                self.fingerprint,
+                self.settings,
+                self.seed,
+                self.k,
+                self.criterion,
+                self.constraints,
+            ]
+        )
+
+    @property
+    def run(self) -> str:
+        """Equal for runs that give the same row: what a resumed study goes by."""
+        how = [self.solver, self.options, self.time_limit, self.gap] if self.solver else []
+        return digest([self.problem, self.part, self.label, how, self.trials])
+
+    def row(self, **outcome: Any) -> Row:
+        return {
+            "run": self.run,
+            "problem": self.problem,
+            "part": self.part,
+            "case": self.case,
+            "source": self.source,
+            "settings": self.settings,
+            "seed": self.seed,
+            "k": self.k,
+            "criterion": self.criterion,
+            "label": self.label,
+            "solver": self.solver,
+            "options": self.options,
+            "time_limit": self.time_limit if self.solver else None,
+            "tolerance": self.gap,
+            **OUTCOME,
+            **outcome,
+        }
+
+
+def digest(item: Any) -> str:
+    return hashlib.sha256(json.dumps(item, sort_keys=True).encode()).hexdigest()[:16]

@@ -1,0 +1,176 @@
+"""The process that performs jobs: it times the solver, then scores its selection again. See `Supervisor`."""
+
+import faulthandler
+import json
+import os
+import platform
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache, lru_cache
+from importlib import metadata
+from typing import Any
+
+import oasis_opt
+from oasis_opt.errors import InputError
+from oasis_opt.evaluation.scores import scenario_values
+from oasis_opt.language.model import Model
+from oasis_opt.language.problem import Problem
+from oasis_opt.language.request import Request
+from oasis_opt.language.sources import Source, load
+from oasis_opt.plugins import SOLVERS, Solver, find_solver
+from oasis_opt.solving.driver import solve
+from oasis_opt.solving.state import Settings
+from oasis_opt.standard.instance import Instance
+from oasis_opt.standard.solution import counts_of, strict
+from oasis_opt.studies.job import Job, Row
+
+_PREPARE_SECONDS = 600.0  # for a solver's imports and compilation
+_VALUE_TOLERANCE = 1e-6
+
+Wait = Callable[[float | None], None]
+
+
+def perform(job: Job, wait: Wait) -> Row:
+    """`wait(seconds)` announces how long the next step may take."""
+    row = job.row(versions=_versions(job.solver, job.trials > 0))
+    try:
+        problem = _source(json.dumps([job.paths, job.settings, job.seed, job.fingerprint])).problem(
+            job.request
+        )
+        row |= _solve(job, problem.compile(), wait) if job.solver else _baseline(job, problem)
+        wait(None)
+        if row["selected"]:
+            row |= _score(row, problem)
+            row["metrics"] = _metrics(problem.model, tuple(row["selected"]), job.trials, job.seed or 0)
+    except InputError as error:
+        row |= {"status": "declined", "error": str(error)}
+    except (Exception, SystemExit) as error:  # a stranger's solver may fail in any way
+        row |= {"status": "failed", "error": f"{type(error).__name__}: {error}"}
+    return dict(strict(row))
+
+
+@lru_cache(maxsize=1)
+def _source(key: str) -> Source:
+    paths, settings, seed, _ = json.loads(key)
+    _metrics.cache_clear()
+    return load(paths, settings, seed)
+
+
+def _baseline(job: Job, problem: Problem) -> Row:
+    baselines = problem.baselines()
+    if job.label not in baselines:
+        raise InputError(f"the source has no baseline {job.label!r} for this seed")
+    return {"status": "feasible", "selected": sorted(baselines[job.label])}
+
+
+def _solve(job: Job, instance: Instance, wait: Wait) -> Row:
+    assert job.solver
+    wait(_PREPARE_SECONDS)
+    _prepare(job.solver)
+    settings = Settings(job.time_limit, job.gap, 1, job.seed or 0, 1, job.options, None)
+    own = _private_copy(instance)
+    wait(job.time_limit + job.grace)
+    wall, cpu = time.perf_counter(), time.process_time()
+    solution = solve(own, job.solver, settings).solution
+    return {
+        "seconds": time.perf_counter() - wall,
+        "cpu_seconds": time.process_time() - cpu,
+        "status": solution.status,
+        "selected": list(solution.selected),
+        "claimed_value": solution.value,
+        "upper_bound": solution.upper_bound,
+        "relaxed_value": solution.relaxed_value,
+        "evaluations": solution.evaluations,
+    }
+
+
+@cache
+def _prepare(name: str) -> None:
+    """Imports and compilation, which no run should pay for."""
+    solver = find_solver(name)
+    if solver.prepare:
+        solver.prepare()
+    toy = Request(k=1).problem(Model.from_jacobians([[[1, 0], [0, 2]], [[2, 0], [0, 1]]])).compile()
+    solve(
+        toy, Solver(lambda run: None, "loads what every solver shares"), Settings(60, 1e-6, 1, 0, 1, {}, None)
+    )
+
+
+def _private_copy(instance: Instance) -> Instance:
+    """The instance with nothing cached on it, and nothing that a solver could alter for the next run."""
+    scenarios = tuple(
+        replace(s, jacobian=s.jacobian.copy(), owner=s.owner.copy(), interest=s.interest.copy())
+        for s in instance.scenarios
+    )
+    rows = instance.constraints
+    arrays = {key: getattr(rows, key).copy() for key in ("at_most", "matrix", "row_lower", "row_upper")}
+    criterion = replace(instance.criterion, matrices=tuple(K.copy() for K in instance.criterion.matrices))
+    attributes = {key: values.copy() for key, values in instance.attributes.items()}
+    return Instance(scenarios, criterion, replace(rows, **arrays), instance.names, attributes)
+
+
+def _score(row: Row, problem: Problem) -> Row:
+    """The selection's value by the harness's own count, and what is wrong with the solver's claims."""
+    instance = problem.compile()
+    weights = counts_of(row["selected"], instance.size)
+    value = float(scenario_values(instance.scenarios, instance.criterion, weights).mean())
+    broken, claimed = instance.constraints.violated(weights), row["claimed_value"]
+    flags = [f"the selection breaks {', '.join(broken)}"] if broken and row["solver"] else []
+    if claimed is not None and not abs(claimed - value) <= _VALUE_TOLERANCE * value:
+        flags.append(f"it claims the value {claimed:.8g}, but the selection scores {value:.8g}")
+    return {
+        "status": "infeasible" if broken else row["status"],
+        "names": [instance.names[k] for k in row["selected"]],
+        "value": None if broken else value,
+        "flags": flags,
+    }
+
+
+@lru_cache(maxsize=256)
+def _metrics(model: Model, selected: tuple[int, ...], trials: int, seed: int) -> dict[str, Any]:
+    """Kept per selection: they are the harness's work, not a solver's, and no clock counts them."""
+    weights = counts_of(list(selected), len(model))
+    measured = model.domain.validate(model, weights, trials, seed) if trials else {}
+    return model.domain.metrics(model, weights) | measured
+
+
+@cache
+def _versions(solver: str | None, validates: bool) -> dict[str, str]:
+    versions = {"oasis-opt": oasis_opt.__version__, "python": platform.python_version()}
+    entries = metadata.entry_points(group=SOLVERS, name=solver or "")
+    packages = ["numpy", "scipy", *(entry.dist.name for entry in entries if entry.dist)]
+    for package in packages + ["gtsam"] * validates:
+        with suppress(metadata.PackageNotFoundError):
+            versions.setdefault(package, metadata.version(package))
+    return versions
+
+
+def main() -> None:
+    # The pipes are the protocol's alone: what a solver prints goes to stderr, and it reads nothing.
+    jobs, answers = os.fdopen(os.dup(0), encoding="utf-8"), os.fdopen(os.dup(1), "w", encoding="utf-8")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    silence = os.open(os.devnull, os.O_WRONLY)
+
+    def send(message: dict[str, Any]) -> None:
+        try:
+            print(json.dumps(message), file=answers, flush=True)
+        except OSError:  # the harness is gone
+            os._exit(1)
+
+    def wait(seconds: float | None) -> None:
+        send({"wait": seconds})
+        faulthandler.cancel_dump_traceback_later()
+        if seconds is not None:  # ends a hung solver even when no harness is left to do it
+            faulthandler.dump_traceback_later(seconds + 10, exit=True, file=silence)
+
+    for line in jobs:
+        row = perform(Job(**json.loads(line)), wait)
+        faulthandler.cancel_dump_traceback_later()
+        send({"row": row})
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,86 @@
+"""A rig from above. Forward is up the page, so the body's (x, y) is drawn at (−y, x)."""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patches import Polygon
+
+from oasis_opt.arrays import Floats
+from oasis_opt.reports.style import COLOURS, FAINT, INK, MUTED, plain
+from oasis_problems.slam.domain import SlamDomain
+from oasis_problems.slam.scene import Candidate
+
+_MOST_NAMES = 12
+
+
+def on_page(points: Floats) -> Floats:
+    return np.stack([-points[..., 1], points[..., 0]], axis=-1)
+
+
+def mount_places(candidates: Sequence[Candidate]) -> Floats:
+    return on_page(np.array([candidate.body_from_sensor[:3, 3] for candidate in candidates]))
+
+
+def outline(points: Floats) -> Floats:
+    """The convex hull in order; points on a line come back sorted along it."""
+    from scipy.spatial import ConvexHull, QhullError
+
+    points = np.unique(points, axis=0)
+    try:
+        return np.asarray(points[ConvexHull(points).vertices])
+    except (QhullError, ValueError):
+        return points
+
+
+def footprint(candidate: Candidate) -> Floats:
+    """The shadow on the ground of the unit directions that the sensor sees, as a polygon on the page."""
+    azimuth, elevation = np.radians(np.arange(0, 360.5, 0.5)), np.radians(np.arange(-90, 91, 3.0))
+    around = np.stack([np.cos(azimuth), np.sin(azimuth), np.zeros_like(azimuth)], axis=1)
+    rays = around[:, None] * np.cos(elevation)[:, None] + np.outer(np.sin(elevation), [0, 0, 1])
+    near, far = candidate.sensor.range_m
+    points = (
+        (near + min(0.9 * (far - near), 100.0)) * rays.reshape(-1, 3) @ candidate.body_from_sensor[:3, :3]
+    )
+    seen = candidate.sensor.sees(points).reshape(len(azimuth), -1)
+    return on_page(around * (seen * np.cos(elevation)).max(axis=1)[:, None])
+
+
+def draw_body(ax: Axes, domain: SlamDomain) -> tuple[Floats, float]:
+    """The robot's boxes, or else the frame that the mounts span. Returns its centre and half its size."""
+    places = np.unique(mount_places(domain.candidates), axis=0)
+    corners = np.array(list(itertools.product((-0.5, 0.5), repeat=3)))
+    shapes = [
+        on_page(corners * box.size @ box.frame_from_box[:3, :3].T + box.frame_from_box[:3, 3])
+        for box in domain.body
+    ]
+    for shape in shapes or [places]:
+        ax.add_patch(Polygon(outline(shape), facecolor=FAINT, edgecolor="#aab4bd", lw=1.2, zorder=1))
+    ax.scatter(*places.T, s=14, color="white", edgecolors=MUTED, linewidths=0.8, zorder=3)
+    everything = np.concatenate([places, *shapes])
+    ax.set_aspect("equal")
+    ax.grid(False)
+    return (everything.min(axis=0) + everything.max(axis=0)) / 2, float(
+        np.ptp(everything, axis=0).max() / 2 or 0.1
+    )
+
+
+def draw_rig(ax: Axes, domain: SlamDomain, selected: Sequence[int], named: bool = True) -> None:
+    centre, half = draw_body(ax, domain)
+    reach, chosen = 1.5 * half, list(dict.fromkeys(selected))
+    for place, k in enumerate(chosen):
+        candidate, colour = domain.candidates[k], COLOURS[place % len(COLOURS)]
+        origin, axis = on_page(candidate.body_from_sensor[:3, 3]), on_page(candidate.body_from_sensor[:3, 2])
+        view = origin + reach * footprint(candidate)
+        ax.add_patch(Polygon(view, facecolor=(colour, 0.2), edgecolor=(colour, 0.8), lw=0.8, zorder=2))
+        ax.plot(*np.transpose([origin, origin + 0.3 * reach * axis]), color=colour, lw=2, zorder=4)
+        name = plain(candidate.name, 32) + (f" × {selected.count(k)}" if selected.count(k) > 1 else "")
+        shown = " " * name.startswith("_") + name if named and place < _MOST_NAMES else None
+        ax.scatter(*origin, s=46, color=colour, edgecolors="white", zorder=5, label=shown)
+    arrow = {"arrowstyle": "-|>", "color": INK, "lw": 1.2}
+    ax.annotate(
+        "", centre + np.array([0, 0.35 * half]), centre - np.array([0, 0.35 * half]), arrowprops=arrow
+    )
+    span = 1.04 * (half + reach)
+    ax.set(xlim=(centre[0] - span, centre[0] + span), ylim=(centre[1] - span, centre[1] + span))
