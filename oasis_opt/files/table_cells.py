@@ -104,11 +104,9 @@ def find_separator(lines: Sequence[str]) -> str:
         if usual(mark) and not (usual(",") and _even(sample, ",") and not _even(sample, mark)):
             return mark
     if not usual(","):
-        if any(len(line.split()) > 1 for line in sample):
+        if mostly(r"\S\s+\S"):
             return SPACES
-        return next(
-            (mark for mark in ";," if all(line.rstrip().endswith(mark) for line in lines[-60:])), SPACES
-        )
+        return next((mark for mark in ";," if all(mark in line for line in lines[-60:])), SPACES)
     words = [line.split() for line in sample if "," in line]
     decimal = sum(len(row) > 1 and all(is_number(word) for word in row if "," in word) for row in words)
     return SPACES if 2 * decimal > len(words) else ","

@@ -71,14 +71,16 @@ def find_layout(rows: Sequence[Sequence[str]]) -> Layout:
     whole = (i for i, row in enumerate(top) if all(j < len(row) and is_number(row[j]) for j in numeric))
     first = next(whole, len(top))
     named = [i for i in range(first) if _names_columns(top[i], numeric, width)]
+    # Below a header, "about 1.5" is a faulty row of data, not a better header.
+    named = named[:1] + [i for i in named[1:] if not _mentions_number(top[i], numeric)]
     if not named:
         return Layout(
             next((i for i in range(first) if _holds_data(top[i], width)), first % len(top)), None, width
         )
-    if len(named) > 1 and named[-2] == named[-1] - 1 and _is_units(top[named[-1]], top[named[-2]]):
+    if len(named) > 1 and named[-2] == named[-1] - 1 and _has_units_below(top[named[-2]], top[named[-1]]):
         return Layout(named[-1] + 1, named[-2], width, (named[-1],))
     header = next((i for i in reversed(named) if filled(top[i]) >= width), named[-1])
-    rivals = tuple(i for i in named if i != header and sum(bool(c.strip()) for c in top[i]) >= max(width, 2))
+    rivals = tuple(i for i in named if i != header and sum(bool(c.strip()) for c in top[i]) >= width)
     return Layout(named[-1] + 1, header, width, rivals)
 
 
@@ -94,20 +96,24 @@ def _names_columns(row: Sequence[str], numeric: Sequence[int], width: int) -> bo
     return enough and bool(words) and not any(map(is_number, cells))
 
 
+def _mentions_number(row: Sequence[str], numeric: Sequence[int]) -> bool:
+    return len(numeric) == 1 and any(is_number(word) for cell in row[numeric[0] :] for word in cell.split())
+
+
 def _holds_data(row: Sequence[str], width: int) -> bool:
     """Whether a row above the first sound one is a faulty row of data, and no title."""
     like_numbers = [is_number(cell) or is_missing(cell) for cell in row[: filled(row)]]
     return is_number(row[0]) or 2 * sum(like_numbers) >= max(width, len(like_numbers))
 
 
-def _is_units(row: Sequence[str], above: Sequence[str]) -> bool:
+def is_units(row: Sequence[str]) -> bool:
     cells = [cell.strip().lower() for cell in row if cell.strip()]
-    units = [cell in _UNITS or bool(_BRACKETED.fullmatch(cell)) for cell in cells]
-    return (
-        filled(above) >= filled(row)
-        and 2 * sum(units) > len(cells)
-        and all(c.strip() for c in above[1 : filled(above)])
-    )
+    return 2 * sum(cell in _UNITS or bool(_BRACKETED.fullmatch(cell)) for cell in cells) > len(cells)
+
+
+def _has_units_below(row: Sequence[str], below: Sequence[str]) -> bool:
+    complete = filled(row) >= filled(below) and all(cell.strip() for cell in row[1 : filled(row)])
+    return complete and is_units(below)
 
 
 def header_names(cells: Sequence[str], separator: str) -> list[str]:
@@ -130,7 +136,7 @@ def comment_names(comments: Sequence[str], separator: str, width: int) -> list[s
         splits = [header_names(split_line(text, mark), mark) for mark in (*marks, SPACES)]
         names = max(splits[:-1], key=len, default=[])
         if len(names) < 2:  # a spreadsheet pads a comment with separators, and may quote it
-            names = header_names(text.strip(',;\t "').split(), SPACES)
+            names = header_names(text.replace('"', "").strip(",;\t ").split(), SPACES)
         if any(re.search(r"[^\W\d]", name) for name in names) and not any(map(is_number, names)):
             readings.append(names)
     exact = (names for names in readings if len(names) == width)

@@ -17,7 +17,7 @@ from oasis_opt import limits
 from oasis_opt.arrays import Floats, Ints
 from oasis_opt.errors import InputError
 from oasis_opt.files import table_cells as cell
-from oasis_opt.files.table_header import comment_names, filled, find_layout, header_names
+from oasis_opt.files.table_header import comment_names, filled, find_layout, header_names, is_units
 from oasis_opt.files.text import read_text
 
 # Spreadsheet errors such as #N/A are cells, not comments.
@@ -52,7 +52,7 @@ class Table:
     @cached_property
     def keys(self) -> tuple[str, ...]:
         """The names in lower case, without units in brackets: `p_RS_R_x [m]` is `p_rs_r_x`."""
-        return tuple(re.sub(r"\s*(\[.*\]|\(.*\))\s*$", "", name).lower() for name in self.names or ())
+        return tuple(map(name_key, self.names or ()))
 
     def find(self, *keys: str) -> int | None:
         """The column of the first of `keys` that the header has."""
@@ -131,6 +131,11 @@ class Table:
         return values
 
 
+def name_key(name: str) -> str:
+    """A column's name apart from letter case, a unit in brackets, and spaces for underscores."""
+    return re.sub(r"^#\s*|\s*(\[.*\]|\(.*\))$", "", name).lower().replace(" ", "_")
+
+
 def read_table(path: str | PathLike[str], *, first_columns: int | None = None) -> Table:
     """The table in a text file, without its titles, comments, empty rows and a marked index column.
 
@@ -154,7 +159,7 @@ def read_table(path: str | PathLike[str], *, first_columns: int | None = None) -
         raise InputError(f"{name}: no rows of data below line {numbers[-1]}")
     rows, numbers = [rows[i] for i in kept], [numbers[i] for i in kept]
     names = None if header is None else header_names(header, separator)
-    if names is None or len(names) < layout.width - 1:
+    if names is None or len(names) < layout.width - 1 or is_units(names):
         above = [text for number, text in comments if number < numbers[0]]
         names = comment_names(above, separator, layout.width) or names
     cells = _rectangle(rows, numbers, max(layout.width, first_columns or 0), len(names or ()), name)

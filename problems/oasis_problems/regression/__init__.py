@@ -1,0 +1,43 @@
+"""Optimal design of experiments for linear, logistic and Poisson regression.
+
+The names in `__all__` are the public interface. They load on first use, so that the command starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from oasis_problems.regression.building import model as model
+    from oasis_problems.regression.criteria import I as I
+    from oasis_problems.regression.criteria import c as c
+    from oasis_problems.regression.design_figures import plot_design as plot_design
+    from oasis_problems.regression.design_figures import plot_sensitivity as plot_sensitivity
+    from oasis_problems.regression.equivalence import sensitivity as sensitivity
+    from oasis_problems.regression.points import grid as grid
+    from oasis_problems.regression.sheet import run_sheet as run_sheet
+    from oasis_problems.regression.theory_figures import plot_cuts as plot_cuts
+    from oasis_problems.regression.theory_figures import plot_ellipses as plot_ellipses
+
+_HOMES = {
+    "I": "criteria",
+    "c": "criteria",
+    "grid": "points",
+    "model": "building",
+    "plot_cuts": "theory_figures",
+    "plot_design": "design_figures",
+    "plot_ellipses": "theory_figures",
+    "plot_sensitivity": "design_figures",
+    "run_sheet": "sheet",
+    "sensitivity": "equivalence",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

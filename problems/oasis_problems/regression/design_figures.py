@@ -1,0 +1,170 @@
+"""Pictures of one design: its points on the region, and its sensitivity function."""
+
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from oasis_opt import Problem, Solution
+from oasis_opt.arrays import Bools, Floats
+from oasis_opt.reports.style import COLOURS, INK, MUTED, label, legend, panels, plain
+from oasis_problems.regression.equivalence import design_weights, sensitivity
+from oasis_problems.regression.experiment import experiment_of
+
+_MOST_FACTORS = 4
+_MOST_LABELS = 30
+_POOL = "#b9c3cc"
+
+
+@dataclass(frozen=True, eq=False)
+class _Factor:
+    """Where each point lies along an axis. A categorical factor has `levels`, at 0, 1, 2, ..."""
+
+    name: str
+    places: Floats
+    levels: tuple[str, ...] = ()
+
+    def mark(self, ax: Axes, which: str) -> None:
+        if 0 < len(self.levels) <= _MOST_LABELS:
+            axis = ax.xaxis if which == "x" else ax.yaxis
+            axis.set_ticks(range(len(self.levels)), [plain(level, 14) for level in self.levels])
+
+
+def _factors(problem: Problem) -> list[_Factor]:
+    """The factors that vary. One that is a function of the first, such as its square, adds no dimension."""
+    experiment, found = experiment_of(problem.model), list[_Factor]()
+    for name in experiment.factors:
+        values = experiment.points.columns[name]
+        levels, places = np.unique(values, return_inverse=True)
+        if len(levels) > 1:
+            numeric = values.dtype.kind == "f"
+            found.append(_Factor(name, values if numeric else places * 1.0, () if numeric else tuple(levels)))
+    if found and all(_follows(factor, found[0]) for factor in found[1:]):
+        return found[:1]
+    return found or [_Factor("point", np.arange(len(problem.model), dtype=float))]
+
+
+def _follows(factor: _Factor, first: _Factor) -> bool:
+    """Whether the factor is a smooth function of the first: along it, it turns round only a few times."""
+    order = np.argsort(first.places)
+    if factor.levels or first.levels or not np.diff(first.places[order]).all():
+        return False
+    return bool(np.count_nonzero(np.diff(np.sign(np.diff(factor.places[order])))) <= (len(order) - 1) // 4)
+
+
+def _title(solution: Solution, weights: Floats) -> str:
+    if solution.relaxed_value:
+        return f"Approximate design for {solution.criterion}"
+    return f"{weights.sum():.0f} runs for {solution.criterion}"
+
+
+def plot_design(problem: Problem, solution: Solution) -> Figure:
+    """The design on its region: stems along one factor, or discs on each pair of the first four."""
+    weights, factors = design_weights(problem, solution), _factors(problem)
+    relaxed, title = bool(solution.relaxed_value), _title(solution, weights)
+    amounts = weights / weights.sum() if relaxed else weights
+    used = weights > 1e-6 * weights.sum()
+    if len(factors) == 1:
+        figure, (ax,) = panels(1, (6.5, 3.0))
+        places, heights = _merged(factors[0].places[used, None], amounts[used])
+        ax.plot(factors[0].places, 0 * weights, "|", color=_POOL, rasterized=True)
+        ax.vlines(places[:, 0], 0, heights, color=COLOURS[0], linewidth=2)
+        ax.plot(places[:, 0], heights, "o", color=COLOURS[0])
+        _annotate(ax, np.column_stack([places, heights]), heights, np.full(len(heights), 6.0))
+        ax.margins(x=0.06, y=0.15)
+        if not relaxed:
+            ax.locator_params(axis="y", integer=True)
+        factors[0].mark(ax, "x")
+        label(ax, title, factors[0].name, "share of the runs" if relaxed else "runs")
+        return figure
+    pairs = list(combinations(factors[:_MOST_FACTORS], 2))
+    figure, axes = panels(len(pairs), (5.0, 4.4) if len(pairs) == 1 else (3.5, 3.3), across=3)
+    for ax, (x, y) in zip(axes, pairs, strict=True):
+        region = np.column_stack([x.places, y.places])
+        places, sizes = _merged(region[used], amounts[used])
+        areas = 30 + (300 if len(places) <= _MOST_LABELS else 40) * sizes / sizes.max()
+        ax.scatter(*np.unique(region, axis=0).T, s=4, color=_POOL, linewidths=0, rasterized=True)
+        ax.scatter(*places.T, s=areas, color=COLOURS[0], edgecolors="white", zorder=3)
+        _annotate(ax, places, sizes, np.sqrt(areas) / 2 + 2)
+        _frame(ax, x, y, title if ax is axes[0] else "")
+    return figure
+
+
+def _merged(places: Floats, amounts: Floats) -> tuple[Floats, Floats]:
+    distinct, which = np.unique(places, axis=0, return_inverse=True)
+    return distinct, np.bincount(which.ravel(), amounts, len(distinct)).astype(float)
+
+
+def _annotate(ax: Axes, places: Floats, amounts: Floats, offsets: Floats) -> None:
+    """Write the amounts, the largest first, leaving out any that would cover another."""
+    if len(places) > _MOST_LABELS or not len(places):
+        return
+    scaled, written = places / np.maximum(np.ptp(places, axis=0), 1e-300), list[int]()
+    for k in np.argsort(-amounts, kind="stable"):
+        if all(np.abs(scaled[k] - scaled[other]).max() > 0.08 for other in written):
+            written.append(int(k))
+            text = f"{amounts[k]:.0f}" if amounts[k] >= 1 else f"{amounts[k]:.3f}"
+            ax.annotate(text, places[k], (0, offsets[k]), textcoords="offset points", ha="center", fontsize=9)
+
+
+def _frame(ax: Axes, x: _Factor, y: _Factor, title: str) -> None:
+    ax.use_sticky_edges = False
+    ax.margins(0.12)
+    ax.grid(False)
+    x.mark(ax, "x")
+    y.mark(ax, "y")
+    label(ax, title, x.name, y.name)
+
+
+def plot_sensitivity(problem: Problem, solution: Solution) -> Figure:
+    """The sensitivity function: a curve along one factor, a map over two, and sorted for more."""
+    weights, factors, heights = (
+        design_weights(problem, solution),
+        _factors(problem),
+        sensitivity(problem, solution),
+    )
+    used = weights > 1e-6 * weights.sum()
+    title = f"Sensitivity for {solution.criterion}: the peak is {heights.max():.4f}"
+    numeric = [factor for factor in factors if not factor.levels]
+    groups = [factor for factor in factors if factor.levels]
+    if len(numeric) == 2 and not groups:
+        return _sensitivity_map(numeric[0], numeric[1], heights, used, title)
+    figure, (ax,) = panels(1, (6.5, 3.2))
+    if len(numeric) == 1 and len(groups) <= 1 and all(len(g.levels) <= len(COLOURS) for g in groups):
+        x = numeric[0]
+    else:
+        ranks = np.argsort(np.argsort(-heights, kind="stable")).astype(float)
+        x, groups = _Factor("points, from the most to the least sensitive", ranks), []
+    order = np.argsort(x.places, kind="stable")
+    for number, level in enumerate(groups[0].levels if groups else ("",)):
+        rows = order[groups[0].places[order] == number] if groups else order
+        name = plain(f"{groups[0].name} = {level}") if groups else None
+        ax.plot(
+            x.places[rows], heights[rows], ".-" if len(rows) < 30 else "-", color=COLOURS[number], label=name
+        )
+    ax.axhline(1, color=MUTED, linestyle="--", linewidth=1, label="level of an optimal approximate design")
+    ax.plot(x.places[used], heights[used], "o", color=INK, fillstyle="none", label="points in use")
+    ax.set_ylim(0, 1.1 * heights.max())
+    label(ax, title, x.name, "sensitivity")
+    legend(figure, [ax])
+    return figure
+
+
+def _sensitivity_map(x: _Factor, y: _Factor, heights: Floats, used: Bools, title: str) -> Figure:
+    figure, (ax,) = panels(1, (5.6, 4.4))
+    columns, rows = np.unique(x.places), np.unique(y.places)
+    if min(len(columns), len(rows)) > 5 and len(columns) * len(rows) <= 2 * len(heights):
+        image = np.full((len(rows), len(columns)), np.nan)
+        image[np.searchsorted(rows, y.places), np.searchsorted(columns, x.places)] = heights
+        drawn = ax.pcolormesh(columns, rows, image, shading="nearest", cmap="Blues", rasterized=True)
+    else:
+        size = float(np.clip(20_000 / len(heights), 4, 300))
+        drawn = ax.scatter(x.places, y.places, size, heights, cmap="Blues", vmin=0, rasterized=True)  # type: ignore[assignment]
+    ax.plot(x.places[used], y.places[used], "o", color=COLOURS[4], mec="white", label="points in use")
+    figure.colorbar(drawn, ax=ax).set_label("sensitivity", fontsize=9.5, color=INK)
+    _frame(ax, x, y, title)
+    ax.margins(0.06)
+    legend(figure, [ax])
+    return figure

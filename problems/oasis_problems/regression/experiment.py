@@ -1,0 +1,81 @@
+"""What a regression model knows beyond its information, and the precision that a design gives."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from oasis_opt import Model, Scenario
+from oasis_opt.arrays import Floats, Ints
+from oasis_opt.errors import InputError
+from oasis_problems.regression.points import Points
+from oasis_problems.regression.terms import Terms
+
+RANK_TOLERANCE = 1e-13  # on singular values of columns that have unit length
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """`regressors` has a row per point and a column per coefficient, before any weighting by noise."""
+
+    points: Points
+    terms: Terms
+    regressors: Floats
+    interest: Ints
+    combination: Any = None  # the setting `c`
+
+    @property
+    def factors(self) -> list[str]:
+        """The columns that the model depends on."""
+        return list(dict.fromkeys(self.terms.factors.values()))
+
+    @property
+    def interest_names(self) -> list[str]:
+        return [self.terms.names[j] for j in self.interest]
+
+
+def experiment_of(model: Model) -> Experiment:
+    experiment = getattr(getattr(model, "domain", None), "experiment", None)
+    if not isinstance(experiment, Experiment):
+        raise InputError("this needs a regression model, as regression.model(...) or a table of points gives")
+    return experiment
+
+
+def unit_columns(matrix: Floats) -> tuple[Floats, Floats]:
+    """The matrix with columns of length 1 (or 0), and what each was divided by."""
+    lengths = np.linalg.norm(matrix, axis=0)
+    lengths[lengths == 0] = 1.0
+    return matrix / lengths, lengths
+
+
+def principal_axes(matrix: Floats) -> tuple[Floats, Floats]:
+    """The singular values above rounding, and their right singular vectors as columns."""
+    if not matrix.size:
+        return np.zeros(0), np.zeros((matrix.shape[1], 0))
+    _, values, axes = np.linalg.svd(np.linalg.qr(matrix, mode="r"), full_matrices=False)
+    return values[values > RANK_TOLERANCE], axes[values > RANK_TOLERANCE].T
+
+
+def variances(scenario: Scenario, weights: Floats, combinations: Floats) -> Floats:
+    """The variance of each row of `combinations` times the coefficients; infinite if not estimable."""
+    rows, lengths = unit_columns(scenario.weighted(weights).toarray())
+    values, axes = principal_axes(rows)
+    scaled = combinations / lengths
+    along = scaled @ axes
+    outside = np.linalg.norm(scaled - along @ axes.T, axis=1) > 1e-8 * np.linalg.norm(scaled, axis=1)
+    return np.where(outside, np.inf, ((along / values) ** 2).sum(axis=1))
+
+
+def determinant(scenario: Scenario, weights: Floats) -> float:
+    """det S, which is det XᵀX in a linear model with no nuisance."""
+    rows, lengths = unit_columns(scenario.weighted(weights).toarray())
+    whole = principal_axes(rows)[0]
+    nuisance = np.delete(rows, scenario.interest, axis=1)
+    values, axes = principal_axes(nuisance)
+    if len(whole) - len(values) < len(scenario.interest):
+        return 0.0
+    basis = nuisance @ (axes / values)
+    rest = rows[:, scenario.interest] - basis @ (basis.T @ rows[:, scenario.interest])
+    with np.errstate(over="ignore", divide="ignore"):
+        pivots = np.abs(np.linalg.qr(rest, mode="r").diagonal()) * lengths[scenario.interest]
+        return float(np.exp(2 * np.log(pivots).sum()))

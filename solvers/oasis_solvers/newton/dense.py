@@ -1,0 +1,113 @@
+"""A small scenario as dense arrays, in a basis in which the whole pool's information is the identity."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from oasis_opt import Instance, Scenario
+from oasis_opt.arrays import Floats
+from oasis_opt.standard.scenario import PRIOR
+
+_NULL = 1e-9  # singular value of unit columns, below which a direction counts as unseen
+
+
+@dataclass(frozen=True, eq=False)
+class Dense:
+    """The first `nuisance` variables are nuisance. `basis @ z` is z in the scenario's own variables.
+
+    The value is `constant` · det(S)^(1/n) for D, `constant` / tr(Kᵀ S⁻¹ K) with K = `matrix` for L,
+    and the largest t with S ⪰ t · `matrix` for E.
+    """
+
+    kind: str
+    rows: Floats  # (candidates, rows of each, variables), padded with zeros
+    prior: Floats
+    nuisance: int
+    basis: Floats
+    matrix: Floats
+    constant: float
+
+
+def rows_each(scenario: Scenario) -> int:
+    return int(np.bincount(scenario.owner + 1)[1:].max(initial=1))
+
+
+def densify(instance: Instance, index: int) -> Dense | None:
+    """The scenario, with its share of the mean in its value; None if its value is always 0."""
+    scenario, criterion = instance.scenarios[index], instance.criterion
+    jacobian, interest = scenario.jacobian.toarray(), scenario.interest
+    jacobian[scenario.row_weights((instance.upper > 0).astype(float)) == 0] = 0.0
+    basis, nuisance, unseen = _whitening(np.linalg.qr(jacobian, mode="r"), scenario)
+    inner, share, n = basis[interest, nuisance:], 1 / len(instance.scenarios), len(interest)
+    if criterion.kind == "L":
+        K = criterion.matrices[index].toarray()
+        if (np.abs(unseen.T @ K) > 1e-7 * np.abs(unseen.T) @ np.abs(K) + 1e-12 * _size(unseen, K)).any():
+            return None
+        matrix, constant = inner.T @ K, share * criterion.constants[index]
+    elif unseen.size:
+        return None
+    elif criterion.kind == "A":
+        matrix, constant = inner.T, share * n
+    elif criterion.kind == "D":
+        matrix, constant = inner, share * float(np.exp(-2 * np.linalg.slogdet(inner)[1] / n))
+    else:
+        matrix, constant = inner.T @ inner / share, 1.0
+    if not inner.size:
+        return None
+    rows = jacobian @ basis
+    known = int(np.searchsorted(scenario.owner, PRIOR, side="right"))
+    prior = np.linalg.qr(rows[:known], mode="r") if known else rows[:0]
+    kind = "L" if criterion.kind == "A" else criterion.kind
+    return Dense(
+        kind, _by_candidate(rows[known:], scenario, instance.size), prior, nuisance, basis, matrix, constant
+    )
+
+
+def _size(directions: Floats, K: Floats) -> Floats:
+    return np.outer(np.linalg.norm(directions, axis=0), np.linalg.norm(K, axis=0))
+
+
+def _whitening(root: Floats, scenario: Scenario) -> tuple[Floats, int, Floats]:
+    """The basis, how many of its columns are nuisance, and the directions of interest that nobody sees."""
+    lengths = np.linalg.norm(root, axis=0)
+    lengths[lengths == 0] = 1.0
+    root, identity = root / lengths, np.eye(len(lengths))
+    others = np.delete(identity, scenario.interest, axis=1)
+    first = others @ _inverse_root(root @ others)[0]
+    lift = identity[:, scenario.interest] - first @ ((root @ first).T @ root[:, scenario.interest])
+    second, unseen = _inverse_root(root @ lift)
+    basis = np.hstack([first, lift @ second]) / lengths[:, None]
+    return basis, first.shape[1], unseen / lengths[scenario.interest, None]
+
+
+def _inverse_root(matrix: Floats) -> tuple[Floats, Floats]:
+    """T such that `matrix @ T` has orthonormal columns, and a basis of the null space."""
+    if not matrix.size:
+        return np.zeros((matrix.shape[1], 0)), np.eye(matrix.shape[1])
+    _, values, axes = np.linalg.svd(matrix)
+    rank = np.count_nonzero(values > _NULL)
+    return axes[:rank].T / values[:rank], axes[rank:].T
+
+
+def _by_candidate(rows: Floats, scenario: Scenario, candidates: int) -> Floats:
+    owner = scenario.owner[len(scenario.owner) - len(rows) :]
+    place = np.arange(len(owner)) - np.searchsorted(owner, np.arange(candidates))[owner]
+    stacked = np.zeros((candidates, rows_each(scenario), rows.shape[1]))
+    stacked[owner, place] = rows
+    return np.linalg.qr(stacked, mode="r") if stacked.shape[1] > stacked.shape[2] else stacked
+
+
+def times(rows: Floats, matrix: Floats) -> Floats:
+    """`rows @ matrix` as one product, not one for each candidate."""
+    return (rows.reshape(-1, rows.shape[2]) @ matrix).reshape(*rows.shape[:2], matrix.shape[1])
+
+
+def squares(rows: Floats) -> Floats:
+    return np.asarray(np.einsum("kra,kra->k", rows, rows))
+
+
+def root_of(rows: Floats, weights: Floats, prior: Floats) -> Floats:
+    """A triangular R with RᵀR = I(weights)."""
+    weighted = (rows * np.sqrt(weights)[:, None, None]).reshape(-1, rows.shape[2])
+    stacked = np.vstack([prior, weighted])
+    return np.linalg.qr(stacked, mode="r") if len(stacked) else stacked
