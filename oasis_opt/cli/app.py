@@ -12,6 +12,7 @@ import typer
 
 from oasis_opt import __version__
 from oasis_opt.cli.compare import compare
+from oasis_opt.cli.init import init
 from oasis_opt.cli.evaluate import evaluate
 from oasis_opt.cli.solve import solve
 from oasis_opt.cli.solvers import solvers
@@ -44,6 +45,7 @@ app.command()(evaluate)
 app.command()(validate)
 app.command()(verify)
 app.command()(compare)
+app.command()(init)
 app.command()(solvers)
 
 

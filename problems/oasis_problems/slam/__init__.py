@@ -4,8 +4,15 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from oasis_problems.slam.design.keyframes import keyframes as keyframes
+    from oasis_problems.slam.design.surroundings import scatter as scatter
+    from oasis_problems.slam.design.surroundings import thin as thin
     from oasis_problems.slam.domain import position as position
+    from oasis_problems.slam.factor_graph import from_gtsam as from_gtsam
+    from oasis_problems.slam.files.kalibr import read_kalibr as read_kalibr
+    from oasis_problems.slam.files.landmarks import read_landmarks as read_landmarks
     from oasis_problems.slam.files.logs import read_log as read_log
+    from oasis_problems.slam.files.trajectories import read_trajectory as read_trajectory
     from oasis_problems.slam.mounts import Mount as Mount
     from oasis_problems.slam.preset import room as room
     from oasis_problems.slam.scene import Anchor as Anchor
@@ -30,10 +37,17 @@ _HOMES = {
     "RangeBearing": "sensors",
     "Stereo": "sensors",
     "World": "simulation",
+    "from_gtsam": "factor_graph",
+    "keyframes": "design.keyframes",
     "position": "domain",
+    "read_kalibr": "files.kalibr",
+    "read_landmarks": "files.landmarks",
     "read_log": "files.logs",
+    "read_trajectory": "files.trajectories",
     "room": "preset",
+    "scatter": "design.surroundings",
     "simulate": "simulation",
+    "thin": "design.surroundings",
 }
 __all__ = list(_HOMES)
 

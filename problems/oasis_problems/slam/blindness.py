@@ -42,7 +42,7 @@ def _scale(chosen: Sequence[Candidate], scene: Scene, directions: Floats) -> str
             f"Add a second camera at another place, {remedy}"
         )
     if np.ptp(centres, axis=0).max() < 1e-9:
-        return f"Cameras at one point cannot see scale, just as one camera cannot. Move them apart, or add {remedy}"
+        return f"Like one camera, cameras at one point cannot see scale. Move them apart, or add {remedy}"
     # Growing the world about the anchor moves each pose away from it, and turns none.
     poses = scene.world_from_body[scene.free_poses]
     growth = np.zeros((len(poses), 6))

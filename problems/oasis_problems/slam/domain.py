@@ -133,3 +133,8 @@ class SlamDomain(PoseDomain):
         from oasis_problems.slam.validation import validate
 
         return validate(self, model, weights, trials, seed)
+
+    def exports(self, problem: Problem, solution: Solution) -> dict[str, str]:
+        from oasis_problems.slam.files.exports import rig_files
+
+        return rig_files([self.candidates[k] for k in solution.selected])

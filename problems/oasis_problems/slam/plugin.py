@@ -44,10 +44,17 @@ def _keywords(function: Callable[..., Model], settings: Mapping[str, Any]) -> di
     )
 
 
+def _starter() -> Mapping[str, str]:
+    from oasis_problems.slam.design.starter import starter_files
+
+    return starter_files()
+
+
 PLUGIN = ProblemPlugin(
     summary="the preset room, a design file (.toml) or measurement logs",
     accepts=_accepts,
     load=_load,
     presets=("room",),
     fallback=True,
+    starter=_starter,
 )

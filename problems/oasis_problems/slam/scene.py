@@ -17,7 +17,7 @@ from oasis_problems.slam.settings import number, one_of, positive, several
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """`body_from_sensor` leads from the sensor's optical frame to the body frame (x forward, y left, z up)."""
+    """`body_from_sensor` leads from the sensor's optical frame to the body's (x forward, y left, z up)."""
 
     name: str
     mount: str
@@ -28,7 +28,7 @@ class Candidate:
 
 @dataclass(frozen=True)
 class Anchor:
-    """The pose that ties the trajectory to the world. An infinite weight fixes it; a number adds weight · I₆."""
+    """The pose that ties the trajectory to the world. A finite weight adds weight · I₆; else it is fixed."""
 
     pose: str = "first"
     weight: float = math.inf

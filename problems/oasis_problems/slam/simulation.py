@@ -23,7 +23,7 @@ FARTHEST_M = 1e12
 
 @dataclass(frozen=True, eq=False)
 class World:
-    """One scenario: poses (n, 4, 4) of the body frame in time order, landmarks (m, 3), and what hides them."""
+    """One scenario: body poses (n, 4, 4) in time order, landmarks (m, 3), and what hides them."""
 
     world_from_body: Any
     landmarks: Any
@@ -56,7 +56,7 @@ def simulate(
 ) -> Model:
     """The model in which each world is a scenario.
 
-    `body` holds the boxes that move with the robot. `rigs` are baselines: candidate names, by a name of yours.
+    `body` holds the boxes that move with the robot. `rigs` are named baselines, as candidate names.
     """
     candidates, anchor = candidates_of(mounts), Anchor.of(anchor)
     worlds = [worlds] if isinstance(worlds, World) else worlds

@@ -124,7 +124,7 @@ def _check_ending(path: Path, kind: str, rows: list[str], records: dict[str, Rec
         missing = guessed or not len(records["m"].lines)
     if short or missing:
         raise InputError(
-            f"{path}, line {len(rows)}: the file is cut off inside a record, as it seems: the last line has no "
+            f"{path}, line {len(rows)}: the file seems cut off inside a record: the last line has no "
             f"line break, and {'its last number is short' if short else 'records are missing'}. "
             "If the file is whole, end it with a line break"
         )

@@ -1,12 +1,41 @@
 """The kinds of sensor, by the name that a design file gives them."""
 
+from collections.abc import Mapping
+from dataclasses import MISSING, fields
+from typing import Any
+
+from oasis_opt.errors import InputError, unknown
 from oasis_problems.slam.sensors.base import Sensor
 from oasis_problems.slam.sensors.cameras import Camera, Depth, Stereo
 from oasis_problems.slam.sensors.lenses import Fisheye, Pinhole
 from oasis_problems.slam.sensors.range_bearing import RangeBearing
 
-__all__ = ["MODELS", "Camera", "Depth", "Fisheye", "Pinhole", "RangeBearing", "Sensor", "Stereo"]
+__all__ = [
+    "MODELS",
+    "Camera",
+    "Depth",
+    "Fisheye",
+    "Pinhole",
+    "RangeBearing",
+    "Sensor",
+    "Stereo",
+    "make_sensor",
+]
 
 MODELS: dict[str, type[Sensor]] = {
     kind.model: kind for kind in (Pinhole, Fisheye, Stereo, Depth, RangeBearing)
 }
+
+
+def make_sensor(model: str, settings: Mapping[str, Any]) -> Sensor:
+    """A sensor from the keys of a file."""
+    if model not in MODELS:
+        raise unknown("sensor model", model, MODELS)
+    known = {entry.name: entry for entry in fields(MODELS[model])}
+    for key in settings:
+        if key not in known:
+            raise unknown(f"key of a {model} sensor", key, [name for name in known if name != "name"])
+    for key, entry in known.items():
+        if key not in settings and entry.default is MISSING and entry.default_factory is MISSING:
+            raise InputError(f"a {model} sensor needs {key}")
+    return MODELS[model](**settings)

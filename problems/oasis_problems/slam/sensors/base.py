@@ -27,7 +27,10 @@ class Sensor(ABC):
     attributes: Mapping[str, float | str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        if np.shape(self.range_m) != (2,):
+        for key, value in self.attributes.items():
+            if not isinstance(value, str):
+                number(f"the attribute {key}", value, -1e30, 1e30)
+        if not isinstance(self.range_m, list | tuple | np.ndarray) or len(self.range_m) != 2:
             raise InputError(f"range_m is {self.range_m!r}, but must be [nearest, farthest]")
         near, far = (number("range_m", end, 0, math.inf) for end in self.range_m)
         if near >= far:

@@ -16,7 +16,10 @@ from oasis_problems.slam.settings import number, positive, several, whole
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Camera(Sensor):
-    """Give `focal_px` (one number, or x and y) or `fov_deg` (across the width). `centre_px` defaults to size / 2."""
+    """Give `focal_px` (one number, or x and y) or `fov_deg` (across the width).
+
+    `centre_px` defaults to size / 2.
+    """
 
     distortion_counts: ClassVar[tuple[int, ...]] = (0,)
 
@@ -34,14 +37,13 @@ class Camera(Sensor):
             raise InputError("a camera needs focal_px or fov_deg")
         focal = several("focal_px", self._focal_length(), [1, 2])
         centre = np.divide(self.size, 2) if self.centre_px is None else self.centre_px
-        if self.distortion_counts == (0,) and np.any(self.distortion):
+        distortion = several("distortion", self.distortion)
+        if self.distortion_counts == (0,) and any(distortion):
             raise InputError(f"a {self.model} camera is rectified, so it takes no distortion")
         self._keep(
             focal_px=(positive("focal_px", focal[0]), positive("focal_px", focal[-1])),
             centre_px=several("centre_px", centre, [2]),
-            distortion=several("distortion", self.distortion, self.distortion_counts)
-            if np.any(self.distortion)
-            else (),
+            distortion=several("distortion", distortion, self.distortion_counts) if any(distortion) else (),
             noise_px=positive("noise_px", self.noise_px),
         )
 
@@ -89,7 +91,7 @@ def plane_jacobian(points: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Stereo(Camera):
-    """A rectified pair that measures (u left, u right, v) of what both see. Its frame is the left camera's."""
+    """A rectified pair that measures (u left, u right, v) of what both see, in the left camera's frame."""
 
     model = "stereo"
     dimension = 3

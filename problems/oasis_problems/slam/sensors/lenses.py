@@ -88,7 +88,7 @@ class Fisheye(Camera):
         return self.size[0] / math.radians(fov) if self.focal_px is None else self.focal_px
 
     def _polar(self, points: Floats) -> tuple[Floats, Floats, Floats]:
-        """The unit direction in the image, the distorted angle over the distance from the axis, and its slope in θ."""
+        """The direction in the image; the distorted angle over the distance from the axis; its slope in θ."""
         across = np.hypot(points[:, 0], points[:, 1])
         on_axis = across < 1e-100
         across[on_axis] = 1e-100

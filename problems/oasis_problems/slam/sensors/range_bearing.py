@@ -12,7 +12,7 @@ from oasis_problems.slam.settings import positive
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class RangeBearing(Sensor):
-    """Lidar features: measures (azimuth to the left, elevation, range). `noise_deg` is the same in every direction."""
+    """Measures (azimuth to the left, elevation, range). `noise_deg` is the same in every direction."""
 
     model = "range-bearing"
     dimension = 3

@@ -1,0 +1,71 @@
+"""Keyframes of a recorded run, and windows of a long one."""
+
+from typing import Any
+
+import numpy as np
+
+from oasis_opt import limits
+from oasis_opt.arrays import Floats, Ints, finite
+from oasis_opt.errors import InputError
+from oasis_problems.slam.settings import positive, whole
+
+_TIE_M = 1e-6  # distances this close are equal, so that round-off in the coordinates picks no other pose
+
+
+def keyframes(world_from_body: Any, spacing_m: float, count: int = 50, windows: int = 4) -> list[Ints]:
+    """Indices of `count` poses, evenly spaced by distance and at most `spacing_m` apart, for each window.
+
+    Where the poses are coarser than that, they are consecutive. A path that `count` keyframes can cover gives
+    one window, and a longer one gives `windows` of them, spread along it.
+    """
+    poses = finite(world_from_body, "world_from_body")
+    if poses.ndim != 3 or poses.shape[1:] not in ((4, 4), (3, 4)):
+        raise InputError(f"world_from_body has shape {poses.shape}, but must be a list of 4 × 4 matrices")
+    count, windows = whole("keyframes", count, 2), whole("windows", windows, 1)
+    spacing = positive("spacing_m", spacing_m) + _TIE_M
+    limits.POSES.check(min(count, len(poses)), "keyframes")
+    limits.SCENARIOS.check(windows, "windows")
+    if len(poses) <= count:
+        return [np.arange(len(poses))]
+    distance, last = travelled(poses), len(poses) - 1
+    if distance[-1] < 1e-3:  # standing still, or only turning
+        return [np.rint(np.linspace(0, last, count)).astype(np.int64)]
+    every = np.arange(len(poses))
+    ahead = np.maximum(np.searchsorted(distance, distance + spacing, side="right") - 1, every + 1).clip(
+        max=last
+    )
+    behind = np.minimum(np.searchsorted(distance, distance - spacing), every - 1).clip(min=0)
+    earliest = _follow(behind, last, count)[::-1]  # from earliest[i], the keyframes after i reach the end
+    if earliest[0] == 0:
+        return [_spread(distance, earliest, ahead)]
+    shares = np.linspace(0, 1, windows) if windows > 1 else [0.5]
+    starts = {min(_nearest(distance, share * distance[earliest[0]]), int(earliest[0])) for share in shares}
+    return [np.unique(_follow(ahead, start, count)) for start in sorted(starts)]
+
+
+def travelled(world_from_body: Floats) -> Floats:
+    """The distance along the path to each pose."""
+    steps = np.linalg.norm(np.diff(world_from_body[:, :3, 3], axis=0), axis=1)
+    return np.append(0.0, np.cumsum(steps))
+
+
+def _follow(step: Ints, start: int, count: int) -> Ints:
+    chain = [start]
+    while len(chain) < count:
+        chain.append(int(step[chain[-1]]))
+    return np.array(chain)
+
+
+def _spread(distance: Floats, earliest: Ints, ahead: Ints) -> Ints:
+    """Each keyframe takes an equal share of the distance that is left, within what the spacing allows."""
+    picks, count = [0], len(earliest)
+    for place in range(1, count):
+        here, left = picks[-1], count - place
+        wanted = _nearest(distance, distance[here] + (distance[-1] - distance[here]) / left)
+        picks.append(int(min(max(wanted, here + 1, earliest[place]), ahead[here], len(distance) - left)))
+    return np.array(picks)
+
+
+def _nearest(distance: Floats, target: float) -> int:
+    after = min(int(np.searchsorted(distance, target - _TIE_M)), len(distance) - 1)
+    return after - int(after > 0 and target - distance[after - 1] < distance[after] - target - _TIE_M)

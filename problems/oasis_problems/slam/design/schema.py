@@ -1,0 +1,159 @@
+"""The keys of a design file and their types. What the values must satisfy is checked where they are used."""
+
+from typing import Annotated, Any, TypeVar
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from oasis_opt import limits
+from oasis_opt.errors import InputError, unknown
+from oasis_problems.slam.settings import number
+
+VERSION = 1
+_Item = TypeVar("_Item")
+
+
+def _listed(value: Any) -> Any:
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def _angles(value: Any) -> Any:
+    """One angle, a list, or { from, to, step } with both ends included."""
+    if not isinstance(value, dict):
+        return _listed(value)
+    if set(value) != {"from", "to", "step"}:
+        raise InputError("a range of angles is written { from = -90, to = 90, step = 30 }")
+    first, step = number("from", value["from"]), number("step", value["step"], 1e-12)
+    count = np.floor((number("to", value["to"], first) - first) / step + 1e-9) + 1
+    limits.CANDIDATES.check(count)
+    return (first + step * np.arange(count)).tolist()
+
+
+def _attribute(value: Any) -> Any:
+    return value if isinstance(value, str) else number("it", value, -1e30, 1e30)
+
+
+OneOrMore = Annotated[list[_Item], BeforeValidator(_listed)]
+Angles = Annotated[list[float], BeforeValidator(_angles)]
+Attributes = dict[str, Annotated[float | str, BeforeValidator(_attribute)]]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(strict=True, frozen=True, allow_inf_nan=False, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> Any:
+        for key in given if isinstance(given, dict) else ():
+            if key in cls.model_fields:
+                continue
+            if key in Design.model_fields:
+                raise InputError(f"{key} belongs at the top of the file, above the first [table]")
+            raise unknown("key", key, cls.model_fields)
+        return given
+
+    def stated(self, *but: str) -> dict[str, Any]:
+        """The keys that the file gives, as keyword arguments."""
+        return {
+            key: getattr(self, key)
+            for key in type(self).model_fields
+            if key in self.model_fields_set - {*but}
+        }
+
+
+class SensorSection(Section):
+    model: str = ""
+    kalibr: str = ""
+    size: list[int] = []
+    focal_px: OneOrMore[float] = []
+    fov_deg: float = 0
+    vertical_fov_deg: float = 0
+    centre_px: list[float] = []
+    distortion: list[float] = []
+    baseline_m: float = 0
+    noise_px: float = 0
+    noise_m: float = 0
+    noise_growth: float = 0
+    noise_deg: float = 0
+    range_m: list[float] = [0.3, 40.0]
+    attributes: Attributes = {}
+
+
+class MountSection(Section):
+    name: str = Field(min_length=1)
+    sensor: OneOrMore[str]
+    xyz: list[float]
+    yaw_deg: Angles = [0.0]
+    pitch_deg: Angles = [0.0]
+    roll_deg: float = 0
+    attributes: Attributes = {}
+
+
+class RigSection(Section):
+    kalibr: str
+    axes: str = ""
+    xyz: list[float] = []
+    noise_px: float = 0
+    range_m: list[float] = []
+    attributes: Attributes = {}
+
+
+class BoxSection(Section):
+    name: str = ""
+    xyz: list[float]
+    size: list[float]
+    yaw_deg: float = 0
+    pitch_deg: float = 0
+    roll_deg: float = 0
+
+
+class LandmarksSection(Section):
+    file: str = ""
+    most: int = 1000
+    per_metre: float = 0
+    distance_m: list[float] = []
+    elevation_deg: list[float] = []
+    seed: int = 0
+
+
+class ScenarioSection(Section):
+    name: str = ""
+    trajectory: str
+    axes: str
+    columns: Annotated[
+        str, BeforeValidator(lambda v: " ".join(map(str, v)) if isinstance(v, list) else v)
+    ] = ""
+    landmarks: Annotated[
+        LandmarksSection, BeforeValidator(lambda value: {"file": value} if isinstance(value, str) else value)
+    ] = Field(default_factory=LandmarksSection)
+    keyframes: int = 50
+    windows: int = 4
+    spacing_m: float | None = None
+    obstacle: OneOrMore[BoxSection] = []
+
+
+class OdometrySection(Section):
+    noise_m: float
+    noise_deg: float
+    per_metre: bool = False
+
+
+class Design(Section):
+    version: int = VERSION
+    choose: int | None = None
+    criterion: str | None = None
+    one_per: OneOrMore[str] = []
+    max_per: dict[str, int] = {}
+    budget: dict[str, float] = {}
+    require: OneOrMore[str] = []
+    forbid: OneOrMore[str] = []
+    constraints: OneOrMore[str] = []
+    at_most: int | None = None
+    anchor: Any = None
+    odometry: OdometrySection | None = None
+    sensor: dict[str, SensorSection] = {}
+    mount: OneOrMore[MountSection] = []
+    rig: dict[str, RigSection] = {}
+    body: OneOrMore[BoxSection] = []
+    obstacle: OneOrMore[BoxSection] = []
+    scenario: OneOrMore[ScenarioSection]

@@ -1,0 +1,93 @@
+"""Landmarks around a path: generated, or thinned from a map."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from oasis_opt import limits
+from oasis_opt.arrays import Floats, finite
+from oasis_opt.errors import InputError
+from oasis_problems.slam.design.keyframes import travelled
+from oasis_problems.slam.geometry import into, rigid, transform
+from oasis_problems.slam.settings import number, positive, several, whole
+
+_STILL_M = 0.037  # less motion has no direction; no round number, which a made-up path could hit exactly
+_TRIES = 12  # draws for a landmark that lands too near another part of the path
+
+
+def scatter(
+    world_from_body: Any,
+    range_m: float,
+    *,
+    per_metre: float = 4.0,
+    distance_m: Sequence[float] = (3.0, 15.0),
+    elevation_deg: Sequence[float] = (-20.0, 40.0),
+    seed: int | Sequence[int] = 0,
+) -> Floats:
+    """Random landmarks along the path and for `range_m` past its ends, at `distance_m` from it.
+
+    Each lies in a direction of the body frame at its place on the path, so they move with the world.
+    """
+    poses = rigid(world_from_body, "world_from_body")
+    near, far = _interval("distance_m", distance_m, 0, 1e7)
+    low, high = np.radians(_interval("elevation_deg", elevation_deg, -90, 90))
+    origin = poses[0]
+    local = transform(origin[:3, :3].T @ poses[:, :3, :3], into(origin, poses[:, :3, 3]))
+    path = _extended(local, positive("range_m", range_m))
+    distance = travelled(path)
+    count = np.ceil(positive("per_metre", per_metre) * distance[-1] - 1e-3)
+    limits.LANDMARKS.check(count, "per_metre")
+    rng = np.random.default_rng([whole("seed", part, 0) for part in np.ravel(seed).tolist()])
+    along = (np.arange(count) + rng.random(int(count))) / max(count, 1) * distance[-1]
+    rotations = path[np.searchsorted(distance, along).clip(max=len(path) - 1), :3, :3]
+    bases = _on_path(path, distance, along)
+    stations = np.linspace(0, distance[-1], min(int(distance[-1] / max(near / 16, 1e-3) + 2.4), 100_000))
+    road = KDTree(_on_path(path, distance, stations))
+    points, todo = np.empty((len(along), 3)), np.arange(len(along))
+    for _ in range(_TRIES):
+        draws = rng.uniform([near, -np.pi, np.sin(low)], [far, np.pi, np.sin(high)], (len(along), 3))
+        radius, azimuth, rise = draws[todo].T
+        level = np.sqrt(1 - rise**2)
+        offsets = radius[:, None] * np.stack([level * np.cos(azimuth), level * np.sin(azimuth), rise], axis=1)
+        points[todo] = bases[todo] + np.einsum("nij,nj->ni", rotations[todo], offsets)
+        todo = todo[road.query(points[todo], distance_upper_bound=near)[0] < near]
+    return np.asarray(points @ origin[:3, :3].T + origin[:3, 3])
+
+
+def _interval(key: str, ends: Sequence[float], least: float, most: float) -> tuple[float, float]:
+    low, high = (number(key, end, least, most) for end in several(key, ends, [2]))
+    if low > high:
+        raise InputError(f"{key} is [{low:g}, {high:g}], but the smaller number must come first")
+    return low, high
+
+
+def _extended(poses: Floats, length: float) -> Floats:
+    """The path with one more pose at each end: straight on, or along the body's x where it stands still."""
+    ends = []
+    for end, inner, sign in ((0, min(3, len(poses) - 1), -1), (-1, -min(4, len(poses)), 1)):
+        chord = poses[end, :3, 3] - poses[inner, :3, 3]
+        size = np.linalg.norm(chord)
+        direction = chord / size if size > _STILL_M else sign * poses[end, :3, 0]
+        ends.append(transform(poses[end, :3, :3], poses[end, :3, 3] + length * direction)[None])
+    return np.concatenate([ends[0], poses, ends[1]])
+
+
+def _on_path(path: Floats, distance: Floats, along: Floats) -> Floats:
+    return np.stack([np.interp(along, distance, path[:, axis, 3]) for axis in range(3)], axis=1)
+
+
+def within(landmarks: Floats, world_from_body: Floats, range_m: float) -> Floats:
+    """The landmarks within `range_m` of some pose."""
+    positions = world_from_body[:, :3, 3]
+    low, high = positions.min(axis=0) - range_m, positions.max(axis=0) + range_m
+    near = landmarks[((landmarks >= low) & (landmarks <= high)).all(axis=1)]
+    return np.asarray(near[KDTree(positions).query(near)[0] <= range_m])
+
+
+def thin(landmarks: Any, most: int, seed: int = 0) -> Floats:
+    """At most `most` of the landmarks, drawn at random, in their order."""
+    points, most = finite(landmarks, "landmarks"), whole("most", most, 1)
+    rng = np.random.default_rng(whole("seed", seed, 0))
+    return points if len(points) <= most else points[np.sort(rng.choice(len(points), most, replace=False))]

@@ -1,0 +1,143 @@
+"""A chosen rig as a Kalibr camchain and as URDF. In both, the reference frame is the body's."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import fields
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+import yaml
+
+from oasis_opt.arrays import Floats
+from oasis_problems.slam.files.camchain import VERSION
+from oasis_problems.slam.geometry import BODY_FROM_OPTICAL, into, invert, to_rpy, transform
+from oasis_problems.slam.scene import Candidate
+from oasis_problems.slam.sensors import Camera, Fisheye
+
+_KALIBR_HAS = ("size", "focal_px", "centre_px", "distortion")
+
+
+def rig_files(rig: Sequence[Candidate]) -> dict[str, str]:
+    """The files by name. A rig with no camera has no camchain."""
+    files = {"rig.urdf": urdf(rig)} if rig else {}
+    if any(isinstance(candidate.sensor, Camera) for candidate in rig):
+        files["camchain.yaml"] = camchain(rig)
+    return files
+
+
+def _identifiers(rig: Sequence[Candidate]) -> list[str]:
+    """Distinct names that ROS accepts: `front:-30/wide` becomes `front_m30_wide`."""
+    found: dict[str, None] = {}
+    for place, candidate in enumerate(rig):
+        name = re.sub(r"[^A-Za-z0-9]+", "_", candidate.name.replace(":-", "_m")).strip("_")
+        name = name if name[:1].isalpha() and name != "base" else f"sensor_{name}".rstrip("_")
+        while name in found or name.endswith(("_right", "_optical")):
+            name += f"_{place}"
+        found[name] = None
+    return list(found)
+
+
+def _eyes(candidate: Candidate) -> list[tuple[str, Floats]]:
+    """The suffix and body_from_optical of each of a sensor's cameras."""
+    poses = candidate.body_from_sensor @ transform(np.eye(3), candidate.sensor.centres)
+    return list(zip(("", "_right"), poses, strict=False))
+
+
+def urdf(rig: Sequence[Candidate]) -> str:
+    """Each sensor is a link (x forward) fixed to `base_link`; each camera has an optical frame below it."""
+    robot = ElementTree.Element("robot", name="rig")
+    robot.append(ElementTree.Comment(f" Written by oasis-opt, format version {VERSION}. "))
+    ElementTree.SubElement(robot, "link", name="base_link")
+    for name, candidate in zip(_identifiers(rig), rig, strict=True):
+        body_from_link = candidate.body_from_sensor @ BODY_FROM_OPTICAL.T
+        _attach(robot, "base_link", f"{name}_link", body_from_link)
+        for suffix, pose in _eyes(candidate) if isinstance(candidate.sensor, Camera) else ():
+            _attach(robot, f"{name}_link", f"{name}{suffix}_optical_frame", invert(body_from_link) @ pose)
+    ElementTree.indent(robot)
+    return '<?xml version="1.0"?>\n' + ElementTree.tostring(robot, encoding="unicode") + "\n"
+
+
+def _attach(robot: ElementTree.Element, parent: str, child: str, parent_from_child: Floats) -> None:
+    ElementTree.SubElement(robot, "link", name=child)
+    joint = ElementTree.SubElement(robot, "joint", name=f"{child}_joint", type="fixed")
+    ElementTree.SubElement(joint, "parent", link=parent)
+    ElementTree.SubElement(joint, "child", link=child)
+    xyz, rpy = parent_from_child[:3, 3], to_rpy(parent_from_child[:3, :3])
+    ElementTree.SubElement(
+        joint, "origin", xyz=" ".join(map(str, _tidy(xyz))), rpy=" ".join(map(str, _tidy(rpy)))
+    )
+
+
+def _tidy(array: Any) -> Any:
+    """Plain lists, without the round-off that makes 0 read as 6e-17."""
+    return (np.round(array, 14) + 0.0).tolist()
+
+
+def camchain(rig: Sequence[Candidate]) -> str:
+    """A stereo pair is two cameras. What Kalibr has no key for stands under `oasis`, which it ignores."""
+    named = list(zip(_identifiers(rig), rig, strict=True))
+    cameras = [
+        (name, suffix, candidate, candidate.sensor, pose)
+        for name, candidate in named
+        if isinstance(candidate.sensor, Camera)
+        for suffix, pose in _eyes(candidate)
+    ]
+    chain: dict[str, Any] = {}
+    for place, (name, suffix, candidate, camera, pose) in enumerate(cameras):
+        entry = {
+            "camera_model": "pinhole",
+            "intrinsics": [*camera.focal.tolist(), *camera.centre.tolist()],
+            "distortion_model": "equidistant" if isinstance(camera, Fisheye) else "radtan",
+            "distortion_coeffs": list(camera.distortion[:4] or [0.0] * 4),
+            "resolution": list(camera.size),
+            "rostopic": f"/{name}{suffix}/image_raw",
+            "cam_overlaps": [
+                j for j, other in enumerate(cameras) if j != place and _overlap(camera, pose, *other[3:])
+            ],
+            "T_cam_imu": _tidy(invert(pose)),
+            "timeshift_cam_imu": 0.0,
+        }
+        if place:
+            entry["T_cn_cnm1"] = _tidy(invert(pose) @ cameras[place - 1][-1])
+        ours = {"right_of": f"cam{place - 1}"} if suffix else _beyond_kalibr(candidate)
+        chain[f"cam{place}"] = {**entry, "oasis": {"version": VERSION, **ours}}
+    if others := {
+        name: {**_beyond_kalibr(candidate), "T_sensor_imu": _tidy(invert(candidate.body_from_sensor))}
+        for name, candidate in named
+        if not isinstance(candidate.sensor, Camera)
+    }:
+        chain["cam0"]["oasis"]["other_sensors"] = others
+    text = yaml.safe_dump(chain, sort_keys=False, default_flow_style=None, width=200)
+    return f"# Written by oasis-opt. The IMU frame is the body frame: x forward, y left, z up.\n{text}"
+
+
+def _beyond_kalibr(candidate: Candidate) -> dict[str, Any]:
+    sensor = candidate.sensor
+    settings: dict[str, Any] = {"model": sensor.model}
+    for key in (
+        entry.name for entry in fields(sensor) if entry.name not in (*_KALIBR_HAS, "name", "attributes")
+    ):
+        if (value := getattr(sensor, key)) is not None:
+            settings[key] = np.asarray(value).tolist()
+    if isinstance(sensor, Camera) and len(sensor.distortion) > 4:
+        settings["k3"] = sensor.distortion[4]
+    attributes = candidate.attributes.items()
+    block = {
+        "candidate": candidate.name,
+        "mount": candidate.mount,
+        "sensor_name": sensor.name,
+        "sensor": settings,
+        "attributes": {key: float(value) for key, value in attributes if not isinstance(value, str)},
+        "labels": {key: value for key, value in attributes if isinstance(value, str)},
+    }
+    return {key: value for key, value in block.items() if value != {}}
+
+
+def _overlap(first: Camera, first_pose: Floats, second: Camera, second_pose: Floats) -> bool:
+    """Whether both see some of 2,000 points that lie all around, at a distance that suits both."""
+    directions = np.random.default_rng(0).normal(size=(2000, 3))
+    distance = min(0.9 * first.range_m[1], 0.9 * second.range_m[1], 100.0)
+    middle = (first_pose[:3, 3] + second_pose[:3, 3]) / 2
+    points = middle + distance * directions / np.linalg.norm(directions, axis=1, keepdims=True)
+    return bool((first.sees(into(first_pose, points)) & second.sees(into(second_pose, points))).any())

@@ -1,0 +1,143 @@
+"""Sensors and rigs from Kalibr camchains."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from oasis_opt.arrays import Floats
+from oasis_opt.errors import InputError, unknown
+from oasis_problems.slam.files.camchain import Entry, read_entries
+from oasis_problems.slam.geometry import body_from_axes, invert, transform
+from oasis_problems.slam.scene import Candidate
+from oasis_problems.slam.sensors import MODELS, Sensor, make_sensor
+from oasis_problems.slam.settings import several
+
+_LENSES = {
+    **dict.fromkeys(("none", "", "radtan", "radial-tangential", "plumb_bob"), "pinhole"),
+    **dict.fromkeys(("equidistant", "equi", "fisheye", "kannala_brandt"), "fisheye"),
+}
+
+
+def read_kalibr(
+    path: str | PathLike[str],
+    axes: str | None = None,
+    *,
+    name: str = "rig",
+    xyz: Sequence[float] = (0.0, 0.0, 0.0),
+    **settings: Any,
+) -> list[Candidate]:
+    """The cameras of a camchain as candidates named `name:cam0`, ..., for `simulate`.
+
+    `axes` says where the IMU's x, y and z point on the robot, and `xyz` where it is. A chain without an IMU
+    starts from cam0. `settings` go to every sensor: `noise_px`, `range_m` and `attributes`.
+    """
+    entries = read_entries(Path(path))
+    poses, has_imu = _poses(entries)
+    if axes is None and has_imu and not all("oasis" in entry.fields for entry in entries.values()):
+        raise InputError(
+            f"{path}: state `axes`: where the IMU's x, y and z point on the robot, such as ros or urf"
+        )
+    turn = body_from_axes(axes or ("ros" if has_imu else "optical"))
+    body_from_imu = transform(turn[:3, :3], several("xyz", xyz, [3]))
+    found = []
+    for key, entry in entries.items():
+        ours = entry.child("oasis")
+        sensors = [] if "right_of" in ours.fields else [(key, ours, intrinsics(entry), poses[key])]
+        for other in (others := ours.child("other_sensors")).fields:
+            block = others.child(other)
+            sensors.append((other, block, {}, invert(block.pose("T_sensor_imu"))))
+        for label, block, known, imu_from_sensor in sensors:
+            sensor = _sensor(entry.place, {"name": f"{name}:{label}", **known}, block, settings)
+            mount = block.text("mount", f"{name}:{label}")
+            pose = body_from_imu @ imu_from_sensor
+            found.append(Candidate(f"{name}:{label}", mount, sensor, pose, sensor.attributes))
+    return found
+
+
+def read_intrinsics(path: Path, camera: str | None) -> tuple[dict[str, Any], float | None]:
+    """A camera's settings, and its distance from the next camera where the file tells it."""
+    entries = read_entries(path)
+    names = list(entries)
+    if camera is None and len(names) > 1:
+        raise InputError(f"{path} holds {len(names)} cameras: name one, as in {path.name}:{names[0]}")
+    camera = camera or names[0]
+    if camera not in entries:
+        raise InputError(f"{path}: {unknown('camera', camera, names)}")
+    try:
+        poses, following = _poses(entries)[0], names[names.index(camera) + 1]
+        distance = float(np.linalg.norm(poses[following][:3, 3] - poses[camera][:3, 3]))
+    except (InputError, IndexError):
+        distance = None
+    return intrinsics(entries[camera]), distance
+
+
+def intrinsics(entry: Entry) -> dict[str, Any]:
+    projection, lens = entry.text("camera_model", "pinhole"), entry.text("distortion_model", "none")
+    if projection.lower() != "pinhole" or lens.lower() not in _LENSES:
+        raise InputError(
+            f"{entry.place}: the model {projection}-{lens} is not supported. Calibrate as pinhole-radtan or "
+            "pinhole-equi, or describe the lens as a fisheye by its size and fov_deg"
+        )
+    numbers, size = entry.numbers("intrinsics").tolist(), entry.numbers("resolution").tolist()
+    if len(numbers) != 4 or len(size) != 2:
+        raise InputError(
+            f"{entry.place}: intrinsics must be [fu, fv, pu, pv], and resolution [width, height]"
+        )
+    distortion = [] if lens.lower() in ("none", "") else entry.numbers("distortion_coeffs").tolist()
+    return {
+        "model": _LENSES[lens.lower()],
+        "size": size,
+        "focal_px": numbers[:2],
+        "centre_px": numbers[2:],
+        "distortion": distortion,
+    }
+
+
+def _poses(entries: Mapping[str, Entry]) -> tuple[dict[str, Floats], bool]:
+    """imu_from_camera for each, and whether there is an IMU. Without one, the first camera stands in."""
+    poses: dict[str, Floats] = {}
+    has_imu = True
+    for key, entry in entries.items():
+        stated = [entry.pose(each) for each in ("T_imu_cam", "T_BS") if each in entry.fields]
+        stated += [invert(entry.pose("T_cam_imu"))] if "T_cam_imu" in entry.fields else []
+        if stated and np.abs(stated[0] - stated[-1]).max() > 0.02:
+            raise InputError(f"{entry.place}: T_cam_imu and T_imu_cam are not each other's inverse")
+        if stated and has_imu:
+            poses[key] = stated[0]
+        elif not poses:
+            poses[key], has_imu = np.eye(4), False
+        elif "T_cn_cnm1" in entry.fields:
+            poses[key] = next(reversed(poses.values())) @ invert(entry.pose("T_cn_cnm1"))
+        else:
+            raise InputError(f"{entry.place}: its pose is missing (T_cam_imu, T_imu_cam or T_cn_cnm1)")
+    return poses, has_imu
+
+
+def _sensor(place: str, known: dict[str, Any], block: Entry, settings: Mapping[str, Any]) -> Sensor:
+    """Kalibr's own keys, then what our export adds to them, then the caller's settings."""
+    extra = {key: _plain(value) for key, value in block.child("sensor").fields.items()}
+    if "k3" in extra:
+        known["distortion"] = [*known.get("distortion", ()), extra.pop("k3")]
+    attributes = {key: _plain(value) for key, value in block.child("attributes").fields.items()}
+    attributes.update(block.child("labels").fields)
+    values = {**known, **extra, "name": block.text("sensor_name", known["name"]), "attributes": attributes}
+    model = str(values.pop("model", ""))
+    keys = {entry.name for entry in fields(MODELS.get(model, Sensor))}
+    values.update({key: value for key, value in settings.items() if key != "noise_px" or key in keys})
+    try:
+        return make_sensor(model, values)
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_plain(item) for item in value]
+    try:
+        return float(value.replace(".inf", "inf"))
+    except (AttributeError, ValueError):
+        return value
