@@ -36,7 +36,7 @@ class Pool:
 
 
 def scenario(scene: Scene, pool: Pool) -> Scenario:
-    """The prior's rows, then each candidate's by pose. A row has 6 entries for a pose and 3 for a landmark."""
+    """The prior's rows, then each candidate's by pose. A row has 6 entries for a pose, 3 for a landmark."""
     seen, interest = scene.sightings, 6 * len(scene.free_poses)
     columns = interest + 3 * len(scene.landmarks)
     first_column = np.full(len(scene.world_from_body), -1, dtype=np.int32)

@@ -38,8 +38,9 @@ def keyframes(world_from_body: Any, spacing_m: float, count: int = 50, windows: 
     earliest = _follow(behind, last, count)[::-1]  # from earliest[i], the keyframes after i reach the end
     if earliest[0] == 0:
         return [_spread(distance, earliest, ahead)]
+    latest = int(earliest[0])
     shares = np.linspace(0, 1, windows) if windows > 1 else [0.5]
-    starts = {min(_nearest(distance, share * distance[earliest[0]]), int(earliest[0])) for share in shares}
+    starts = {_nearest(distance, share * distance[latest]) if share < 1 else latest for share in shares}
     return [np.unique(_follow(ahead, start, count)) for start in sorted(starts)]
 
 

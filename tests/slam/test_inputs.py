@@ -1,0 +1,204 @@
+"""Trajectories, keyframes and landmark files."""
+
+import numpy as np
+import pytest
+from plyfile import PlyData, PlyElement
+from scipy.spatial.distance import cdist
+from scipy.spatial.transform import Rotation
+
+import oasis_opt as oa
+from oasis_problems import slam
+from slam.slam_scenes import cloud, poses_of, run, saved_forms, text_of, tum
+
+POSES, POINTS = run(30), cloud(12)
+TUM = tum(POSES)
+KITTI = POSES[:, :3].reshape(-1, 12)
+EUROC = np.column_stack([TUM[:, 0] * 1e9, TUM[:, [1, 2, 3, 7, 4, 5, 6]], np.full((30, 9), 0.25)])
+EUROC_HEADER = (
+    "#timestamp, p_RS_R_x [m], p_RS_R_y [m], p_RS_R_z [m], q_RS_w [], q_RS_x [], q_RS_y [], q_RS_z []"
+)
+
+
+def saved(folder, content, name="file.txt"):
+    (folder / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+    return folder / name
+
+
+@pytest.mark.parametrize("form", saved_forms(""))
+def test_saved_trajectories_and_landmarks_read_as_the_clean_ones(tmp_path, form):
+    for rows in (TUM, KITTI, EUROC):
+        path = saved(tmp_path, saved_forms(text_of(rows))[form])
+        np.testing.assert_allclose(slam.read_trajectory(path, "ros"), POSES, atol=1e-14)
+    assert np.array_equal(slam.read_landmarks(saved(tmp_path, saved_forms(text_of(POINTS))[form])), POINTS)
+
+
+_ROS = "time," + ",".join(
+    f"field.pose.{name}"
+    for name in [*(f"position.{a}" for a in "xyz"), *(f"orientation.{a}" for a in "xyzw")]
+)
+LAYOUTS = {
+    "header decides the order": text_of(TUM[:, [7, 4, 5, 6, 0, 3, 2, 1]], ",", "QW,qx,qy,qz,time,z,y,x"),
+    "comment decides the order": text_of(TUM[:, [0, 1, 2, 3, 7, 4, 5, 6]], " ", "# t tx ty tz qw qx qy qz"),
+    "names beyond the last column": text_of(
+        EUROC[:, :8], ",", EUROC_HEADER + ", v_RS_R_x [m s^-1], v_RS_R_y"
+    ),
+    "ROS names": text_of(TUM, ",", _ROS),
+    "millimetres": text_of(TUM * [1, 1e3, 1e3, 1e3, 1, 1, 1, 1], ",", "t,x [mm],y [mm],z [mm],qx,qy,qz,qw"),
+    "no time": text_of(TUM[:, 1:], ",", "x,y,z,qx,qy,qz,qw"),
+    "unnormalised": text_of(TUM * [1, 1, 1, 1, -3, -3, -3, -3]),
+    "unsorted and repeated": text_of(np.random.default_rng(0).permutation(np.vstack([TUM, TUM[::4]]))),
+    "a stamp used twice": text_of(np.vstack([TUM, TUM[5] + [0, 1, 0, 0, 0, 0, 0, 0]])),
+    "stamps rounded away": text_of(np.column_stack([np.full(30, 1.3e9), TUM[:, 1:]])),
+    "time and matrix": text_of(np.column_stack([TUM[:, 0], KITTI])[::-1]),
+    "4 x 4": text_of(POSES.reshape(-1, 16)),
+    "named matrix": text_of(
+        KITTI[:, [3, 7, 11, 0, 1, 2, 4, 5, 6, 8, 9, 10]], " ", "tx ty tz r11 r12 r13 r21 r22 r23 r31 r32 r33"
+    ),
+}
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_other_layouts_give_the_same_poses(tmp_path, layout):
+    np.testing.assert_allclose(
+        slam.read_trajectory(saved(tmp_path, LAYOUTS[layout]), "ros"), POSES, atol=1e-14
+    )
+
+
+def test_rounded_matrices_become_exact_rotations(tmp_path):
+    poses = slam.read_trajectory(saved(tmp_path, text_of(KITTI.round(3))), "ros")
+    np.testing.assert_allclose(poses, POSES, atol=1e-3)
+    assert np.abs(poses[:, :3, :3] @ poses[:, :3, :3].swapaxes(1, 2) - np.eye(3)).max() < 1e-14
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (text_of(TUM[:, 1:]), "line 1: 7 numbers, but a TUM pose has 8"),
+        (text_of(TUM) + "1 2 3\n", "line 31"),
+        (text_of(EUROC[:, :8]), 'State columns = "tum"'),
+        (text_of(TUM, ",", "t,x,y,z,q0,q1,q2,q3"), "a pose needs"),
+        (text_of(TUM[:, :7], ",", "t,x,y,z,roll,pitch,yaw"), "a pose needs"),
+        (text_of(np.vstack([TUM, [2e9, 0, 0, 0, 0, 0, 0, 0]])), "line 31: the quaternion is zero"),
+        (text_of(np.vstack([KITTI, -KITTI[0]])), "line 31: not a rotation"),
+        (text_of(np.column_stack([np.arange(30), TUM[:, 1:], np.full(30, 7)])), "9 numbers"),
+        (text_of(TUM[:1]), "only 1 pose"),
+    ],
+    ids=lambda value: value[:20],
+)
+def test_a_faulty_or_ambiguous_trajectory_gets_a_message(tmp_path, content, message):
+    with pytest.raises(oa.InputError, match=message):
+        slam.read_trajectory(saved(tmp_path, content), "ros")
+
+
+@pytest.mark.parametrize("columns", ["euroc", ["t", "x", "y", "z", "qw", "qx", "qy", "qz"]])
+def test_stated_columns_settle_an_ambiguous_file(tmp_path, columns):
+    path = saved(tmp_path, text_of(EUROC[:, :8]))
+    np.testing.assert_allclose(slam.read_trajectory(path, "ros", columns=columns), POSES, atol=1e-14)
+
+
+@pytest.mark.parametrize(
+    ("name", "right", "wrong", "count"),
+    [
+        ("KITTI_00_gt.txt", "optical", "ros", 4541),
+        ("V102_groundtruth.csv", "urf", "ros", 16702),
+        ("freiburg1_xyz-groundtruth.txt", "optical", None, 3000),
+    ],
+)
+def test_public_runs_load_and_only_wrong_axes_are_doubted(reference, name, right, wrong, count):
+    notes = []
+    assert len(slam.read_trajectory(reference / "trajectories" / name, right, notes=notes)) == count
+    assert not notes
+    if wrong:
+        slam.read_trajectory(reference / "trajectories" / name, wrong, notes=notes)
+        assert "Check where the file's x, y and z point" in notes[0]
+
+
+@pytest.mark.parametrize(
+    ("axes", "message"), [("fru", "left-handed"), ("ffu", "twice"), ("enu", "three letters")]
+)
+def test_impossible_axes_are_refused(tmp_path, axes, message):
+    with pytest.raises(oa.InputError, match=message):
+        slam.read_trajectory(saved(tmp_path, text_of(TUM)), axes)
+
+
+def line(steps):
+    return poses_of(np.eye(3), np.outer(np.cumsum(steps), [1, 0, 0]))
+
+
+def test_keyframes_are_even_by_distance_and_windows_spread_over_a_long_path():
+    slow_then_fast = line(np.repeat([0.001, 0.01], 1000))
+    (picks,) = slam.keyframes(slow_then_fast, 2, count=12)
+    np.testing.assert_allclose(np.diff(slow_then_fast[picks, 0, 3]), 1, atol=0.011)
+    windows = slam.keyframes(line(np.full(1001, 0.5)), 2, count=11, windows=3)
+    assert [window.tolist() for window in windows] == [list(range(s, s + 41, 4)) for s in (0, 480, 960)]
+    assert slam.keyframes(line(np.full(11, 100)), 2, count=11)[0].tolist() == list(range(11))
+    assert slam.keyframes(line(np.full(99, 100)), 2, count=11)[0].tolist() == list(range(11))
+    assert slam.keyframes(line(np.zeros(21)), 2, count=3)[0].tolist() == [0, 10, 20]
+
+
+def test_keyframes_keep_their_spacing_or_are_consecutive_on_any_path():
+    rng = np.random.default_rng(0)
+    for _ in range(200):
+        poses = line(rng.exponential(rng.uniform(0.02, 1), 60) * (rng.random(60) < 0.7))
+        windows = slam.keyframes(poses, 1.5, count=int(count := rng.integers(2, 59)))
+        assert (windows[0][0], poses[windows[-1][-1], 0, 3]) == (0, poses[-1, 0, 3])
+        for window in windows:
+            assert len(window) == count
+            assert (np.diff(window) > 0).all()
+            assert ((np.diff(poses[window, 0, 3]) < 1.50001) | (np.diff(window) == 1)).all()
+
+
+def test_generated_landmarks_keep_their_distance_pass_both_ends_and_move_with_the_world():
+    path = line(np.full(11, 2.0))
+    points = slam.scatter(path, 40)
+    distance = cdist(points, np.outer(np.linspace(-38, 62, 2001), [1, 0, 0])).min(axis=1)
+    assert len(points) == 4 * (20 + 2 * 40)
+    assert 2.99 < distance.min() < distance.max() <= 15
+    assert points[:, 0].min() < -35 < 59 < points[:, 0].max()
+    turn = Rotation.from_rotvec([1, 2, 3]).as_matrix()
+    moved = slam.scatter(poses_of([turn], [[5e6, 0, 0]]) @ path, 40)
+    np.testing.assert_allclose(moved, points @ turn.T + [5e6, 0, 0], atol=1e-6, rtol=0)
+
+
+def ply(folder, points, **settings):
+    vertices = np.rec.fromarrays([np.arange(len(points), dtype="u1"), *points.T[::-1]], names="red,z,y,x")
+    faces = np.array([([0, 1, 2],)], dtype=[("vertex_indices", "i4", (3,))])
+    elements = [PlyElement.describe(vertices, "vertex"), PlyElement.describe(faces, "face")]
+    PlyData(elements[: 1 + settings.pop("mesh", 0)], **settings).write(str(folder / "map.ply"))
+    return folder / "map.ply"
+
+
+@pytest.mark.parametrize("mesh", [0, 1])
+@pytest.mark.parametrize("settings", [{"text": True}, {"byte_order": "<"}, {"byte_order": ">"}])
+def test_ply_keeps_coordinates_in_the_millions(tmp_path, settings, mesh):
+    path = ply(tmp_path, POINTS + 5e6, mesh=mesh, **settings)
+    assert np.array_equal(slam.read_landmarks(path), POINTS + 5e6)
+    content = path.read_bytes()
+    if "text" in settings:
+        windows = content.decode().replace("double", "float").replace("\n", "\r\n").encode("utf-16")
+        assert np.array_equal(slam.read_landmarks(saved(tmp_path, windows)), POINTS + 5e6)
+    for damaged in (content[:-100], content.replace(b"vertex 12", b"vertex 99999999999")):
+        with pytest.raises(oa.InputError, match=r"cut off|cannot hold"):
+            slam.read_landmarks(saved(tmp_path, damaged))
+
+
+def test_colmap_and_named_tables_give_their_points(tmp_path):
+    rows = [
+        f"{7 * j + 3} {text_of([p])[:-1]} 9 200 31 0.4{' 5 11' * (2 + j % 3)}\n" for j, p in enumerate(POINTS)
+    ]
+    header = "# 3D point list:\n#   POINT3D_ID, X, Y, Z, R, G, B, ERROR, TRACK[] as (IMAGE_ID, POINT2D_IDX)\n"
+    named = "name;Z;X;Y\n" + "".join(f"p{j};{text_of([p[[2, 0, 1]]], ';')}" for j, p in enumerate(POINTS))
+    for content in (
+        header + "".join(rows),
+        "".join(rows),
+        named,
+        text_of(POINTS, ",", "easting,northing,height"),
+    ):
+        assert np.array_equal(slam.read_landmarks(saved(tmp_path, content)), POINTS)
+    for content, message in (
+        (text_of(POINTS, ",", "lat,lon,alt"), "in metres"),
+        ("5 1 2 3\n9 4 5 6\n", "may be an id or x"),
+        (text_of(POINTS[:, :2]), "a landmark has 3"),
+    ):
+        with pytest.raises(oa.InputError, match=message):
+            slam.read_landmarks(saved(tmp_path, content))
