@@ -163,11 +163,10 @@ def count_table(parts):
     lines = []
     for name, own in parts.items():
         loose = (own["upper_bound"] / own["relaxed_value"] - 1)[own["label"] == ROUNDED].median()
-        lines.append(
-            [name, own["seed"].nunique(), len(own), own["status"].isin(["failed", "declined"]).sum()]
-            + [(own["flags"] != "").sum(), f"{own['not_converged'].sum():.0f} of {own['runs'].sum():.0f}"]
-            + [f"{loose:.2%}" if loose == loose else "", f"{own['cpu_seconds'].sum():.0f} s"]
-        )
+        faults = own["status"].isin(["failed", "declined"]).sum(), (own["flags"] != "").sum()
+        lost = f"{own['not_converged'].sum():.0f} of {own['runs'].sum():.0f}"
+        costs = "" if np.isnan(loose) else f"{loose:.2%}", f"{own['cpu_seconds'].sum():.0f} s"
+        lines.append([name, own["seed"].nunique(), len(own), *faults, lost, *costs])
     header = [
         "part",
         "seeds",

@@ -34,7 +34,9 @@ def figures(problem: Problem, solution: Solution) -> dict[str, Figure]:
 def report_files(problem: Problem, solution: Solution) -> dict[str, bytes | str]:
     """`report.html` and `figures/*`, by their names in the output folder."""
     noun, count = problem.model.domain.noun, len(solution.selected)
-    plates = [Plate(stem, figure, figure.get_label()) for stem, figure in figures(problem, solution).items()]
+    plates = [
+        Plate(stem, figure, str(figure.get_label())) for stem, figure in figures(problem, solution).items()
+    ]
     facts = {
         f"value ({solution.criterion})": number(solution.value),
         "upper bound": number(solution.upper_bound),
@@ -52,7 +54,9 @@ def report_files(problem: Problem, solution: Solution) -> dict[str, bytes | str]
         facts={name: text for name, text in facts.items() if text != NONE},
         warnings=solution.warnings,
         sections=[Section("", plates=plates), Section("Details", tables=list(_tables(problem, solution)))],
-        footer=[f"Solver: {solution.solver}. `oasis verify` on this folder checks the value and the bound."],
+        footer=[
+            f"Solver: {solution.solver}. The command oasis verify, on this folder, checks the value and the bound."
+        ],
     )
     return page_files(page)
 

@@ -94,7 +94,7 @@ def _curves(rows: Sequence[Row], styles: draw.Styles) -> Iterator[Plate]:
     if solved := [row for row in rows if row["solver"] and row["status"] != "declined"]:
         caption = (
             "Median CPU time; the share of problems on which a solver reached the best known value within a "
-            "multiple of the quickest one's time; and the share on which it came within a margin of that value."
+            "multiple of the quickest one's time; and the share on which it came within a margin of it."
         )
         yield Plate("time", draw.solver_figure(solved, styles), caption)
 

@@ -4,6 +4,7 @@ import io
 import math
 from collections.abc import Iterable
 
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
@@ -68,7 +69,7 @@ def log_scale(ax: Axes, which: str = "y") -> None:
 
 def legend(figure: Figure, axes: Iterable[Axes]) -> None:
     """One legend below the panels, with each label once."""
-    entries = {}
+    entries: dict[str, Artist] = {}
     for ax in axes:
         handles, labels = ax.get_legend_handles_labels()
         entries |= {text: handle for handle, text in zip(handles, labels, strict=True) if text not in entries}

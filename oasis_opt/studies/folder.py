@@ -133,9 +133,9 @@ class StudyFolder:
         for name, content in files.items():
             (self.path / name).parent.mkdir(exist_ok=True)
             write_atomic(self.path / name, content)
-        for name in map(PurePosixPath, set(earlier) - set(files)):
-            if name.parent == PurePosixPath("figures") and name.suffix in (".png", ".pdf"):
-                (self.path / name).unlink(missing_ok=True)
+        for old in map(PurePosixPath, set(earlier) - set(files)):
+            if old.parent == PurePosixPath("figures") and old.suffix in (".png", ".pdf"):
+                (self.path / old).unlink(missing_ok=True)
         self.record(files=sorted(files))
 
     def record(self, **changes: Any) -> None:

@@ -10,7 +10,6 @@ import numpy as np
 
 from oasis_opt import limits
 from oasis_opt.errors import InputError, unknown
-from oasis_opt.language.model import Model
 from oasis_opt.language.sources import Source, load
 from oasis_opt.plugins import find_solver
 from oasis_opt.studies.description import Entrant, Part, Study, flatten
@@ -97,7 +96,8 @@ def _first_seed(case: Job, part: Part) -> Iterator[Job]:
     source = load(case.paths, case.settings)
     case = replace(case, fingerprint=_fingerprint(source))
     if part.trials:
-        _check_validation(source.model, part.trials)
+        limits.TRIALS.check(part.trials)
+        source.model.domain.validate(source.model, np.zeros(len(source.model)), 1, 0)  # raises if it cannot
     offered: dict[str, None] = {}
     counts: list[Any] = part.k or [None]
     for k, criterion in itertools.product(counts, part.criteria or [""]):
@@ -116,14 +116,6 @@ def _first_seed(case: Job, part: Part) -> Iterator[Job]:
         yield from (replace(job, label=name) for name in wanted if name in baselines)
     for name in (name for name in part.baselines or [] if name not in offered):
         raise InputError(f"{case.case}: {unknown('baseline', name, offered)}")
-
-
-def _check_validation(model: Model, trials: int) -> None:
-    from oasis_opt.language.domain import Domain
-
-    limits.TRIALS.check(trials)
-    if type(model.domain).validate is Domain.validate:
-        model.domain.validate(model, np.zeros(len(model)), trials, 0)  # raises, and says why
 
 
 def _fingerprint(source: Source) -> str:

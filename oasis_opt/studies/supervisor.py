@@ -53,6 +53,9 @@ class Supervisor:
     def close(self) -> None:
         process, self._process = self._process, None
         if process and process.stdin:
+            if sys.platform != "win32" and process.returncode is None:
+                with suppress(OSError):
+                    os.killpg(process.pid, signal.SIGKILL)  # with whatever the solver started
             process.kill()
             process.wait()
             with suppress(OSError):
@@ -65,7 +68,7 @@ class Supervisor:
             [sys.executable, "-P", "-m", "oasis_opt.studies.worker"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+            env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
             encoding="utf-8",
             process_group=0,  # Ctrl-C is for the harness: a solver must not report a run cut short
         )

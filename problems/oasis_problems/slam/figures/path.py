@@ -45,9 +45,16 @@ def draw_path(ax: Axes, scene: Scene, weights: Floats, covariances: Floats | Non
     for which, colour, name in ((~seen, "#c5cdd4", "landmark, unseen"), (seen, COLOURS[2], "landmark, seen")):
         if which.any():
             shown = points[which][:: 1 + which.sum() // _MOST_POINTS]
-            ax.scatter(*shown.T, s=float(np.clip(1500 / len(points), 2, 10)), color=colour, lw=0, label=name)
+            ax.scatter(
+                shown[:, 0],
+                shown[:, 1],
+                s=float(np.clip(1500 / len(points), 2, 10)),
+                color=colour,
+                lw=0,
+                label=name,
+            )
     ax.plot(*path.T, color=COLOURS[0], marker="o", markersize=2, lw=1.2, zorder=3, label="path")
-    ax.scatter(*path[scene.anchored], marker="*", s=110, color=INK, zorder=4, label="anchor")
+    ax.plot(*path[scene.anchored], "*", markersize=11, color=INK, zorder=4, label="anchor")
     near = np.quantile(points[seen], [0.02, 0.98], axis=0) if seen.any() else points[:0]
     corners = np.concatenate([path, near])
     centre, extent = (

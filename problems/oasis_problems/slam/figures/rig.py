@@ -57,7 +57,7 @@ def draw_body(ax: Axes, domain: SlamDomain) -> tuple[Floats, float]:
     ]
     for shape in shapes or [places]:
         ax.add_patch(Polygon(outline(shape), facecolor=FAINT, edgecolor="#aab4bd", lw=1.2, zorder=1))
-    ax.scatter(*places.T, s=14, color="white", edgecolors=MUTED, linewidths=0.8, zorder=3)
+    ax.scatter(places[:, 0], places[:, 1], s=14, color="white", edgecolors=MUTED, linewidths=0.8, zorder=3)
     everything = np.concatenate([places, *shapes])
     ax.set_aspect("equal")
     ax.grid(False)
@@ -77,7 +77,7 @@ def draw_rig(ax: Axes, domain: SlamDomain, selected: Sequence[int], named: bool 
         ax.plot(*np.transpose([origin, origin + 0.3 * reach * axis]), color=colour, lw=2, zorder=4)
         name = plain(candidate.name, 32) + (f" × {selected.count(k)}" if selected.count(k) > 1 else "")
         shown = " " * name.startswith("_") + name if named and place < _MOST_NAMES else None
-        ax.scatter(*origin, s=46, color=colour, edgecolors="white", zorder=5, label=shown)
+        ax.scatter(origin[0], origin[1], s=46, color=colour, edgecolors="white", zorder=5, label=shown)
     arrow = {"arrowstyle": "-|>", "color": INK, "lw": 1.2}
     ax.annotate(
         "", centre + np.array([0, 0.35 * half]), centre - np.array([0, 0.35 * half]), arrowprops=arrow

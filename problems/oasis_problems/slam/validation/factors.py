@@ -25,7 +25,7 @@ _WIDEST_NATIVE = math.radians(80)  # GTSAM's fisheye is undefined from 90° on
 
 @dataclass(frozen=True)
 class Readings:
-    """From `pose[m]`, the point `truth[m]` (landmark `landmark[m]`) was measured as `measured[m]` ± `sigma[m]`."""
+    """Per sighting: its pose and landmark, the true point in the sensor's frame, and what was measured."""
 
     candidate: Candidate
     pose: Ints

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from oasis_opt import limits
 from oasis_opt.errors import InputError
+from oasis_problems.slam.factor_graph import require_gtsam
 
 if TYPE_CHECKING:
     from oasis_opt.arrays import Floats
@@ -26,8 +26,7 @@ def validate(domain: SlamDomain, model: Model, weights: Floats, trials: int, see
             f"validation needs 1 or more trials and a seed of 0 or more, not {trials} and {seed}"
         )
     limits.TRIALS.check(trials)
-    if not find_spec("gtsam"):
-        raise InputError("validation needs GTSAM: pip install gtsam")
+    require_gtsam()
     from oasis_problems.slam.validation.estimation import Experiment
 
     weights, runs = np.asarray(weights, dtype=np.float64), []
