@@ -61,7 +61,10 @@ class Claims:
 
     def _check_selection(self) -> Iterator[str]:
         claimed = self._claimed
-        if claimed.value is not None:
+        if claimed.status == "unobservable" and not claimed.selected:
+            if claimed.value or claimed.names or any(claimed.scenario_values):
+                raise FalseClaim("the status is unobservable, but there is a value above 0 or a name")
+        elif claimed.value is not None:
             selection = self._feasible_selection("the selection", claimed.selected, claimed.names)
             yield f"the selection of {len(claimed.selected)} meets every constraint"
             scores = self._scores(selection)

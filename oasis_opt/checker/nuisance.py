@@ -7,7 +7,7 @@ from scipy.sparse.csgraph import connected_components
 from oasis_opt import limits
 from oasis_opt.arrays import Floats, Ints, Sparse
 
-RANK_TOLERANCE = 1e-10  # singular values of a block with unit columns count as 0 below this
+RANK_TOLERANCE = 1e-11  # singular values of a block with unit columns count as 0 below this
 _RESOLVED = 1e-13  # an eigenvalue of its Gram matrix is noise below this
 
 

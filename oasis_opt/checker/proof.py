@@ -21,9 +21,9 @@ from oasis_opt.standard.solution import Certificate
 
 _ROOT_ROUNDS, _NODE_ROUNDS = 400, 3
 _HINTS_PER_ROUND = 4
-_WALK_WORK = 100_000_000  # steps of the compiled loop: some tenths of a second
+_WALK_WORK = 300_000_000  # steps of the compiled loop: under a second
 _SELECTION_WORK = 300_000  # what a selection left standing counts for
-_BLENDS = (0.1, 0.01, 0.0)
+_BLENDS = (0.03, 0.0)
 
 
 class OutOfTime(Exception):
@@ -152,7 +152,8 @@ class Proof:
 
         walk = Walk(box, centre + mix.weights + 1e-6 * mix.row[:-1], self._budget(box, mix))
         walk.add(np.vstack([_above_one(self._pool.joint.rows), mix.row, self._rows]))
-        while (selection := walk.advance(_WALK_WORK)) is not None:
+        most_work = _WALK_WORK if (box.upper > box.lower).any() else 2**62  # one point cannot be split
+        while (selection := walk.advance(most_work)) is not None:
             self._effort.seconds_left()
             walk.work += _SELECTION_WORK
             if _key(selection) in self._settled or self._rules.broken(selection):
@@ -219,11 +220,9 @@ def _enough_rows(worlds: Sequence[World]) -> Floats:
     return np.asarray(row / max(row[:-1].max(), 1.0))
 
 
-def _split(box: Box, weights: Floats) -> tuple[Box, ...]:
+def _split(box: Box, weights: Floats) -> tuple[Box, Box]:
     """Two halves, at a heavy weight that is not whole."""
     free = box.upper > box.lower
-    if not free.any():
-        return (box,)
     weights = np.clip(weights, box.lower, box.upper)
     fraction = weights - np.floor(weights + 1e-6)
     k = int(np.where(free, fraction + 1e-3 * np.minimum(weights - box.lower, 1), -1.0).argmax())

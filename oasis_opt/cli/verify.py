@@ -1,7 +1,6 @@
 """`oasis verify`: check what a saved result claims."""
 
 import json
-import sys
 from typing import Annotated
 
 import typer
@@ -21,23 +20,21 @@ def verify(
 ) -> None:
     """Check every claim of a saved result, with code that the solvers do not share."""
     from oasis_opt.checker import verdict
+    from oasis_opt.cli.display import printable, warn
 
     found = verdict.verify(folder, time_limit=time_limit, gap=gap)
     if as_json:
         print(json.dumps(found.to_dict(), indent=2))
     else:
         for warning in found.warnings:
-            print(f"warning: {_inert(warning)}", file=sys.stderr)
+            warn(warning)
         for sentence in found.checked:
-            print(f"ok: {_inert(sentence)}")
+            print(f"ok: {printable(sentence)}")
         if found.verified:
             print(f"Verified in {found.seconds:.1f} s.")
         else:
-            print(f"{'FAILED' if found.outcome == 'refuted' else 'UNDECIDED'}: {_inert(found.reason or '')}")
+            print(
+                f"{'FAILED' if found.outcome == 'refuted' else 'UNDECIDED'}: {printable(found.reason or '')}"
+            )
     if not found.verified:
         raise typer.Exit(1)
-
-
-def _inert(text: str) -> str:
-    """Names come from the files under suspicion, and must not be able to redraw the terminal."""
-    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)

@@ -170,10 +170,11 @@ def _swap_in(folder: Path, stage: Path, files: Mapping[str, bytes], old: Mapping
     steps = [(MANIFEST, _manifest([*old.items(), *new])), *files.items()]
     for i, (name, content) in enumerate(steps):
         write_new(stage / str(i), content)
+    write_new(stage / MANIFEST, _manifest(new))
+    for name in files:
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         if not os.access((folder / name).parent, os.W_OK):
             raise InputError(f"{(folder / name).parent}: cannot write there (Permission denied)")
-    write_new(stage / MANIFEST, _manifest(new))
     with _uninterrupted():
         for i, (name, _) in enumerate(steps):
             (stage / str(i)).replace(folder / name)

@@ -1,0 +1,59 @@
+"""The size of certificates, and the time to check them against the time to solve."""
+
+import json
+import tempfile
+from pathlib import Path
+
+import oasis_opt as oa
+from oasis_problems import slam
+
+LOGS = Path(__file__).resolve().parents[2] / "shared" / "reference" / "logs"
+# (scenarios, criterion, K)
+CASES = [*((1, "E", k) for k in range(2, 7)), (1, "A", 3), (1, "D", 3), (1, "position", 3), (3, "E", 4)]
+
+
+def _model(scenarios: int) -> oa.Model:
+    if LOGS.is_dir():
+        return slam.read_log([LOGS / f"random_{i}.txt" for i in range(scenarios)])
+    return slam.room(seed=0, scenarios=scenarios)
+
+
+def _solve_and_check(problem: oa.Problem) -> dict:
+    solution = problem.solve("exact", time_limit=600)
+    with tempfile.TemporaryDirectory() as folder:
+        oa.save_result(folder, problem.compile(), solution)
+        megabytes = {path.stem: path.stat().st_size / 1e6 for path in Path(folder).glob("*.npz")}
+        verdict = oa.verify(folder)
+    return {
+        "status": solution.status,
+        "verified": verdict.verified,
+        "instance_mb": megabytes["instance"],
+        "certificate_mb": megabytes["certificate"],
+        "solve_seconds": solution.seconds,
+        "check_seconds": verdict.seconds,
+        "check_over_solve": verdict.seconds / solution.seconds,
+    }
+
+
+def measure() -> dict:
+    """Solve each case with `exact`, save it and verify it: on the reference logs, or on seeded rooms."""
+    models = {scenarios: _model(scenarios) for scenarios in {case[0] for case in CASES}}
+    rows = [
+        {"scenarios": scenarios, "criterion": criterion, "k": k}
+        | _solve_and_check(oa.Request(k=k, criterion=criterion).problem(models[scenarios]))
+        for scenarios, criterion, k in CASES
+    ]
+    return {
+        "source": "reference logs" if LOGS.is_dir() else "seeded rooms",
+        "cases": rows,
+        "all_verified": all(row["verified"] for row in rows),
+        "largest_certificate_mb": max(row["certificate_mb"] for row in rows),
+        "longest_check_seconds": max(row["check_seconds"] for row in rows),
+        "all_checked_in_time": all(
+            row["check_seconds"] <= max(60, 10 * row["solve_seconds"]) for row in rows
+        ),
+    }
+
+
+if __name__ == "__main__":
+    print(json.dumps(measure(), indent=2))

@@ -1,0 +1,161 @@
+"""The checker's proofs, against brute force."""
+
+import itertools
+import time
+
+import numpy as np
+import pytest
+
+import oasis_opt as oa
+from checker.truth import random_instance, ranking, scenario_values
+from oasis_opt.checker import proof, quick
+from oasis_opt.checker.feasibility import Rules
+from oasis_opt.checker.scores import Information
+from oasis_opt.checker.world import World
+from oasis_opt.standard.solution import Certificate
+
+
+@pytest.fixture(autouse=True)
+def quiet_overflow():
+    with np.errstate(all="ignore"):
+        yield
+
+
+def counterexample(instance, bound, certificate=None, excused=(), effort=None):
+    worlds = [World(instance, i) for i in range(len(instance.scenarios))]
+    effort = effort or proof.Effort(time.monotonic() + 120)
+    return proof.Proof(worlds, Rules(instance.constraints), bound, effort, excused).counterexample(
+        certificate
+    )
+
+
+def agrees_with_brute_force(instance):
+    ranked = ranking(instance)
+    assert (counterexample(instance, -1.0) is None) == (not ranked)
+    best = ranked[0][0] if ranked else 0.0
+    assert (counterexample(instance, 0.0) is None) == (best == 0)
+    if best:
+        assert counterexample(instance, best * (1 + 1e-8)) is None
+        found = counterexample(instance, best * (1 - 1e-7))
+        assert instance.constraints.feasible(found)
+        assert np.mean(scenario_values(instance, found)) == pytest.approx(best, rel=2e-7)
+    if len(ranked) > 3:
+        listed, rest = [counts for _, counts in ranked[:3]], ranked[3][0]
+        assert counterexample(instance, rest * (1 + 1e-8), excused=listed) is None
+        assert not rest or counterexample(instance, rest * (1 - 1e-7), excused=listed) is not None
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_bounds_hold_exactly_down_to_the_brute_force_optimum(seed):
+    agrees_with_brute_force(random_instance(seed).compile())
+
+
+@pytest.mark.parametrize("seed", range(100, 124))
+def test_splitting_boxes_loses_no_selection(seed, monkeypatch):
+    monkeypatch.setattr(proof, "_WALK_WORK", 1)
+    monkeypatch.setattr(proof, "_ROOT_ROUNDS", 1)
+    agrees_with_brute_force(random_instance(seed).compile())
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_the_walk_visits_exactly_the_selections_that_no_row_rules_out(seed):
+    from oasis_opt.checker.feasibility import Box
+    from oasis_opt.checker.search import Walk
+
+    rng = np.random.default_rng(seed)
+    lower = (rng.random(6) < 0.2).astype(np.int64)
+    upper = lower + rng.integers(0, 3, 6)
+    least, most = sorted(lower.sum() + rng.integers(0, 8, 2))
+    budget = np.append(-rng.integers(0, 5, 6), 14.5)
+    rows = np.vstack([budget, np.column_stack([rng.uniform(-0.5, 1, (8, 6)), rng.uniform(-0.5, 1, 8)])])
+    walk = Walk(Box(lower, upper, int(least), int(most)), rng.random(6), budget if seed % 2 else None)
+    walk.add(rows)
+    visited = []
+    while not walk.finished:
+        if (selection := walk.advance(walk.work + 50)) is not None:
+            visited.append(tuple(selection))
+    grid = itertools.product(*map(range, lower, upper + 1))
+    assert sorted(visited) == [w for w in grid if least <= sum(w) <= most and (rows @ [*w, 1] >= 0).all()]
+
+
+def contrived_lifts(instance, rng):
+    """Matrices of every shape that cancel, underflow, overflow or are nearly singular."""
+    n = len(instance.scenarios[0].interest)
+    for width, trick in itertools.product({1, 2, n}, range(6)):
+        lift = []
+        for scenario in instance.scenarios:
+            Z = rng.standard_normal((scenario.jacobian.shape[1], width))
+            null = np.linalg.svd(np.vstack([scenario.jacobian[:2].toarray(), 0 * Z[:, 0]]))[2][-1][:, None]
+            graded = Z * 10.0 ** rng.integers(-200, 100, (len(Z), 1))
+            lift.append([Z, 0 * Z, 1e300 * Z, graded, null + 1e-17 * Z, Z[:, :1] * Z[:1]][trick])
+        yield tuple(lift)
+
+
+@pytest.mark.parametrize("seed", range(200, 216))
+def test_no_lift_gives_a_cut_below_a_true_value(seed):
+    instance = random_instance(seed).compile()
+    rng = np.random.default_rng(seed)
+    points = rng.integers(0, 3, (12, instance.size)).astype(float)
+    values = np.array([scenario_values(instance, point) for point in points])
+    for lift in contrived_lifts(instance, rng):
+        for i, Z in enumerate(lift):
+            cut = np.minimum(World(instance, i).cut_of_lift(Z), 1e100)
+            assert (points @ cut[:-1] + cut[-1] >= values[:, i] * (1 - 1e-9)).all()
+
+
+@pytest.mark.parametrize("kind", "EADL")
+def test_useless_hints_change_no_answer(kind):
+    instance = random_instance(2, kind).compile()
+    rng = np.random.default_rng(0)
+    points = rng.choice([-1e300, -1, 0, 1e-300, 0.5, 1e300], (20, instance.size))
+    hints = Certificate(points, tuple(contrived_lifts(instance, rng)))
+    best = ranking(instance)[0][0]
+    assert best > 0
+    assert counterexample(instance, best * (1 + 1e-8), hints) is None
+    assert counterexample(instance, best * (1 - 1e-7), hints) is not None
+
+
+@pytest.mark.parametrize("kind", "EADL")
+def test_quick_cuts_are_tight_at_their_point_and_valid_elsewhere(kind):
+    from oasis_problems import slam
+
+    s = oa.Selection(slam.room(poses=5, landmarks=40, yaw_step_deg=90))
+    instance = oa.Problem(oa.Maximize((slam.position if kind == "L" else getattr(oa, kind))(s))).compile()
+    world = World(instance, 0)
+    assert quick.pays(world)
+    here, elsewhere = np.random.default_rng(1).random((2, instance.size))
+    cuts = np.array(quick.QuickCuts(world).cuts(here))
+    assert cuts[0] @ [*here, 1] == pytest.approx(scenario_values(instance, here)[0], rel=1e-7)
+    assert (cuts @ [*elsewhere, 1] >= scenario_values(instance, elsewhere)[0]).all()
+
+
+@pytest.mark.parametrize("kind", "EAD")
+def test_values_match_high_precision_when_columns_differ_in_scale(kind):
+    import mpmath
+
+    rng = np.random.default_rng(5)
+    J = rng.standard_normal((12, 6))
+    J[:, 2] = J[:, 1] + 1e-5 * J[:, 2]
+    J[:, 5] = J[:, 4] + 1e-6 * J[:, 5]
+    J *= [1e-9, 1, 1e7, 1e3, 1e-8, 1e6]
+    s = oa.Selection(oa.Model.from_jacobians([J], nuisance=[4, 5]))
+    score = Information(World(oa.Problem(oa.Maximize(getattr(oa, kind)(s))).compile(), 0), np.ones(1)).score()
+    with mpmath.workdps(120):
+        exact = mpmath.matrix(J.tolist())
+        variances = mpmath.eigsy(((exact.T * exact) ** -1)[:4, :4], eigvals_only=True)
+        truth = {"E": 1 / max(variances), "A": 4 / sum(variances), "D": mpmath.fprod(variances) ** -0.25}[
+            kind
+        ]
+    assert score.low * (1 - 1e-12) <= truth <= score.high * (1 + 1e-12)
+    assert score.high / score.low < 1 + 1e-7
+
+
+def test_too_few_runs_for_the_terms_are_dismissed_without_a_search():
+    s = oa.Selection(oa.Model.from_jacobians(list(np.random.default_rng(0).standard_normal((200, 10)))))
+    effort = proof.Effort(time.monotonic() + 120)
+    assert (
+        counterexample(oa.Problem(oa.Maximize(oa.D(s)), [s.count() == 9]).compile(), 0.0, effort=effort)
+        is None
+    )
+    assert effort.scored == 0
+    assert counterexample(oa.Problem(oa.Maximize(oa.D(s)), [s.count() == 10]).compile(), 0.0) is not None
