@@ -55,3 +55,4 @@ TRIALS = Limit(100_000, "trials", "A few hundred give the error to a few per cen
 JOURNAL_BYTES = Limit(4_000_000_000, "bytes of saved rows", "Split the study, and use a new folder.")
 CLOUD_POINTS = Limit(50_000_000, "points in one map", "Crop the cloud, or subsample it.")
 DESIGN_BYTES = Limit(2_000_000, "characters", "A design file or a camchain is far smaller: is this one?")
+LOG_LINES = Limit(11_000_000, "lines in one log", "Log fewer candidates, poses or landmarks.")
