@@ -88,7 +88,11 @@ def _two_readings(text: str, mark: str) -> str:
 
 def find_separator(lines: Sequence[str]) -> str:
     """The separator of these lines, judged by the last ones, since titles stand at the top."""
-    sample = [_QUOTED.sub("q", line).strip().rstrip(",;") for line in lines[-60:]]
+    sample = [_QUOTED.sub("q", line).strip() for line in lines[-60:]]
+    # A mark that only ever ends a line, as MATLAB's semicolon does, separates nothing.
+    idle = "".join(mark for mark in ",;" if not any(mark in line.rstrip(",;") for line in sample))
+    if not re.fullmatch(r"[^\W\d][^,;\s]*;", sample[0]):  # but it does after a lone name
+        sample = [line.rstrip(idle) for line in sample]
 
     def usual(mark: str) -> bool:
         return 2 * sum(mark in line for line in sample) >= len(sample)

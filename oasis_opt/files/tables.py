@@ -37,7 +37,7 @@ class Table:
 
     path: str
     names: tuple[str, ...] | None
-    cells: NDArray[np.object_]
+    cells: NDArray[Any]  # of str
     lines: Ints
     separator: str
     notes: tuple[str, ...] = ()
@@ -171,7 +171,8 @@ def read_table(path: str | PathLike[str], *, first_columns: int | None = None) -
 def _sort_lines(text: str, path: str) -> tuple[list[str], list[int], list[tuple[int, str]], str]:
     """The lines with content, their numbers, the numbered comments, and the separator."""
     limits.TABLE_ROWS.check(text.count("\n"), path)
-    lines, numbers, comments, stated = [], [], [], None
+    lines: list[str] = []
+    numbers, comments, stated = [], [], None
     for number, line in enumerate(text.split("\n"), 1):
         if _COMMENT.match(line):
             comments.append((number, line))
@@ -186,6 +187,9 @@ def _sort_lines(text: str, path: str) -> tuple[list[str], list[int], list[tuple[
     limits.TABLE_CELLS.check(text.count(separator), path)
     if separator in (",", cell.SPACES) and not stated and _one_column_of_commas(lines):
         separator = ";"
+    for mark in ";,":
+        if mark != separator and all(line.rstrip().endswith(mark) for line in lines[1:][-60:] or lines):
+            lines = [line.rstrip().removesuffix(mark) for line in lines]
     return lines, numbers, comments, separator
 
 

@@ -1,7 +1,8 @@
 """The approximate design: optimal weights with a certified gap, and their efficient rounding."""
 
-import time
 from collections.abc import Iterable, Iterator
+
+import numpy as np
 
 from oasis_opt import Instance, Run, Solver
 from oasis_opt.arrays import Floats
@@ -14,23 +15,33 @@ from oasis_solvers.rounding import round_weights
 _MOST_VARIABLES = 100
 _MOST_SIDE_ROWS = 300
 _MOST_ENTRIES = 30_000_000
-_REPORT_SECONDS = 0.25
 
 
 def solve(run: Run) -> None:
     """Newton's method where the variables are few, and cutting planes for whatever gap is left."""
     weights, value = _by_newton(run, run.tolerance, report=True) if fits(run.instance) else (run.best, 0.0)
     if value:
-        round_weights(run, weights, "efficient")
+        _round(run, weights)
     if run.bound > value * (1 + run.tolerance):
         other = solve_relaxation(run, run.tolerance)
         if (found := run.evaluate(other).value) >= value:
-            weights, value = other, found
-            round_weights(run, weights, "efficient")
-    if not run.value:  # more support points than runs: the heaviest ones may not see everything
-        round_weights(run, weights, "madow")
+            value = found
+            _round(run, other)
     if run.bound > value * (1 + run.tolerance):
         run.warn("Rounding errors stopped the relaxation short of the tolerance; see its gap.")
+
+
+def _round(run: Run, weights: Floats) -> None:
+    """Efficient rounding. If that is singular, it dropped light points that are needed: keep ever more."""
+    round_weights(run, weights, "efficient")
+    heaviest, size = np.argsort(-weights, kind="stable"), 2
+    while not run.value and size < 2 * min(np.count_nonzero(weights), weights.sum()):
+        kept, chosen = np.zeros(len(weights)), heaviest[: min(size, round(weights.sum()))]
+        kept[chosen] = np.maximum(weights[chosen], weights.max() / 1000)
+        round_weights(run, np.minimum(kept * (weights.sum() / kept.sum()), run.instance.upper), "efficient")
+        size *= 2
+    if not run.value:
+        round_weights(run, weights, "madow")
 
 
 def fits(instance: Instance) -> bool:
@@ -63,7 +74,8 @@ def _by_newton(run: Run, tolerance: float, report: bool) -> tuple[Floats, float]
     # The value is flat at its peak, so three digits of the weights need a gap well below 1e-6.
     accuracy = max(min(tolerance / 4, 1000 * tolerance**2), 1e-11)
     found_rounds = rounds(scenarios, polytope, run.vertex(leverages(scenarios)), accuracy, run.checkpoint)
-    for latest in _milestones(found_rounds):
+    quick = sum(dense.rows.shape[2] for dense in scenarios) <= 20  # then a report costs as much as a round
+    for latest in _milestones(found_rounds, 8 if quick else 1):
         run.add_cut(latest.lifts)
         weights, value = _cleaned(run, polytope, latest, tolerance)
         if value > best[1]:
@@ -75,14 +87,13 @@ def _by_newton(run: Run, tolerance: float, report: bool) -> tuple[Floats, float]
     return best
 
 
-def _milestones(every: Iterable[Round]) -> Iterator[Round]:
-    """The round with the least gap, and in a long solve the best so far, in case time runs out."""
-    best, given, last = None, None, time.monotonic()
-    for latest in every:
+def _milestones(every: Iterable[Round], period: int) -> Iterator[Round]:
+    """The round with the least gap, and on the way the best so far, in case time runs out."""
+    best, given = None, None
+    for number, latest in enumerate(every, 1):
         best = latest if best is None or latest.gap < best.gap else best
-        if best is not given and time.monotonic() > last + _REPORT_SECONDS:
+        if best is not given and not number % period:
             yield (given := best)
-            last = time.monotonic()
     if best is not None and best is not given:
         yield best
 

@@ -49,6 +49,7 @@ SAVED = {
     "quoted decimal commas": "x,y,z\n" + spelled('","', ",", '"', '"'),
     "a pandas index": ",x,y,z\n" + spelled(before="{},"),
     "an R index": '"x" "y" "z"\n' + spelled(" ", before='"{}" '),
+    "MATLAB's semicolons": "x, y, z\n" + spelled(", ", after=";"),
     "a code fence": "```csv\nx,y,z\n" + spelled() + "```\n",
     "a repeated header": "x,y,z\n" + spelled().replace("\n", "\nx,y,z\n", 1),
     "a typographic minus": "x,y,z\n" + spelled().replace("-", "−"),
@@ -184,7 +185,7 @@ def test_rows_that_are_left_out_are_noted(read):
 
 
 def test_ragged_rows_are_read_up_to_the_columns_asked_for(read):
-    text = "# POINT3D_ID, X, Y, Z, R, TRACK[] as (A, B)\n# Number of points: 2\n7 1 2 3 9 1 1\n9 4 5 6 9 1 1 2 2\n"
+    text = "# ID, X, Y, Z, R, TRACK[] as (A, B)\n# Points: 2\n7 1 2 3 9 1 1\n9 4 5 6 9 1 1 2 2\n"
     table = read(text, first_columns=4)
     assert table.numbers([table.find(key) for key in "xyz"]).tolist() == [[1, 2, 3], [4, 5, 6]]
 

@@ -132,7 +132,7 @@ def _root_information(family: str, predictor: Floats) -> Floats:
     """The square root of one run's information about its linear predictor."""
     if family == "logistic":
         half = np.exp(-np.abs(predictor) / 2)
-        return half / (1 + half**2)  # √(p (1 − p)), without overflow
+        return np.asarray(half / (1 + half**2))  # √(p (1 − p)), without overflow
     if family == "normal":
         return np.ones(len(predictor))
     if predictor.max() > _LARGEST_PREDICTOR:

@@ -7,7 +7,7 @@ import numpy as np
 from oasis_opt import L, Selection
 from oasis_opt.errors import InputError, listing
 from oasis_opt.language.objectives import Objective
-from oasis_problems.regression.experiment import experiment_of
+from oasis_problems.regression.experiment import experiment_of, triangular
 from oasis_problems.regression.points import as_points
 
 
@@ -20,7 +20,7 @@ def I(selection: Selection, region: Any = None) -> Objective:  # noqa: E743
     rows = experiment.regressors
     if region is not None:
         rows = experiment.terms.regressors(as_points(region, "the region"))
-    root = np.linalg.qr(rows[:, experiment.interest] / np.sqrt(len(rows)), mode="r")
+    root = triangular(rows[:, experiment.interest] / np.sqrt(len(rows)))
     return L(selection, root.T, name="I")
 
 

@@ -40,7 +40,11 @@ def _factors(problem: Problem) -> list[_Factor]:
         levels, places = np.unique(values, return_inverse=True)
         if len(levels) > 1:
             numeric = values.dtype.kind == "f"
-            found.append(_Factor(name, values if numeric else places * 1.0, () if numeric else tuple(levels)))
+            found.append(
+                _Factor(
+                    name, values if numeric else places.astype(np.float64), () if numeric else tuple(levels)
+                )
+            )
     if found and all(_follows(factor, found[0]) for factor in found[1:]):
         return found[:1]
     return found or [_Factor("point", np.arange(len(problem.model), dtype=float))]
@@ -85,8 +89,9 @@ def plot_design(problem: Problem, solution: Solution) -> Figure:
         region = np.column_stack([x.places, y.places])
         places, sizes = _merged(region[used], amounts[used])
         areas = 30 + (300 if len(places) <= _MOST_LABELS else 40) * sizes / sizes.max()
-        ax.scatter(*np.unique(region, axis=0).T, s=4, color=_POOL, linewidths=0, rasterized=True)
-        ax.scatter(*places.T, s=areas, color=COLOURS[0], edgecolors="white", zorder=3)
+        pool = np.unique(region, axis=0)
+        ax.scatter(pool[:, 0], pool[:, 1], s=4, color=_POOL, linewidths=0, rasterized=True)
+        ax.scatter(places[:, 0], places[:, 1], s=areas, color=COLOURS[0], edgecolors="white", zorder=3)
         _annotate(ax, places, sizes, np.sqrt(areas) / 2 + 2)
         _frame(ax, x, y, title if ax is axes[0] else "")
     return figure

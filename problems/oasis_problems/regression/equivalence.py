@@ -1,11 +1,14 @@
 """The sensitivity function of the equivalence theorem, which is a cut seen point by point."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.optimize import linprog
 
-from oasis_opt import Evaluator, Problem, Solution
+from oasis_opt import Evaluator, Instance, Problem, Solution
 from oasis_opt.arrays import Floats
 from oasis_opt.errors import InputError
+from oasis_opt.evaluation.scenario_evaluator import ScenarioEvaluator
 from oasis_opt.standard.solution import counts_of
 
 
@@ -23,21 +26,27 @@ def sensitivity(problem: Problem, solution: Solution) -> Floats:
     is a lower bound on the design's efficiency. Where only the count constrains them, weights are optimal
     exactly when it is nowhere above 1, and it is then 1 on their support.
     """
-    weights, evaluator = design_weights(problem, solution), Evaluator(problem.compile())
-    evaluation = evaluator.evaluate(weights)
+    weights, instance = design_weights(problem, solution), problem.compile()
+    evaluation = Evaluator(instance).evaluate(weights)
     if not evaluation.value:
         raise InputError("a design of value 0 has no sensitivity function")
-    # At a repeated eigenvalue or a singular optimum, the cut that proves the design is the solver's own.
-    hinted = [evaluator.cut(lifts) for lifts in (solution.certificate.lifts if solution.certificate else ())]
-    cuts = np.array([*evaluation.cuts, *(cut for cut in hinted if cut is not None)]) / evaluation.value
-    tight = cuts[cuts @ np.append(weights, 1.0) <= 1 + 1e-4]
-    curves = (
-        tight[:, :-1] * weights.sum() + tight[:, -1:]
-        if len(tight)
-        else cuts[:1, :-1] * weights.sum() + cuts[0, -1]
-    )
+    cuts = np.array([*evaluation.cuts, *_certified_cuts(instance, solution)]) / evaluation.value
+    heights = cuts @ np.append(weights, 1.0)
+    tight = cuts[heights <= max(1 + 1e-4, heights[0])]
+    curves = tight[:, :-1] * weights.sum() + tight[:, -1:]
     lowest = curves[curves.max(axis=1).argmin()]
     return np.asarray(lowest if len(curves) == 1 or lowest.max() <= 1 + 1e-5 else _lowest_mix(curves))
+
+
+def _certified_cuts(instance: Instance, solution: Solution) -> Iterator[Floats]:
+    """The solver's own cuts. At a repeated eigenvalue or a singular optimum only they prove the design."""
+    for lifts in solution.certificate.lifts if solution.certificate else ():
+        cuts = [
+            ScenarioEvaluator(scenario, instance.criterion, index, instance.size).cut_from(lifts[index])
+            for index, scenario in enumerate(instance.scenarios)
+        ]
+        if len(found := [cut for cut in cuts if cut is not None]) == len(cuts):
+            yield np.mean(found, axis=0)
 
 
 def _lowest_mix(curves: Floats) -> Floats:

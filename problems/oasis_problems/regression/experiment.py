@@ -48,11 +48,16 @@ def unit_columns(matrix: Floats) -> tuple[Floats, Floats]:
     return matrix / lengths, lengths
 
 
+def triangular(matrix: Floats) -> Floats:
+    """The R of a QR factorisation."""
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
+
+
 def principal_axes(matrix: Floats) -> tuple[Floats, Floats]:
     """The singular values above rounding, and their right singular vectors as columns."""
     if not matrix.size:
         return np.zeros(0), np.zeros((matrix.shape[1], 0))
-    _, values, axes = np.linalg.svd(np.linalg.qr(matrix, mode="r"), full_matrices=False)
+    _, values, axes = np.linalg.svd(triangular(matrix), full_matrices=False)
     return values[values > RANK_TOLERANCE], axes[values > RANK_TOLERANCE].T
 
 
@@ -77,5 +82,5 @@ def determinant(scenario: Scenario, weights: Floats) -> float:
     basis = nuisance @ (axes / values)
     rest = rows[:, scenario.interest] - basis @ (basis.T @ rows[:, scenario.interest])
     with np.errstate(over="ignore", divide="ignore"):
-        pivots = np.abs(np.linalg.qr(rest, mode="r").diagonal()) * lengths[scenario.interest]
+        pivots = np.abs(triangular(rest).diagonal()) * lengths[scenario.interest]
         return float(np.exp(2 * np.log(pivots).sum()))

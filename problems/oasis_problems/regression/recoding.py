@@ -13,7 +13,7 @@ from scipy.linalg import solve_triangular
 from oasis_opt import Scenario
 from oasis_opt.arrays import Floats
 from oasis_opt.standard.criterion import Criterion
-from oasis_problems.regression.experiment import principal_axes, unit_columns
+from oasis_problems.regression.experiment import principal_axes, triangular, unit_columns
 
 COLLINEAR = 3e-4  # least singular value of unit columns; below it, forming XᵀX costs more than 7 digits
 
@@ -52,7 +52,7 @@ def recode(scenarios: tuple[Scenario, ...], criterion: Criterion) -> tuple[tuple
     for number, scenario in enumerate(scenarios):
         nuisance, rows = _separate(scenario)
         if criterion.kind != "E" and len(principal_axes(unit_columns(rows)[0])[0]) == size:
-            triangle = np.linalg.qr(rows, mode="r")
+            triangle = triangular(rows)
             triangle /= np.exp(np.log(np.abs(triangle.diagonal())).mean())
             rows = solve_triangular(triangle, rows.T, trans="T").T
             if matrices:

@@ -73,7 +73,7 @@ def plot_cuts(problem: Problem, cuts: int = 4, start: float = 0.15) -> Figure:
         ax.plot(shares, roof, color=COLOURS[1], linewidth=1.4, label="lowest cut")
         ax.plot(shares[taken], curve[taken], "o", color=INK, markersize=4, label="evaluated")
         ax.plot(shares[roof.argmax()], roof.max(), "v", color=COLOURS[1], label="upper bound")
-        ax.set_ylim(0, 1.7 * curve.max() or 1.0)
+        ax.set_ylim(0, 1.06 * min(lines[0].max(), 2.5 * curve.max()) or 1.0)
         gap = f"gap {max(roof.max() / best - 1, 0):.1%}" if best else "value 0"
         count = f"{len(lines)} cut{'s' * (len(lines) > 1)}"
         criterion = f"{instance.criterion.name} value" if ax.get_subplotspec().is_first_col() else ""  # type: ignore[union-attr]

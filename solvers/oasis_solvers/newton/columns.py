@@ -36,7 +36,7 @@ def rounds(
     free = polytope.upper > polytope.lower
     core = _spanning(scenarios, free)
     batch = max(
-        24, 2 * max(dense.rows.shape[2] for dense in scenarios), min(np.count_nonzero(vertex) // 4, 200)
+        24, 2 * max(dense.rows.shape[2] for dense in scenarios), min(int(np.count_nonzero(vertex)) // 4, 200)
     )
     working = free if free.sum() <= _WHOLE_POOL else _first_set(scenarios, polytope, vertex, core, batch)
     weights, gap, records, idle = vertex, 1.0, (0.0, np.inf), 0
@@ -91,7 +91,7 @@ def _first_set(
     scenarios: Sequence[Dense], polytope: Polytope, vertex: Floats, core: Bools, batch: int
 ) -> Bools:
     score, free = leverages(scenarios), polytope.upper > polytope.lower
-    working = core | (free & (vertex != polytope.nearer_bound(vertex)))
+    working: Bools = core | (free & (vertex != polytope.nearer_bound(vertex)))
     used = np.flatnonzero(vertex > polytope.lower)
     working[used[np.argsort(score[used], kind="stable")[:batch]]] = True
     working[_entering(scenarios[0], np.where(free & (vertex <= polytope.lower), score, 0.0), batch)] = True

@@ -3,6 +3,7 @@
 from typing import Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.linalg import lapack
 
 from oasis_opt.arrays import Floats
@@ -44,8 +45,8 @@ def _coupling(left: Floats, right: Floats) -> Floats:
     return np.asarray(products @ products.T)
 
 
-def _inverse(triangle: Floats, *, lower: bool = False) -> Floats:
-    if triangle.shape[0] == triangle.shape[1]:
+def _inverse(triangle: ArrayLike, *, lower: bool = False) -> Floats:
+    if len(set(np.shape(triangle))) == 1:
         inverse, failed = lapack.dtrtri(triangle, lower=lower)
         if not failed:
             return np.asarray(inverse)

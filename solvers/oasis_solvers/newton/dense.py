@@ -37,7 +37,7 @@ def densify(instance: Instance, index: int) -> Dense | None:
     scenario, criterion = instance.scenarios[index], instance.criterion
     jacobian, interest = scenario.jacobian.toarray(), scenario.interest
     jacobian[scenario.row_weights((instance.upper > 0).astype(float)) == 0] = 0.0
-    basis, nuisance, unseen = _whitening(np.linalg.qr(jacobian, mode="r"), scenario)
+    basis, nuisance, unseen = _whitening(triangular(jacobian), scenario)
     inner, share, n = basis[interest, nuisance:], 1 / len(instance.scenarios), len(interest)
     if criterion.kind == "L":
         K = criterion.matrices[index].toarray()
@@ -56,7 +56,7 @@ def densify(instance: Instance, index: int) -> Dense | None:
         return None
     rows = jacobian @ basis
     known = int(np.searchsorted(scenario.owner, PRIOR, side="right"))
-    prior = np.linalg.qr(rows[:known], mode="r") if known else rows[:0]
+    prior = triangular(rows[:known]) if known else rows[:0]
     kind = "L" if criterion.kind == "A" else criterion.kind
     return Dense(
         kind, _by_candidate(rows[known:], scenario, instance.size), prior, nuisance, basis, matrix, constant
@@ -94,7 +94,12 @@ def _by_candidate(rows: Floats, scenario: Scenario, candidates: int) -> Floats:
     place = np.arange(len(owner)) - np.searchsorted(owner, np.arange(candidates))[owner]
     stacked = np.zeros((candidates, rows_each(scenario), rows.shape[1]))
     stacked[owner, place] = rows
-    return np.linalg.qr(stacked, mode="r") if stacked.shape[1] > stacked.shape[2] else stacked
+    return triangular(stacked) if stacked.shape[1] > stacked.shape[2] else stacked
+
+
+def triangular(matrix: Floats) -> Floats:
+    """The R of a QR factorisation."""
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
 
 
 def times(rows: Floats, matrix: Floats) -> Floats:
@@ -110,4 +115,4 @@ def root_of(rows: Floats, weights: Floats, prior: Floats) -> Floats:
     """A triangular R with RᵀR = I(weights)."""
     weighted = (rows * np.sqrt(weights)[:, None, None]).reshape(-1, rows.shape[2])
     stacked = np.vstack([prior, weighted])
-    return np.linalg.qr(stacked, mode="r") if len(stacked) else stacked
+    return triangular(stacked) if len(stacked) else stacked

@@ -16,7 +16,7 @@ _FEASIBLE = 1e-11
 
 @dataclass(frozen=True, eq=False)
 class Region:
-    """`matrix @ y = sides` and `lower ≤ y ≤ upper`, where y is the weights and then a slack per inequality."""
+    """`matrix @ y = sides` and `lower ≤ y ≤ upper`, where y is the weights and then the slacks."""
 
     matrix: Floats
     sides: Floats
