@@ -134,12 +134,13 @@ def _baselines(problem: Problem, solution: Solution) -> Iterator[str]:
     rows = {"chosen": solution} | {name: problem.evaluate(selected) for name, selected in baselines.items()}
     width = max(map(len, rows))
     yield ""
-    yield f"{'':<{width}}  {'value':<11} {'share':>7}  position error"
+    has_error = "position_rmse_m" in solution.metrics
+    yield f"{'':<{width}}  {'value':<11} {'share':>7}" + "  position error" * has_error
     for name, scored in rows.items():
         value, error = scored.value or 0.0, scored.metrics.get("position_rmse_m")
         remark = "  (outside the constraints)" if scored.status == "infeasible" else ""
-        shown = "unbounded" if error is None else f"{error:.3g} m"
-        yield f"{name:<{width}}  {value:<11.5g} {value / solution.value:>7.1%}  {shown}{remark}"
+        shown = "  unbounded" * has_error if error is None else f"  {error:.3g} m"
+        yield f"{name:<{width}}  {value:<11.5g} {value / solution.value:>7.1%}{shown}{remark}"
 
 
 def _beside_best(solution: Solution) -> Iterator[str]:

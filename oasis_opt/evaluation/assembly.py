@@ -22,6 +22,8 @@ class Contributions:
         self.rows = rows_of(scenario.jacobian)
         edges = np.searchsorted(scenario.owner, np.arange(-1, candidates + 1, dtype=np.int32))
         self.ranges = np.roll(np.column_stack([edges[:-1], edges[1:]]), -1, axis=0)
+        self._twins = np.zeros(len(scenario.owner), np.int32)
+        _find_twins(*self.rows[:2], self.ranges, self._twins)
         self.everyone = np.arange(candidates + 1)
         self._layout = (structure.place, structure.start, structure.inner, structure.width)
         lengths = np.diff(self.rows[0]).astype(np.int64)
@@ -37,7 +39,9 @@ class Contributions:
         self._addresses, self._values = np.empty(room, np.int32), np.empty(room)
         pairs = np.empty((min(room, size), 3), np.int32)
         entries = self._ends, self._addresses, self._values
-        used = _list_entries(*self.rows, self.ranges, *self._layout, self._longest, size, *entries, pairs)
+        used = _list_entries(
+            *self.rows, self._twins, self.ranges, *self._layout, self._longest, size, *entries, pairs
+        )
         self.listed = used >= 0
         self._pairs, self._products = pairs[: max(used, 0)], np.zeros(size)
 
@@ -51,7 +55,7 @@ class Contributions:
     def squares(self, z: Floats, owners: Ints) -> Floats:
         """‖J_k z‖² for each of `owners` and each column of z, whose width is a multiple of eight."""
         found = np.empty((len(owners), z.shape[1]))
-        _squares(*self.rows, self.ranges, owners, z, found)
+        _squares(*self.rows, self._twins, self.ranges, owners, z, found)
         return found
 
     def gram(self, z: Floats) -> Floats:
@@ -95,9 +99,9 @@ def _add_rows(
                     buffer[_address(p, place[indices[b]], start, inner, width)] += left * data[b]
 
 
-@kernel("J J F II I I I i i i I J F JJ")
+@kernel("J J F J II I I I i i i I J F JJ")
 def _list_entries(
-    indptr: Ints, indices: Ints, data: Floats, ranges: Ints,
+    indptr: Ints, indices: Ints, data: Floats, twins: Ints, ranges: Ints,
     place: Ints, start: Ints, inner: Ints, width: int, longest: int, size: int,
     ends: Ints, addresses: Ints, values: Floats, pairs: Ints,
 ) -> int:  # fmt: skip
@@ -110,11 +114,9 @@ def _list_entries(
         while row < ranges[owner, 1]:
             first = np.int64(indptr[row])
             length = indptr[row + 1] - first
-            # A measurement's rows share their columns, so two of them are taken in one pass.
-            twin = row + 1 < ranges[owner, 1] and indptr[row + 2] - indptr[row + 1] == length
+            twin = twins[row]
             for a in range(length):
                 places[a] = place[indices[first + a]]
-                twin = twin and indices[first + a] == indices[first + length + a]
             second = first + length if twin else first
             for a in range(length):
                 left, other = data[first + a], data[second + a] if twin else 0.0
@@ -154,20 +156,60 @@ def _add_entries(ends: Ints, addresses: Ints, values: Floats, weights: Floats, b
                 buffer[np.uint32(addresses[entry])] += weight * values[entry]
 
 
-@kernel("J J F II I FF FF")
+@kernel("J J II J")
+def _find_twins(indptr: Ints, indices: Ints, ranges: Ints, twins: Ints) -> None:
+    """Mark each row whose next row has the same owner and columns, as the rows of one measurement have."""
+    for owner in range(len(ranges)):
+        for row in range(ranges[owner, 0], ranges[owner, 1] - 1):
+            length = indptr[row + 1] - indptr[row]
+            same = indptr[row + 2] - indptr[row + 1] == length
+            for entry in range(indptr[row], indptr[row + 1] if same else 0):
+                same &= indices[np.uintp(entry)] == indices[np.uintp(entry + length)]
+            twins[row] = same
+
+
+@kernel("J J F J II I FF FF")
 def _squares(
-    indptr: Ints, indices: Ints, data: Floats, ranges: Ints, owners: Ints, z: Floats, found: Floats
+    indptr: Ints,
+    indices: Ints,
+    data: Floats,
+    twins: Ints,
+    ranges: Ints,
+    owners: Ints,
+    z: Floats,
+    found: Floats,
 ) -> None:
-    stride, one = z.shape[1], np.uintp(1)
+    stride = z.shape[1]
     for lane in range(0, stride, LANES):
         for k in range(len(owners)):
-            total = splat(0.0)
-            for row in range(np.uintp(ranges[owners[k], 0]), np.uintp(ranges[owners[k], 1])):
-                image = splat(0.0)
-                for entry in range(np.uint32(indptr[row]), np.uint32(indptr[row + one])):
-                    image = add_scaled(image, data[entry], load(z, indices[entry] * stride + lane))
-                total = add_product(total, image, image)
-            store(found, k * stride + lane, total)
+            total, others = splat(0.0), splat(0.0)
+            row, last = ranges[owners[k], 0], ranges[owners[k], 1]
+            while row < last:
+                first, end = np.uintp(indptr[np.uintp(row)]), np.uintp(indptr[np.uintp(row + 1)])
+                image, second, length = splat(0.0), splat(0.0), end - first
+                if not twins[np.uintp(row)]:
+                    for entry in range(first, end):
+                        image = add_scaled(image, data[entry], load(z, indices[entry] * stride + lane))
+                    total, row = add_product(total, image, image), row + 1
+                    continue
+                # A pose and a point make nine columns; a constant length lets the loop be unrolled.
+                if length == 9:
+                    for step in range(9):
+                        entry = first + np.uintp(step)
+                        column = load(z, indices[entry] * stride + lane)
+                        image = add_scaled(image, data[entry], column)
+                        second = add_scaled(second, data[entry + np.uintp(9)], column)
+                else:
+                    for entry in range(first, end):
+                        column = load(z, indices[entry] * stride + lane)
+                        image = add_scaled(image, data[entry], column)
+                        second = add_scaled(second, data[entry + length], column)
+                total, others, row = (
+                    add_product(total, image, image),
+                    add_product(others, second, second),
+                    row + 2,
+                )
+            store(found, k * stride + lane, add(total, others))
 
 
 @kernel("I J F JJ FF f F F")

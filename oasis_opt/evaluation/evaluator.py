@@ -31,17 +31,17 @@ class Evaluation:
     cuts: Floats
 
 
-def stacked_cuts(pieces: Sequence[Piece]) -> Floats:
+def stacked(cuts: Sequence[Floats]) -> Floats:
     """(scenarios, cuts, owners). A scenario that has fewer cuts than the others repeats its own."""
-    count = max(len(piece.cuts) for piece in pieces)
-    return np.stack(
-        [p.cuts if len(p.cuts) == count else np.resize(p.cuts, (count, p.cuts.shape[1])) for p in pieces]
-    )
+    shape = max(part.shape for part in cuts)
+    return np.array([part if part.shape == shape else np.resize(part, shape) for part in cuts])
 
 
 def combine(pieces: Sequence[Piece]) -> Evaluation:
     values = [piece.value for piece in pieces]
-    return Evaluation(sum(values) / len(values), values, stacked_cuts(pieces).mean(axis=0))
+    return Evaluation(
+        sum(values) / len(values), values, stacked([piece.cuts for piece in pieces]).mean(axis=0)
+    )
 
 
 def owners_of(weights: Any, size: int) -> Floats:

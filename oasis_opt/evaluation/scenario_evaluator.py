@@ -8,6 +8,7 @@ from scipy import sparse
 from oasis_opt.arrays import Floats, Sparse, finite
 from oasis_opt.errors import InputError
 from oasis_opt.evaluation.factor import Factor, lanes
+from oasis_opt.evaluation.leading_modes import LeadingModes
 from oasis_opt.evaluation.simd import LANES
 from oasis_opt.standard.criterion import Criterion
 from oasis_opt.standard.scenario import Scenario
@@ -41,6 +42,7 @@ class ScenarioEvaluator:
         self.factor = factor = Factor(scenario, candidates, reused)
         self._x, self._z = lanes(factor.structure.width), lanes(factor.variables)
         self._background = np.zeros(candidates + 1)
+        self._modes: LeadingModes | None = None
         self._typical: Floats | None = None
         self._places = factor.structure.place[scenario.interest]
         if self.kind != "E":
@@ -48,7 +50,7 @@ class ScenarioEvaluator:
             self._K = criterion.matrices[index] if general else sparse.eye_array(factor.n, format="csr")
             self._constant = criterion.constants[index] if general else float(factor.n)
             by_place = _narrowed(self._K)[np.argsort(self._places)] if general else self._K
-            self._chunks = _chunks(by_place)
+            self._by_place, self._chunks = by_place, _chunks(by_place)
             width = LANES * len(self._chunks)
             self._wide = lanes(factor.variables, width) if factor.variables * width <= _WIDEST_Z else None
             self._by_gram = (
@@ -60,6 +62,23 @@ class ScenarioEvaluator:
     def set_background(self, weights: Floats) -> None:
         self._background = np.append(weights, 0.0)
         self.factor.set_background(self._background)
+        if self.kind in "AL" and len(self._chunks) > 4:
+            owners = np.append(weights, 1.0)
+            self.factor.update(owners)
+            self._modes = LeadingModes(self.factor, self._by_place)
+            if self._wide is not None:
+                self._matrix_cut(owners, self.factor.contributions.everyone, rough=True)
+
+    @property
+    def has_sketch(self) -> bool:
+        return self._modes is not None
+
+    def sketch(self, owners: Floats, blend: float) -> Floats:
+        """Cuts at owners + blend · background: where `has_sketch`, looser and much cheaper than `evaluate`'s."""
+        if self._modes is None:
+            return self.evaluate(owners, blend, rough=True).cuts
+        self.factor.update(owners, blend)
+        return self._constant * self._modes.cut(owners + blend * self._background)[None]
 
     def evaluate(self, owners: Floats, blend: float = 0.0, cuts: bool = True, rough: bool = False) -> Piece:
         """At owners + blend · background, where `owners` is the weights and then 1 for the prior.
@@ -146,6 +165,8 @@ class ScenarioEvaluator:
                 quick = padding < (1e-3 if rough else 1e-7) * (squares @ owners)
             if not quick:
                 squares, padding = parts.squares(z, asked).sum(axis=1), 0.0
+            if self._modes and rough:
+                self._modes.keep_tail(z, trace, squares)
         # For D, X = U⁻¹ is triangular, so its determinant is known exactly.
         if self.kind == "D":
             cut, padding = (

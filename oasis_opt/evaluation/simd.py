@@ -127,6 +127,13 @@ def sum_lanes(builder: Any, vector: Any) -> Any:
     return builder.extract_element(vector, _INDEX(0))
 
 
+@_lowered(types.int64)
+def lanes_not_positive(builder: Any, vector: Any) -> Any:
+    """A bit for each lane that is 0 or less."""
+    mask = builder.fcmp_ordered("<=", vector, _VECTOR(None))
+    return builder.zext(builder.bitcast(mask, ir.IntType(LANES)), ir.IntType(64))
+
+
 @_lowered(_tile)
 def empty_tile(builder: Any) -> Any:
     return _TILE(None)

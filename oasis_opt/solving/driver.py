@@ -18,7 +18,7 @@ from oasis_opt.solving.clock import Clock, Stop
 from oasis_opt.solving.feasibility import Feasibility, conflict
 from oasis_opt.solving.ledger import Entry, Ledger
 from oasis_opt.solving.run import Run
-from oasis_opt.solving.state import Settings, State
+from oasis_opt.solving.state import Settings, State, too_few_rows
 from oasis_opt.solving.verdict import conclude, doubts, ranked
 from oasis_opt.standard.instance import Instance
 from oasis_opt.standard.solution import Solution
@@ -101,6 +101,8 @@ def _run(instance: Instance, name: str, plugin: Solver, settings: Settings, cloc
         return empty("infeasible", f"No selection, with {limit}, meets {what}: {listing(labels, 30)}.")
 
     state, stopped = State(instance, settings, clock, feasibility, first), False
+    if not plugin.relaxes and too_few_rows(instance):  # weights can still spread over enough candidates
+        state.searched = 0.0
     if plugin.proves:
         state.ledger.submit(state.fallback)
     try:
@@ -112,7 +114,10 @@ def _run(instance: Instance, name: str, plugin: Solver, settings: Settings, cloc
         stopped = clock.interrupted = True
     if stopped or not state.ledger.ranked:
         state.ledger.submit(state.fallback)
-    if state.rest_bound > state.ledger.to_beat * (1 + settings.gap):
+    state.audit_relaxed()
+    if state.rest_bound > max(state.ledger.to_beat, state.relaxed[1] if state.relaxed else 0.0) * (
+        1 + settings.gap
+    ):
         deadline = clock.seconds + _GRACE
         state.linear.tighten(lambda: max(clock.remaining, deadline - clock.seconds))
     best = state.ledger.ranked[0]

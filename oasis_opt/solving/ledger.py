@@ -59,19 +59,24 @@ class Ledger:
         """Whether a value of 0 is no matter of thresholds: some direction is unseen, to rounding."""
         return not piece.value and piece.strength < (NULL if self._small[scenario] else _NULL_AT_SCALE)
 
-    def entry(self, selection: Floats, pieces: Sequence[Piece]) -> Entry:
-        bare = [
+    def cleared(self, pieces: Sequence[Piece]) -> list[Piece]:
+        """The pieces without their cuts, and with a ceiling of 0 where that is plain."""
+        return [
             replace(piece, cuts=_NO_CUTS, ceiling=0.0 if self.is_null(index, piece) else piece.ceiling)
             for index, piece in enumerate(pieces)
         ]
-        return _summed(key_of(selection), bare, False)
+
+    def entry(self, selection: Floats, pieces: Sequence[Piece]) -> Entry:
+        return _summed(key_of(selection), self.cleared(pieces), False)
 
     def audit(self, entry: Entry) -> Entry:
-        """The entry with precise values, where those are cheap, or needed and affordable."""
         if entry.audited:
             return entry
-        instance, pieces = self._instance, list(entry.pieces)
-        selection = entry.selection(instance.size)
+        return _summed(entry.key, self.refined(entry.selection(self._instance.size), entry.pieces), True)
+
+    def refined(self, selection: Floats, rough: Sequence[Piece]) -> list[Piece]:
+        """The pieces with precise values, where those are cheap, or needed and affordable."""
+        instance, pieces = self._instance, list(rough)
         for index, (scenario, piece) in enumerate(zip(instance.scenarios, pieces, strict=True)):
             wanted = piece.frail and effort(scenario, selection) <= _AFFORDABLE
             if piece.ceiling and (self._small[index] or wanted):
@@ -81,7 +86,7 @@ class Ledger:
                 pieces[index] = replace(
                     piece, value=value * regular, ceiling=value * (1 + error), frail=False
                 )
-        return _summed(entry.key, pieces, True)
+        return pieces
 
     def submit(self, entry: Entry) -> Entry:
         """Rank a feasible selection. Ties go to the lowest indices; of those with value 0, one is kept."""

@@ -24,7 +24,10 @@ def best_vertex(gains: Floats, constraints: Constraints) -> Floats:
     """The weights that maximise gains @ w within the box and the count, whatever the side rows say."""
     lower, upper = constraints.box
     least, most = constraints.count_range
-    order = np.argsort(-gains, kind="stable")
+    order = np.flatnonzero(upper > lower)
+    if len(order) > 4 * most > 0:
+        order = order[gains[order] >= np.partition(gains[order], -most)[-most]]
+    order = order[np.argsort(-gains[order], kind="stable")]
     room = (upper - lower)[order]
     picks = np.clip(room[gains[order] > 0].sum(), least - lower.sum(), most - lower.sum())
     weights = lower.astype(np.float64)
@@ -42,7 +45,7 @@ class LinearBound:
         self._scale = 0.0
         self.bound = np.inf
         self.weights = start  # the LP's latest answer
-        self.mixed: Floats | None = None  # the mix of cuts behind `bound`
+        self.mixed: Floats | None = None  # the mix of cuts and side rows behind `bound`
         self.origins: list[Origin] = []  # of the cuts in that mix
 
     def tighten(self, time_left: Callable[[], float]) -> None:
@@ -60,6 +63,11 @@ class LinearBound:
                 break
             if not self._solve(time_left()):
                 break
+
+    def offer_cut(self, cuts: Floats, origin: Origin) -> None:
+        """Bound by one cut per scenario alone, which for a relaxation's dual is as good as the LP."""
+        rows = [(scenario, cut, origin) for scenario, cut in enumerate(cuts)]
+        self._offer(rows, np.ones(len(rows)), np.zeros(len(self._side[0])))
 
     def vertex(self, gains: Floats) -> Floats:
         """The weights that maximise gains @ w under all the constraints."""
@@ -163,8 +171,8 @@ class LinearBound:
         priced = np.abs(prices) @ (
             np.abs(sides) + np.abs(matrix).max(axis=1, initial=0.0) * self._constraints.count_range[1]
         )
-        bound = mixed[-1] + gains @ vertex + prices @ sides
-        bound += _ROUNDING * (mixed[-1] + mixed[:-1] @ vertex + priced)
+        constant = mixed[-1] + prices @ sides + _ROUNDING * (mixed[-1] + priced)
+        bound = constant + gains @ vertex + _ROUNDING * (mixed[:-1] @ vertex)
         if bound < self.bound:
-            self.bound, self.mixed = max(float(bound), 0.0), mixed
+            self.bound, self.mixed = max(float(bound), 0.0), np.append(gains, constant)
             self.origins = [rows[r][2] for r in used]

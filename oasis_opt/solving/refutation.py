@@ -5,16 +5,20 @@ it, so every other candidate gets a huge coefficient. A cut taken with a little 
 in agrees with all of them, and still refutes the selection if that is well below the threshold.
 """
 
-import os
+from functools import partial
+
 import numpy as np
 
 from oasis_opt.arrays import Floats
-from oasis_opt.evaluation.evaluator import stacked_cuts
+from oasis_opt.evaluation.evaluator import stacked
+from oasis_opt.evaluation.scenario_evaluator import ScenarioEvaluator
 from oasis_opt.solving.ledger import key_of
 from oasis_opt.solving.pool import Origin
 from oasis_opt.solving.state import State
 
-_BLENDS = eval(os.environ.get("BL", "(0.1, 0.01)"))
+# What is tried in turn: how much of the centre to blend in, and whether a sketch of the cut will do.
+_STEPS = ((0.1, False), (0.01, False))
+_STEPS_WITH_SKETCHES = ((0.05, True), (0.01, False))
 _NO_CLAIM = 1e200
 _UNSEEN = 1e-17
 
@@ -37,10 +41,10 @@ class Refuter:
             found.append(state.pool.lowest(selection).mean(axis=0, keepdims=True))
             if found[-1][0] @ owners <= threshold:
                 return found[-1], True
-        for blend in _BLENDS:
-            pieces = state.scenarios.each(lambda part, blend=blend: part.evaluate(owners, blend, rough=True))  # type: ignore[misc]
+        sketches = any(part.has_sketch for part in state.scenarios.parts)
+        for blend, sketch in _STEPS_WITH_SKETCHES if sketches else _STEPS:
+            cuts = stacked(state.scenarios.each(partial(_cuts_at, owners, blend, sketch)))
             state.evaluations += 1
-            cuts = stacked_cuts(pieces)
             state.keep(cuts, Origin.at(selection, blend))
             found.append(cuts.mean(axis=0))
             if (found[-1] @ owners).min() <= threshold:
@@ -56,3 +60,7 @@ class Refuter:
             marks = state.needed(selection, _UNSEEN)
             cuts += [] if marks is None else [_NO_CLAIM * marks]
         return np.array(cuts)
+
+
+def _cuts_at(owners: Floats, blend: float, sketch: bool, part: ScenarioEvaluator) -> Floats:
+    return part.sketch(owners, blend) if sketch else part.evaluate(owners, blend, rough=True).cuts

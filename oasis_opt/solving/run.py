@@ -145,7 +145,7 @@ class Run:
         return np.asarray(np.mean(cuts, axis=0))
 
     def cuts(self) -> Floats:
-        """The stored cuts, one per row; the last is the mix of them that gives the LP's bound."""
+        """The stored cuts, one per row; the last is the LP's mix, which holds for feasible weights only."""
         cuts, mixed = self._state.pool.cuts.mean(axis=0), self._state.linear.mixed
         return np.asarray(cuts if mixed is None else np.vstack([cuts, mixed]))
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from oasis_opt.arrays import Floats
-from oasis_opt.evaluation.evaluator import Scenarios, stacked_cuts
+from oasis_opt.evaluation.evaluator import Scenarios, stacked
 from oasis_opt.evaluation.scenario_evaluator import SINGULAR, Piece
 from oasis_opt.solving.clock import Clock
 from oasis_opt.solving.feasibility import Feasibility
@@ -65,7 +65,7 @@ class State:
             piece.value or self.ledger.is_null(i, piece) for i, piece in enumerate(at_centre)
         )
         self.all_blind = self.is_null(at_centre) and self._nothing_helps()
-        if self.all_blind or _too_few_rows(instance):
+        if self.all_blind:
             self.searched = 0.0
         self.fallback = self.score(first)
         self.linear.tighten(lambda: 0.0)
@@ -89,11 +89,13 @@ class State:
         pieces = self.scenarios.each(lambda part: part.evaluate(owners, cuts=cuts))
         self.evaluations += 1
         if cuts:
-            self.keep(stacked_cuts(pieces), Origin.at(weights))
+            self.keep(stacked([piece.cuts for piece in pieces]), Origin.at(weights))
         return pieces
 
     def keep(self, cuts: Floats, origin: Origin) -> None:
         self.pool.add(cuts, origin)
+        if origin.lifts:
+            self.linear.offer_cut(cuts[:, 0], origin)
         if len(self.origins) * self.instance.size < _HINT_ENTRIES and not origin.lifts:
             self.origins.append(origin)
 
@@ -105,6 +107,13 @@ class State:
         if len(self.scored) < _REMEMBERED or entry.key in self.scored:
             self.scored[entry.key] = entry
         return entry
+
+    def audit_relaxed(self) -> None:
+        """Give the relaxed value the same care as a selection's."""
+        if self.relaxed:
+            weights = self.relaxed[0]
+            pieces = self.ledger.refined(weights, self.ledger.cleared(self.evaluate(weights, cuts=False)))
+            self.relaxed = weights, float(np.mean([piece.value for piece in pieces]))
 
     def needed(self, weights: Floats, floor: float) -> Floats | None:
         """At weights of value 0: a mark on some owners such that every selection without one has value 0."""
@@ -135,7 +144,7 @@ def _centre(instance: Instance, first: Floats) -> Floats:
     return np.asarray(lower + room * (max(first.sum() - lower.sum(), 1) / room.sum()))
 
 
-def _too_few_rows(instance: Instance) -> bool:
+def too_few_rows(instance: Instance) -> bool:
     """Whether no selection has as many Jacobian rows as there are variables of interest."""
     if instance.criterion.kind == "L":
         return False

@@ -1,32 +1,25 @@
 """The proved optimum, by our own search over cuts."""
 
-import os
 from importlib import import_module
 
 from oasis_opt import Run, Solver
-from oasis_solvers.cutting_planes import solve_relaxation
-from oasis_solvers.rounding import round_weights
-from oasis_solvers.swap import improve
+from oasis_solvers.warm_start import warm_start
+
+_KEPT = 0.6  # the share of the open gap that a pass leaves to the next
+_LAST = 0.1  # below this share of the first gap, a quick search goes straight to the end
+_QUICK = 10
 
 
 def solve(run: Run) -> None:
+    """Search in passes with a falling threshold. Each lowers the bound, and finds good selections first."""
     from oasis_solvers.search import Search
 
-    weights = solve_relaxation(run, float(os.environ.get("RT", 1e-2)), evaluations=100, report=False)
-    round_weights(run, weights)
-    if int(os.environ.get("SW", 1)):
-        improve(run, run.best)
-    search = Search(run)
-    search.add(run.cuts())
-    F = float(os.environ.get("F", 0.5))
-    while run.open_bound > run.threshold:
-        level = (
-            F * run.open_bound + (1 - F) * run.threshold if run.open_bound > 1.05 * run.threshold > 0 else 0
-        )
-        reached = search.sweep(lambda: max(level, run.threshold))
-        run.prove(reached)
-        if reached <= run.threshold * (1 + 1e-12):
-            break
+    warm_start(run)
+    search, first_gap = Search(run), run.open_bound - run.threshold
+    while (gap := run.open_bound - run.threshold) > 1e-12 * run.threshold:
+        last = not run.threshold or gap < 10 * run.tolerance * run.threshold or gap < 1e-6 * first_gap
+        last |= gap < _LAST * first_gap and search.effort < _QUICK
+        run.prove(search.sweep(0.0 if last else run.threshold + _KEPT * gap))
 
 
 def prepare() -> None:

@@ -1,5 +1,7 @@
 """From weights to a feasible selection."""
 
+from bisect import bisect_left
+
 import numpy as np
 
 from oasis_opt import InputError, Run
@@ -7,6 +9,7 @@ from oasis_opt.arrays import Floats
 
 METHODS = ("kmax", "madow", "efficient")
 OPTIONS = {"rounding": "kmax", "draws": 20}
+_MOST_SKIPS = 12
 
 
 def check_method(method: str) -> None:
@@ -30,14 +33,19 @@ def repair(run: Run, wish: Floats, weights: Floats) -> Floats:
     whole = run.complete(wish, weights - wish)
     if whole is not None:
         return whole
-    kept = run.instance.lower.astype(np.float64)
-    for k in np.argsort(-weights, kind="stable"):
-        for amount in np.arange(min(wish[k], run.instance.upper[k]), kept[k], -1):
-            trial = kept.copy()
-            trial[k] = amount
-            if run.complete(trial) is not None:
-                kept = trial
-                break
+    lower = run.instance.lower.astype(np.float64)
+    order = np.argsort(-weights, kind="stable")
+    picks = np.repeat(order, np.clip(wish - lower, 0, None).astype(np.int64)[order])
+    kept = lower
+
+    def extended(count: int) -> Floats:
+        return kept + np.bincount(picks[:count], minlength=len(kept))
+
+    for _ in range(_MOST_SKIPS):  # keep the longest run of picks that leaves a completion; skip the next
+        if not len(picks):
+            break
+        fitting = bisect_left(range(1, len(picks) + 1), True, key=lambda n: run.complete(extended(n)) is None)
+        kept, picks = extended(fitting), picks[fitting + 1 :]
     whole = run.complete(kept, weights - kept)
     return run.best if whole is None else whole
 

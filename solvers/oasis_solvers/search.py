@@ -1,96 +1,174 @@
-"""One exhaustive pass over the selections, and the cuts that it keeps for the next."""
-
-import os
-from collections.abc import Callable
+"""Exhaustive passes over the selections, and the cuts that are kept from one to the next."""
 
 import numpy as np
 
 from oasis_opt import Run
-from oasis_opt.arrays import Floats
+from oasis_opt.arrays import Floats, Ints
+from oasis_opt.evaluation.simd import aligned_zeros
 from oasis_solvers import search_kernel as tree
+from oasis_solvers.clusters import Clusters, cluster
 
-_MOST_CUTS = 20_000
-_MOST_ENTRIES = 25_000_000
-_MOST_LISTED = 200_000_000
-_STEPS = 100_000_000  # about a tenth of a second between checkpoints
+_MOST_CUTS = 16_000
+_MOST_ENTRIES = 60_000_000  # in the table
+_FEATURES = 96  # cuts by which candidates are compared
+_STEPS = 10_000_000  # a few hundredths of a second between checkpoints
+_TIDY_EVERY = 4  # pauses
 
 
 class Search:
-    """It works on the picks beyond the required ones, among the candidates that are free."""
+    """It places the picks beyond the required ones. Without a fixed count, a blank candidate takes the rest."""
 
     def __init__(self, run: Run) -> None:
         self._run, instance = run, run.instance
         self._base = instance.lower.astype(np.float64)
         self._free = np.flatnonzero(instance.upper > instance.lower)
-        self._room = (instance.upper - instance.lower)[self._free].astype(np.float64)
-        self._least, self._most = (side - int(self._base.sum()) for side in instance.constraints.count_range)
+        least, most = (side - int(self._base.sum()) for side in instance.constraints.count_range)
 
         matrix, lower, upper = instance.constraints.side_rows
         covers = np.vstack([np.column_stack([matrix, -lower]), np.column_stack([-matrix, upper])])
         covers = covers[np.isfinite(covers[:, -1])]
-        self._rows = self._restricted(covers)
         # Rounding must not strike a feasible selection; the constraints themselves have the last word.
-        self._slack = 1e-13 * (
-            np.abs(covers[:, :-1]).max(axis=1) * (self._most + self._base.sum()) + np.abs(covers[:, -1])
+        size = np.abs(covers[:, :-1]).max(axis=1) * (most + self._base.sum()) + np.abs(covers[:, -1])
+        covers[:, -1] += 1e-13 * size + 1e-300
+        self._covers = self._restricted(covers)
+        room = (instance.upper - instance.lower)[self._free]
+        self._picks = min(most, _affordable(self._covers, room))
+        self._room = np.append(room, max(self._picks - least, 0))
+        self._cuts = self._restricted(run.cuts())[::-1]  # the LP's mix first, then the newest
+        self._clusters: Clusters | None = None
+        self.effort = (
+            0  # how often the latest pass paused: a measure of work that is the same on every machine
         )
-        self._budget_row = self._tightest_budget()
-
-        capacity = min(_MOST_CUTS, _MOST_ENTRIES // (len(self._free) + 1))
-        self._cuts = np.empty((capacity, len(self._free) + 1))
-        self._by_ratio = np.empty((capacity if self._budget_row >= 0 else 1, len(self._free)), np.int32)
-        self._order = np.zeros(0, np.int32)
-        self.work = 0
-
-    @property
-    def fits(self) -> bool:
-        return (self._most + 1) * len(self._free) <= _MOST_LISTED
 
     def _restricted(self, rows: Floats) -> Floats:
-        return np.ascontiguousarray(
-            np.column_stack([rows[:, self._free], rows[:, :-1] @ self._base + rows[:, -1]])
+        """A coefficient for each free candidate, 0 for the blank, and the constant."""
+        rows = rows[np.isfinite(rows).all(axis=1)]
+        return np.column_stack(
+            [rows[:, self._free], np.zeros(len(rows)), rows[:, :-1] @ self._base + rows[:, -1]]
         )
 
-    def _tightest_budget(self) -> int:
-        """The row with no positive entry that affords the fewest picks of average cost, if fewer than `most`."""
-        costs, budgets = -self._rows[:, :-1], self._rows[:, -1]
-        typical = costs.mean(axis=1) if len(self._free) else np.zeros(len(costs))
-        usable = np.flatnonzero((costs >= 0).all(axis=1) & (typical * self._most > budgets) & (typical > 0))
-        return int(usable[(budgets[usable] / typical[usable]).argmin()]) if len(usable) else -1
+    def sweep(self, level: float) -> float:
+        """Refute or submit every feasible selection, against `level` or the run's threshold if that is higher.
 
-    def add(self, cuts: Floats) -> None:
-        """New cuts are tried first. When there is no room, they replace those that have done least."""
-        cuts = self._restricted(cuts[np.isfinite(cuts).all(axis=1)])[-len(self._cuts) :]
-        held = len(self._order)
-        kept = min(held, len(self._cuts) - len(cuts))
-        slots = np.concatenate([self._order[kept:], np.arange(held, kept + len(cuts), dtype=np.int32)])
-        self._cuts[slots] = cuts
-        if self._budget_row >= 0:
-            costs = -self._rows[self._budget_row, :-1]
-            ratios = np.divide(
-                cuts[:, :-1], costs, out=np.full((len(cuts), len(costs)), np.inf), where=costs > 0
-            )
-            self._by_ratio[slots] = np.argsort(-ratios, axis=1)
-        self._order = np.concatenate([slots, self._order[:kept]])
-
-    def sweep(self, threshold: Callable[[], float]) -> float:
-        """Refute or submit every feasible selection. Gives the highest threshold that was used."""
-        run, size = self._run, len(self._free)
-        lists, nodes = np.empty((self._most + 1, size), np.int32), np.zeros((self._most + 1, 3), np.int64)
-        lists[0], nodes[0, tree.LISTED] = np.arange(size), size
-        picks, room, position = np.zeros(size), self._room.copy(), np.zeros(1, np.int64)
-        level = 0.0
+        Gives the highest that was used.
+        """
+        run, level = self._run, max(level, self._run.threshold)
+        if self._picks <= 0:
+            if run.instance.constraints.feasible(self._base):
+                run.submit(self._base)
+            return level
+        if self._clusters is None or self.effort:  # a pass that never paused would gain nothing from new ones
+            self._clusters = self._cluster(level or run.open_bound)
+        clusters = self._clusters
+        table = _Table(clusters, self._covers, self._cuts)
+        groups = np.zeros((min(self._picks, len(self._room)) + 1, 2), np.int64)
+        groups[0, tree.PICKS] = self._picks
+        stack, position = np.zeros((len(self._room), 5), np.int64), np.array([0, 1, 0, 0])
+        self.effort = 0
         while True:
             run.checkpoint()
-            level = max(level, threshold())
-            outcome = tree.advance(
-                self._cuts, self._order, self._by_ratio, self._rows, self._slack, self._budget_row,
-                lists, nodes, picks, room, position, self._least, self._most, level, _STEPS,
-                np.array([float(os.environ.get("RI", 1))]),
-            )  # fmt: skip
+            level = max(level, run.threshold)
+            outcome = table.advance(level, groups, stack, position)
             if outcome == tree.FINISHED:
+                self._cuts = table.useful_cuts()
                 return level * (1 + 1e-13)  # the kernel's sums are rounded
             if outcome == tree.SELECTION:
-                selection = self._base.copy()
-                selection[self._free] += picks
+                selection = self._selection(clusters, groups[: position[tree.GROUPS]])
                 if run.instance.constraints.feasible(selection):
-                    self.add(run.refute(selection, level))
+                    table.add(self._restricted(run.refute(selection, level)))
+            else:
+                self.effort += 1
+                if self.effort % (_TIDY_EVERY * (1 + len(self._room) // 300)) == 0:
+                    table.tidy()
+
+    def _selection(self, clusters: Clusters, leaves: Ints) -> Floats:
+        picks = np.zeros(len(self._room))
+        picks[clusters.children[leaves[:, tree.CLUSTER], 1]] = leaves[:, tree.PICKS]
+        selection = self._base.copy()
+        selection[self._free] += picks[:-1]
+        return selection
+
+    def _cluster(self, level: float) -> Clusters:
+        """Candidates are alike when they cover like shares of what the cuts lack and of the side rows."""
+        cuts = self._cuts[:_FEATURES]
+        lack = np.maximum(level - cuts[:, -1:], 1e-6 * level)
+        shares = np.clip(cuts[:, :-1] / lack, -1, 1) / np.sqrt(len(cuts))
+        covers = self._covers[:_FEATURES]
+        scale = np.maximum(np.abs(covers[:, -1:]), np.abs(covers[:, :-1]).max(axis=1, keepdims=True))
+        features = np.vstack([shares, covers[:, :-1] / scale / np.sqrt(max(len(covers), 1))]).T
+        kept = slice(None) if self._room[-1] else slice(-1)
+        return cluster(features[kept], self._room[kept], self._cuts[0, :-1][kept])
+
+
+def _affordable(covers: Floats, room: Ints) -> int:
+    """The most picks that each budget allows, with the cheapest candidates."""
+    most = int(room.sum())
+    for row in covers[(covers[:, :-2] <= 0).all(axis=1)]:
+        order = np.argsort(-row[:-2])
+        costs, offered = -row[:-2][order], room[order]
+        left = row[-1] - (np.cumsum(costs * offered) - costs * offered)
+        paid = np.floor(
+            np.divide(left, costs, out=np.full(len(costs), np.inf), where=costs > 0) * (1 + 1e-12)
+        )
+        most = min(most, int(np.clip(paid, 0, offered).sum()))
+    return most
+
+
+class _Table:
+    """The kernel's table: the side rows, then the cuts, those that kill the most nodes first."""
+
+    def __init__(self, clusters: Clusters, covers: Floats, cuts: Floats) -> None:
+        self._clusters, self._fixed = clusters, len(covers)
+        ends = np.cumsum(np.minimum(clusters.capacity, tree.DEPTH + 1))
+        self._first_row, self._height = np.append(0, ends[:-1]), int(ends[-1])
+        self._most = self._fixed + int(np.clip(_MOST_ENTRIES // self._height, 64, _MOST_CUTS))
+        self._fill(np.vstack([covers, cuts])[: self._most], 0)
+
+    def _fill(self, rows: Floats, extra: int) -> None:
+        blocks = -(-(min(len(rows) * 3 // 2 + 256, self._most) + extra) // tree.BLOCK)
+        width = (blocks | 1) * tree.BLOCK  # an odd count keeps the rows off the same cache sets
+        self._table = aligned_zeros(self._height * width).reshape(self._height, width)
+        self._rows = np.empty((width, rows.shape[1]))
+        self._margins, self._hits = aligned_zeros(width) + np.inf, np.zeros(width)
+        self._used, self._moved = 0, True
+        self._append(rows)
+
+    def _append(self, rows: Floats) -> None:
+        columns = np.arange(self._used, self._used + len(rows))
+        self._rows[columns] = rows
+        clusters = self._clusters
+        tree.tabulate(
+            self._rows[self._used : self._used + len(rows)],
+            columns,
+            clusters.children,
+            clusters.capacity,
+            self._first_row,
+            self._table,
+        )
+        self._used += len(rows)
+
+    def add(self, cuts: Floats) -> None:
+        if self._used + len(cuts) > len(self._hits):
+            self.tidy(len(cuts))
+        self._append(cuts)
+
+    def useful_cuts(self) -> Floats:
+        hits = self._hits[self._fixed + 1 : self._used]
+        order = len(hits) - 1 - np.argsort(-hits[::-1], kind="stable")
+        return self._rows[self._fixed + np.append(0, 1 + order)]
+
+    def tidy(self, extra: int = 0) -> None:
+        """Reorder the cuts by their hits, and when the table is nearly full drop the idlest."""
+        kept = self.useful_cuts()[: (self._most - self._fixed) * 3 // 4]
+        self._fill(np.vstack([self._rows[: self._fixed], kept]), extra)
+
+    def advance(self, level: float, groups: Ints, stack: Ints, position: Ints) -> int:
+        if self._moved:
+            position[tree.LAST_BLOCK], self._moved = 0, False
+        self._margins[: self._used] = self._rows[: self._used, -1]
+        self._margins[self._fixed : self._used] -= level
+        clusters = self._clusters
+        shape = (clusters.children, clusters.capacity, clusters.spread, self._first_row)
+        return tree.advance(
+            self._table, self._margins, self._hits, self._used, *shape, groups, stack, position, _STEPS
+        )

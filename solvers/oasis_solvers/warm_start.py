@@ -1,0 +1,29 @@
+"""What an exact solver does before it searches: cuts from the relaxation, and a good selection."""
+
+from oasis_opt import Run
+from oasis_solvers import greedy, relax
+from oasis_solvers.cutting_planes import solve_relaxation
+from oasis_solvers.rounding import round_weights
+from oasis_solvers.swap import improve
+
+_TOLERANCE = 0.02
+_EVALUATIONS = 150
+_MANY = 2_000  # candidates, or pairs of a candidate and a pick, from which Newton's method pays
+
+
+def warm_start(run: Run) -> None:
+    instance = run.instance
+    replicates = instance.upper.max() > 1
+    if relax.fits(instance) and instance.size * instance.constraints.count_range[1] > _MANY:
+        weights = relax.solve_small_relaxation(run, run.tolerance / 4, report=False)
+    else:
+        weights = solve_relaxation(run, _TOLERANCE, _EVALUATIONS, report=False)
+    round_weights(run, weights, "kmax")
+    if replicates:
+        round_weights(run, weights, "efficient")
+    if not run.value and run.open_bound > 0:
+        round_weights(run, weights, "madow", draws=5)
+    if not run.value and run.open_bound > 0 and instance.size * instance.constraints.count_range[1] > _MANY:
+        greedy.solve(run)
+    if run.open_bound > run.threshold:
+        improve(run, run.best)
