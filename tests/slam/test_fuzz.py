@@ -13,7 +13,8 @@ from oasis_problems.slam.files.exports import camchain
 from slam.slam_scenes import DESIGN, SENSORS, cloud, run, small_log, text_of, tum
 
 ROUNDS = int(os.environ.get("OASIS_FUZZ_ROUNDS", "120"))
-WORDS = b'nan inf -1 0 0.0 1e308 -1e308 1e-320 99999999999999999999 [] {} [[1]] true "" "x" x , ; # \n \0 \xff *a &a : -'
+WORDS = b"nan inf -1 0 0.0 1e308 -1e308 1e-320 99999999999999999999 "
+WORDS += b'[] {} [[1]] true "" "x" x , ; # \n \0 \xff *a &a : -'
 WORDS = [*WORDS.split(b" "), b"", b" "]
 PLY = (
     "ply\nformat {} 1.0\nelement vertex 6\n"
@@ -21,7 +22,8 @@ PLY = (
     + "end_header\n"
 )
 RIG = [each for sensor in SENSORS.values() for each in slam.Mount(sensor.name, sensor).candidates()]
-MORE = "landmarks = { per_metre = 1, distance_m = [3, 9], seed = 1 }\n[[body]]\nxyz = [0, 0, 0]\nsize = [0.2, 0.2, 0.2]\n"
+MORE = "landmarks = { per_metre = 1, distance_m = [3, 9], seed = 1 }\n"
+MORE += "[[body]]\nxyz = [0, 0, 0]\nsize = [0.2, 0.2, 0.2]\n"
 MORE += "[odometry]\nnoise_m = 0.1\nnoise_deg = 1\n[anchor]\npose = 'last'\nweight = 10\n"
 
 

@@ -47,6 +47,7 @@ LAYOUTS = {
     "no time": text_of(TUM[:, 1:], ",", "x,y,z,qx,qy,qz,qw"),
     "unnormalised": text_of(TUM * [1, 1, 1, 1, -3, -3, -3, -3]),
     "unsorted and repeated": text_of(np.random.default_rng(0).permutation(np.vstack([TUM, TUM[::4]]))),
+    "tracking lost": text_of(np.insert(TUM, [3, 9], [1.4e9, *[np.nan] * 7], axis=0)),
     "a stamp used twice": text_of(np.vstack([TUM, TUM[5] + [0, 1, 0, 0, 0, 0, 0, 0]])),
     "stamps rounded away": text_of(np.column_stack([np.full(30, 1.3e9), TUM[:, 1:]])),
     "time and matrix": text_of(np.column_stack([TUM[:, 0], KITTI])[::-1]),

@@ -16,7 +16,7 @@ _MORE = "More sensors, a wider field of view, a longer range, more landmarks or 
 
 def explain(candidates: Sequence[Candidate], scene: Scene, weights: Floats, directions: Floats) -> str:
     """The columns of `directions` span what is unseen, with 6 rows for each free pose."""
-    chosen = [candidates[k] for k in np.flatnonzero(weights)]
+    chosen = [candidates[k] for k in np.flatnonzero(weights).tolist()]
     seen = scene.sightings.of(weights)
     if not len(seen):
         return (

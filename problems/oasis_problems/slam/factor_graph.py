@@ -154,7 +154,7 @@ def _stacked(
     for keys, matrix in factors.values():
         places = np.concatenate([columns[key] for key in keys])
         used = places >= 0
-        data.append(np.asarray(matrix.toarray() if sparse.issparse(matrix) else matrix)[:, used].ravel())
+        data.append(matrix[:, used].ravel())
         indices.append(np.tile(places[used], matrix.shape[0]))
         rows.append(matrix.shape[0])
         widths.append(used.sum())

@@ -72,7 +72,8 @@ def is_rotation(matrices: Floats) -> Bools:
     """Whether each matrix is a rotation, but for rounded digits."""
     matrices = np.clip(matrices, -2, 2)
     error = np.abs(matrices.swapaxes(-1, -2) @ matrices - np.eye(3)).max(axis=(-1, -2))
-    return np.asarray((error < _ROUNDING) & (np.linalg.det(matrices) > 0))
+    volume = (np.cross(matrices[..., 0], matrices[..., 1]) * matrices[..., 2]).sum(axis=-1)
+    return np.asarray((error < _ROUNDING) & (volume > 0))
 
 
 def nearest_rotation(matrices: Floats) -> Floats:

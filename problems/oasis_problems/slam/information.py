@@ -12,7 +12,7 @@ from oasis_problems.slam.geometry import into, invert, skew, transform
 from oasis_problems.slam.scene import Candidate, Scene, Sightings
 from oasis_problems.slam.sensors import Sensor
 
-_CHUNK = 16_384  # measurements at a time: their temporaries stay in the cache
+_CHUNK = 4096  # measurements at a time: their temporaries stay in the cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +41,9 @@ def scenario(scene: Scene, pool: Pool) -> Scenario:
     columns = interest + 3 * len(scene.landmarks)
     first_column = np.full(len(scene.world_from_body), -1, dtype=np.int32)
     first_column[scene.free_poses] = np.arange(0, interest, 6)
+    pose_columns = np.where(first_column[:, None] < 0, -1, first_column[:, None] + np.arange(6)).astype(
+        np.int32
+    )
     prior = _prior(scene, first_column, columns)
 
     rows = pool.dimension[seen.candidate]
@@ -54,14 +57,13 @@ def scenario(scene: Scene, pool: Pool) -> Scenario:
     for start in range(0, len(seen), _CHUNK):
         part = seen[start : start + _CHUNK]
         blocks = _blocks(scene, pool, part)
-        places = np.empty((len(part), 1, 9), dtype=np.int32)
-        places[:, 0, :6] = np.where(first_column[:, None] < 0, -1, first_column[:, None] + np.arange(6))[
-            part.pose
-        ]
-        places[:, 0, 6:] = interest + 3 * part.landmark[:, None] + np.arange(3)
-        used = (places >= 0) & (np.arange(blocks.shape[1]) < rows[start : start + _CHUNK, None])[:, :, None]
+        places = np.empty(blocks.shape, dtype=np.int32)
+        places[:, :, :6] = pose_columns.take(part.pose, axis=0)[:, None]
+        places[:, :, 6:] = interest + 3 * part.landmark[:, None, None] + np.arange(3, dtype=np.int32)
+        places[np.arange(blocks.shape[1]) >= rows[start : start + _CHUNK, None]] = -1
+        used = places >= 0
         span = slice(end, end := end + int(np.count_nonzero(used)))
-        data[span], indices[span] = blocks[used], np.broadcast_to(places, used.shape)[used]
+        data[span], indices[span] = blocks[used], places[used]
     owner = np.concatenate([np.full(prior.shape[0], PRIOR), np.repeat(seen.candidate, rows)], dtype=np.int32)
     jacobian = sparse.csr_array((data, indices, indptr), shape=(len(owner), columns))
     return Scenario(jacobian, owner, np.arange(interest), scene.name)
@@ -69,21 +71,26 @@ def scenario(scene: Scene, pool: Pool) -> Scenario:
 
 def _blocks(scene: Scene, pool: Pool, seen: Sightings) -> Floats:
     """(measurements, rows, 9): derivatives by rotation, translation and landmark, padded to the most rows."""
-    world_from_body, body_from_sensor = (
-        scene.world_from_body[seen.pose],
-        pool.body_from_sensor[seen.candidate],
-    )
-    in_body = into(world_from_body, scene.landmarks[seen.landmark])
-    in_sensor = into(body_from_sensor, in_body)
-    whitened = np.zeros((len(seen), max(sensor.dimension for sensor in pool.sensors), 3))
+    # The measurements run along the last axis here, so that every product is one long loop.
+    world = _rows(scene.world_from_body[:, :3], seen.pose)
+    mount = _rows(pool.body_from_sensor[:, :3], seen.candidate)
+    in_body = np.einsum("jin,jn->in", world[:, :3], _rows(scene.landmarks, seen.landmark) - world[:, 3])
+    in_sensor = np.einsum("jin,jn->in", mount[:, :3], in_body - mount[:, 3]).T
+    whitened = np.zeros((max(sensor.dimension for sensor in pool.sensors), 3, len(seen)))
     kinds = pool.kind[seen.candidate]
-    for kind in np.flatnonzero(np.bincount(kinds)):
-        sensor, which = pool.sensors[kind], kinds == kind
-        whitened[which, : sensor.dimension] = sensor.whitened(in_sensor[which])
-    by_point = whitened @ body_from_sensor[:, :3, :3].swapaxes(1, 2)
+    for kind in (present := np.flatnonzero(np.bincount(kinds))):
+        sensor, which = pool.sensors[kind], kinds == kind if len(present) > 1 else slice(None)
+        whitened[: sensor.dimension, :, which] = sensor.whitened(in_sensor[which]).transpose(1, 2, 0)
+    by_point = np.einsum("djn,ijn->din", whitened, mount[:, :3])
     # A point in the body frame moves by [p]× ω − v + Rᵀ δl.
-    by_landmark = by_point @ world_from_body[:, :3, :3].swapaxes(1, 2)
-    return np.concatenate([np.cross(by_point, in_body[:, None]), -by_point, by_landmark], axis=2)
+    by_rotation = np.cross(by_point, in_body[None], axis=1)
+    by_landmark = np.einsum("djn,ijn->din", by_point, world[:, :3])
+    return np.ascontiguousarray(np.hstack([by_rotation, -by_point, by_landmark]).transpose(2, 0, 1))
+
+
+def _rows(array: Floats, indices: Ints) -> Floats:
+    """`array[indices]`, with its first axis moved to the end."""
+    return np.ascontiguousarray(np.moveaxis(array.take(indices, axis=0), 0, -1))
 
 
 def _prior(scene: Scene, first_column: Ints, columns: int) -> Sparse:

@@ -51,7 +51,7 @@ def room(
     focal = 100.0 if fov_deg is None else None
     camera = Pinhole(size=(100, 100), focal_px=focal, fov_deg=fov_deg, noise_px=noise_px)
     if rig == "square":
-        limits.CANDIDATES.check(size := (4 * 270 + 4 * 180) // step, "yaw_step_deg")
+        limits.CANDIDATES.check(size := (4 * 270 + 4 * 180) / step, "yaw_step_deg")
         mounts = [Mount(name, camera, (*xy, 0.0), _yaws(xy, step)) for name, xy in SQUARE.items()]
     else:
         size = len(ROW)

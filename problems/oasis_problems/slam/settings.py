@@ -1,6 +1,5 @@
 """Checks of single settings, and the dotted keys that `--set` gives."""
 
-import math
 from collections.abc import Collection, Iterable, Mapping
 from numbers import Real
 from typing import Any
@@ -28,8 +27,7 @@ def whole(key: str, value: Any, least: int) -> int:
         raise InputError(f"{key} is {value!r}, but must be a whole number")
     if value < least:
         raise InputError(f"{key} is {value}, but must be {least} or more")
-    number(key, value, least, 1e30)
-    return math.trunc(value)
+    return int(value) if isinstance(value, int) else int(number(key, value, least, 1e30))
 
 
 def several(key: str, values: Any, counts: Collection[int] = ()) -> tuple[float, ...]:

@@ -62,12 +62,7 @@ def simulate(
     worlds = [worlds] if isinstance(worlds, World) else worlds
     limits.SCENARIOS.check(len(worlds))
     pool = Pool.of(candidates)
-    fewest = 0.0
-    for world in worlds:
-        fewest += visibility.fewest_measurements(
-            pool, world.world_from_body, world.landmarks, body, world.obstacles
-        )
-        limits.MEASUREMENTS.check(fewest, "at the least")
+    _refuse_hopeless(pool, worlds, body)
     scenes: list[Scene] = []
     for place, world in enumerate(worlds):
         earlier = sum(len(scene.sightings) for scene in scenes)
@@ -77,6 +72,15 @@ def simulate(
         scenes.append(Scene(name, poses, points, seen, anchor, odometry, world.obstacles))
     domain = SlamDomain(candidates, scenes, body, rigs or {})
     return assemble(domain, [*notes, *_blind(candidates, scenes, bool(body))])
+
+
+def _refuse_hopeless(pool: Pool, worlds: Sequence[World], body: Sequence[Box]) -> None:
+    lines = len(pool.kind) * sum(len(world.world_from_body) * len(world.landmarks) for world in worlds)
+    fewest = 0.0
+    for world in worlds if lines > limits.MEASUREMENTS.most else ():
+        poses, points = world.world_from_body, world.landmarks
+        fewest += visibility.fewest_measurements(pool, poses, points, body, world.obstacles)
+        limits.MEASUREMENTS.check(fewest, "counted so far")
 
 
 def assemble(domain: SlamDomain, notes: Sequence[str] = ()) -> Model:
@@ -112,7 +116,7 @@ def _attributes(candidates: Sequence[Candidate]) -> dict[str, list[Any]]:
 def _blind(candidates: Sequence[Candidate], scenes: Sequence[Scene], has_body: bool) -> list[str]:
     """A mount that sees nothing at all is more likely a slip than a design."""
     counts = sum(np.bincount(scene.sightings.candidate, minlength=len(candidates)) for scene in scenes)
-    seeing = {candidates[k].mount for k in np.flatnonzero(counts)}
+    seeing = {candidates[k].mount for k in np.flatnonzero(counts).tolist()}
     blind = [mount for mount in dict.fromkeys(each.mount for each in candidates) if mount not in seeing]
     cause = "that it is outside the body's boxes, " if has_body else ""
     advice = f"Check {cause}range_m, and that landmarks and trajectory share one frame."

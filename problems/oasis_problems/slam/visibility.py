@@ -28,7 +28,7 @@ def sightings(
     for pose, landmark in _pairs(world_from_body[:, :3, 3], landmarks, reach(pool)):
         limits.SIGHT_LINES.check(lines := lines + len(pose) * len(pool.kind))
         for candidate, pair in _seen(pool, world_from_body[pose], landmarks[landmark], body, obstacles):
-            limits.MEASUREMENTS.check(count := count + len(pair), "too much is seen")
+            limits.MEASUREMENTS.check(count := count + len(pair), "counted so far")
             found.append(np.array([candidate, pose[pair], landmark[pair]], dtype=np.int32))
     table = np.concatenate(found, axis=1)
     if (table[0, 1:] < table[0, :-1]).any():
@@ -41,12 +41,12 @@ def fewest_measurements(
 ) -> float:
     """A count that the measurements almost surely pass, from a sample: a hopeless size is refused at once."""
     total = len(pool.kind) * len(world_from_body) * len(landmarks)
-    if total < 10 * _PIECE:
+    if total < 10_000:
         return 0.0
     rng = np.random.default_rng(0)
     candidates = rng.permutation(len(pool.kind))[:128]
     few = Pool(pool.sensors, pool.kind[candidates], pool.body_from_sensor[candidates])
-    pairs = _PIECE // len(candidates)
+    pairs = max(256, min(_PIECE, total // 16) // len(candidates))
     poses, points = (rng.choice(array, pairs) for array in (world_from_body, landmarks))
     hits = np.zeros(pairs)
     for _, pair in _seen(few, poses, points, body, obstacles):

@@ -73,7 +73,7 @@ def read_entries(path: Path) -> dict[str, Entry]:
     """The cameras by name, in the order of their numbers."""
     text = read_text(path)
     limits.DESIGN_BYTES.check(len(text), str(path))
-    text = re.sub(r"(?m)^\s*?%YAML.*", "", text.replace("\xa0", " ")).expandtabs(2)
+    text = re.sub(r"(?m)^[ \t]*%YAML.*", "", text.replace("\xa0", " ")).expandtabs(2)
     try:
         if sum(isinstance(event, yaml.AliasEvent) for event in yaml.parse(text, _Loader)) > _MOST_ALIASES:
             raise InputError(f"{path}: more than {_MOST_ALIASES} YAML aliases. Write the values out")

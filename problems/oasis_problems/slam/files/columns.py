@@ -14,7 +14,7 @@ from oasis_problems.slam.simulation import FARTHEST_M
 _POSITION = (
     "(?:|t|p|prsr|pw|pwb|pos|trans|point|world|map|utm|coord|.*position|.*translation){0}m?|{0}(?:pos|coord)"
 )
-_QUATERNION = "(?:q|qrs|qwb|quat|ori|rot|.*quaternion|.*orientation|.*rotation){0}|{0}(?:q|quat)"
+_QUATERNION = "(?:q|r|qrs|qwb|quat|ori|rot|.*quaternion|.*orientation|.*rotation){0}|{0}(?:q|quat)"
 _TIME = "t|ts|secs?|seconds|(?:time|.*stamp)(?:s|sec|secs|ms|us|ns)?"
 _COMPASS = {"x": "east(?:ing)?", "y": "north(?:ing)?", "z": "up|height|alt(?:itude)?|elevation"}
 _METRES = {"mm": 1e-3, "cm": 1e-2, "km": 1e3, "ft": 0.3048, "in": 0.0254}

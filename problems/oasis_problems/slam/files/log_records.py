@@ -30,7 +30,7 @@ class Records:
 
 def read_records(path: Path) -> dict[str, Records]:
     text = read_text(path)
-    limits.MEASUREMENTS.check(text.count("\nm"), str(path))
+    limits.LOG_LINES.check(text.count("\n"), str(path))
     ends_cleanly = text[-1:].isspace()
     rows = _plain(text, path).split("\n")
     kinds = np.array([row.partition(" ")[0][:12] for row in rows])
@@ -77,8 +77,8 @@ def _plain(text: str, path: Path) -> str:
 
 
 def _parse(path: Path, kind: str, rows: list[str], places: Ints) -> Records:
-    width = len(FIELDS[kind].split())
-    bodies = [rows[place][len(kind) :] for place in places.tolist()]
+    width, skip = len(FIELDS[kind].split()), len(kind)
+    bodies = [rows[place][skip:] for place in places.tolist()]
     numbers = _numbers(bodies, width)
     if numbers is not None:
         return Records(numbers, places + 1)

@@ -101,7 +101,7 @@ def _numbered(path: Path, kind: str, records: Records) -> Records:
     if not len(records.lines):
         raise InputError(f"{path}: there is no {noun} ({kind} record). Is the file cut off?")
     limit.check(len(records.lines), str(path))
-    too_large = (np.abs(records.numbers) > FARTHEST_M).any(axis=1)
+    too_large = np.abs(records.numbers).max(axis=1) > FARTHEST_M
     _refuse(path, records, too_large, f"a number is beyond {FARTHEST_M:g}")
     order = np.argsort(records.numbers[:, 0], kind="stable")
     index, lines = records.numbers[order, 0], records.lines[order]

@@ -54,6 +54,7 @@ def read_trajectory(
     if columns is not None:
         table = _renamed(table, columns)
     layout = _by_names(table) or _by_content(table)
+    table = _tracked(table, layout, notes)
     poses = _poses(table, layout, notes)
     if layout.time is not None:
         poses = _in_time_order(table, layout.time, poses, notes)
@@ -136,6 +137,17 @@ def _sample(table: Table, start: int, count: int) -> Floats:
 
 def _is_unit(quaternions: Floats) -> bool:
     return bool(np.allclose(np.linalg.norm(np.clip(quaternions, -2, 2), axis=1), 1, atol=0.02))
+
+
+def _tracked(table: Table, layout: _Layout, notes: list[str]) -> Table:
+    """Without the rows in which the whole pose is NaN, as motion capture writes when it loses the body."""
+    lost = np.arange(len(table))
+    for column in layout.pose:
+        lost = lost[[text.strip(" -").lower() in ("nan", "") for text in table.cells[lost, column]]]
+    if not 0 < len(lost) < len(table):
+        return table
+    notes.append(f"{table.where(lost[0])}: {len(lost)} row(s) from here on hold no pose, and were left out.")
+    return replace(table, cells=np.delete(table.cells, lost, axis=0), lines=np.delete(table.lines, lost))
 
 
 def _poses(table: Table, layout: _Layout, notes: list[str]) -> Floats:
