@@ -54,9 +54,7 @@ def report_files(problem: Problem, solution: Solution) -> dict[str, bytes | str]
         facts={name: text for name, text in facts.items() if text != NONE},
         warnings=solution.warnings,
         sections=[Section("", plates=plates), Section("Details", tables=list(_tables(problem, solution)))],
-        footer=[
-            f"Solver: {solution.solver}. The command oasis verify, on this folder, checks the value and the bound."
-        ],
+        footer=[f"Solver: {solution.solver}. To check the value and the bound, run oasis verify here."],
     )
     return page_files(page)
 
