@@ -38,3 +38,28 @@ def constraint_model(constraints: Constraints) -> Any:
     add_rows(model, np.ones((1, len(lower))), *(np.array([float(side)]) for side in constraints.count_range))
     add_rows(model, *scaled_rows(constraints))
     return model
+
+
+def nearest_weights(constraints: Constraints, target: Floats) -> Floats | None:
+    """Weights near `target` that meet the constraints; None if the LP solver finds none."""
+    (lower, upper), size = constraints.box, len(target)
+    weights = np.clip(target, lower, upper)
+    missing = np.clip(weights.sum(), *constraints.count_range) - weights.sum()
+    room = upper - weights if missing > 0 else weights - lower
+    scaled = weights + missing * room / (room.sum() or 1.0)
+    matrix, low, high = scaled_rows(constraints)
+    if ((low - 1e-10 <= matrix @ scaled) & (matrix @ scaled <= high + 1e-10)).all():
+        return np.asarray(np.clip(scaled, lower, upper))
+    # The least total change: each weight is its target, plus a rise, less a fall.
+    model = constraint_model(constraints)
+    model.addVars(2 * size, np.zeros(2 * size), np.full(2 * size, np.inf))
+    model.changeColsCost(2 * size, np.arange(size, 3 * size, dtype=np.int32), np.ones(2 * size))
+    columns = (np.arange(size)[:, None] + size * np.arange(3)).astype(np.int32).ravel()
+    starts, signs = np.arange(0, 3 * size, 3, dtype=np.int32), np.tile([1.0, -1.0, 1.0], size)
+    model.addRows(size, weights, weights, 3 * size, starts, columns, signs)
+    model.run()
+    return (
+        np.clip(model.getSolution().col_value[:size], lower, upper)
+        if model.getModelStatus() == OPTIMAL
+        else None
+    )

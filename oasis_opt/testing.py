@@ -1,0 +1,185 @@
+"""The conformance suite: put any solver through small random problems whose truth is known by brute force."""
+
+from collections.abc import Mapping
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from oasis_opt.arrays import Floats
+from oasis_opt.language.expressions import Constraint, Selection
+from oasis_opt.language.model import Model
+from oasis_opt.language.objectives import A, D, E, L, Maximize
+from oasis_opt.language.problem import Problem
+from oasis_opt.plugins import Solver, find_solver
+from oasis_opt.solving.driver import refusal
+from oasis_opt.standard.instance import Instance
+from oasis_opt.standard.solution import Solution, counts_of
+
+__all__ = ["brute_force", "check_solver", "random_problem"]
+
+_SLACK = 1e-7  # the plain values below are no more accurate than this
+
+
+def random_problem(seed: int) -> Problem:
+    """A small problem. Seeds vary the criterion, nuisance, rank, prior, scenarios, replicates and constraints."""
+    rng = np.random.default_rng(seed)
+    at_most = int(rng.choice([1, 1, 2, 3]))
+    size, n = int(rng.integers(5, 9)) if at_most == 1 else int(rng.integers(3, 6)), int(rng.integers(1, 5))
+    blocks = list(rng.integers(1, 4, rng.choice([0, 0, 1, 2])))
+    attributes = {"cost": rng.integers(1, 10, size) / 10, "group": rng.integers(0, 4, size)}
+    worlds = [_random_model(rng, size, n, blocks, attributes) for _ in range(rng.choice([1, 1, 2, 3]))]
+    s = Selection(Model.from_scenarios(worlds), at_most)
+    kind = seed % 4
+    objective = L(s, rng.normal(size=(n, rng.integers(1, n + 2))), 2.0) if kind == 3 else (E, A, D)[kind](s)
+    return Problem(Maximize(objective), _random_constraints(rng, s))
+
+
+def _random_model(rng: np.random.Generator, size: int, n: int, blocks: list[int], attributes: Any) -> Model:
+    starts = n + np.cumsum([0, *blocks])
+
+    def rows(count: int) -> Floats:
+        jacobian = np.zeros((count, starts[-1]))
+        jacobian[:, :n] = rng.normal(size=(count, n)) * (rng.random(n) < 0.85)
+        for row in jacobian:
+            if blocks and rng.random() < 0.7:
+                block = rng.integers(len(blocks))
+                row[starts[block] : starts[block + 1]] = rng.normal(size=blocks[block])
+        return jacobian
+
+    jacobians = [rows(rng.integers(1, 4 + len(blocks))) * rng.lognormal(0, 0.5) for _ in range(size)]
+    prior = 0.3 * rows(n) if rng.random() < 0.3 else None
+    return Model.from_jacobians(jacobians, prior=prior, nuisance=range(n, starts[-1]), attributes=attributes)
+
+
+def _random_constraints(rng: np.random.Generator, s: Selection) -> list[Constraint]:
+    k, counted = int(rng.integers(2, min(len(s), 4) + 1)), rng.random() < 0.7
+    offered = [
+        (counted, s.count() == k),
+        (not counted or rng.random() < 0.3, s.total("cost") <= round(k * rng.uniform(0.35, 0.7), 1)),
+        (rng.random() < 0.3, s.count(per="group") <= rng.integers(1, 3)),
+        (rng.random() < 0.15, s[0] >= 1),
+        (rng.random() < 0.15, s[1] == 0),
+        (rng.random() < 0.2, rng.integers(-2, 3, len(s)) @ s >= rng.integers(-1, 2)),
+        (rng.random() < 0.1, s[1] == s[2]),
+    ]
+    return [constraint for wanted, constraint in offered if wanted]
+
+
+def plain_value(instance: Instance, weights: Floats) -> float:
+    """The value by dense linear algebra, for small and well-scaled problems."""
+    criterion, values = instance.criterion, []
+    for index, scenario in enumerate(instance.scenarios):
+        jacobian = scenario.jacobian.toarray() * np.sqrt(scenario.row_weights(weights))[:, None]
+        interest, nuisance = jacobian[:, scenario.interest], np.delete(jacobian, scenario.interest, axis=1)
+        rest = interest - nuisance @ np.linalg.pinv(nuisance, 1e-11) @ interest
+        _, singular, right = np.linalg.svd(
+            np.vstack([rest, np.zeros((rest.shape[1],) * 2)]), full_matrices=False
+        )
+        seen, eigenvalues = singular > 1e-9 * np.abs(interest).max(initial=0.0), singular**2
+        if criterion.kind == "L":
+            K = right @ criterion.matrices[index].toarray()
+            in_range = np.abs(K[~seen]).max(initial=0.0) < 1e-8
+            values.append(
+                criterion.constants[index] / np.sum(K[seen] ** 2 / eigenvalues[seen, None])
+                if in_range
+                else 0.0
+            )
+        elif seen.all():
+            means = {
+                "E": eigenvalues.min(),
+                "A": 1 / np.mean(1 / eigenvalues),
+                "D": np.exp(np.log(eigenvalues).mean()),
+            }
+            values.append(means[criterion.kind])
+        else:
+            values.append(0.0)
+    return float(np.mean(values))
+
+
+def brute_force(problem: Problem) -> dict[tuple[int, ...], float]:
+    """The value of every feasible selection of a small problem, by its sorted indices."""
+    instance = problem.compile()
+    rows = instance.constraints
+    every = np.array(list(product(*(range(most + 1) for most in rows.at_most))))
+    totals = every @ rows.matrix.T
+    feasible = ((totals >= rows.row_lower - 1e-9) & (totals <= rows.row_upper + 1e-9)).all(axis=1)
+    return {
+        tuple(np.repeat(np.arange(instance.size), counts).tolist()): plain_value(instance, counts)
+        for counts in every[feasible]
+    }
+
+
+def check_solver(
+    solver: str | Solver, problems: int = 40, seed: int = 0, options: Mapping[str, Any] | None = None
+) -> int:
+    """Raise AssertionError at the first broken promise. Gives the number of problems that the solver took.
+
+    Each is solved twice with one seed, once with no time at all and, if the solver proves, for its best three.
+    """
+    plugin = find_solver(solver) if isinstance(solver, str) else solver
+    taken = 0
+    for number in range(seed, seed + problems):
+        problem = random_problem(number)
+        if refusal(plugin, problem.compile(), {**plugin.options, **(options or {})}):
+            continue
+        taken += 1
+        truth = brute_force(problem)
+        runs: dict[str, dict[str, Any]] = {"in full": {}, "again": {}, "with no time": {"time_limit": 0}}
+        runs |= {"for the top three": {"top": 3}} if plugin.proves else {}
+        found = {how: problem.solve(solver, options=options, **settings) for how, settings in runs.items()}
+        for how, solution in found.items():
+            complete = how != "with no time"
+            for fault in faults(
+                problem, solution, truth, plugin.proves and complete, plugin.relaxes and complete
+            ):
+                raise AssertionError(f"random_problem({number}), solved {how}: {fault}")
+        if found["in full"].selected != found["again"].selected:
+            raise AssertionError(f"random_problem({number}): the same seed gave two different selections")
+    if not taken:
+        raise AssertionError("the solver took none of the problems")
+    return taken
+
+
+def faults(
+    problem: Problem, solution: Solution, truth: Mapping[tuple[int, ...], float], proves: bool, relaxes: bool
+) -> list[str]:
+    """What is wrong with a solution, given the value of every feasible selection."""
+    if not truth or solution.status == "infeasible":
+        return [] if not truth and solution.status == "infeasible" else [f"wrong status {solution.status}"]
+    ranking = sorted(truth.values(), reverse=True)
+    best, value, bound = ranking[0], solution.value or 0.0, solution.upper_bound
+    if solution.status == "unobservable":
+        return [f"called unobservable, but the optimum is {best}"] if best else []
+    if tuple(solution.selected) not in truth:
+        return [f"the selection {solution.selected} is not feasible"]
+    instance, near = problem.compile(), 1 - solution.tolerance - _SLACK
+    claims = {
+        f"the value {value} is not that of the selection": _same(
+            value, plain_value(instance, counts_of(solution.selected, instance.size))
+        ),
+        f"the bound {bound} is below the optimum {best}": bound is not None and bound >= best * (1 - _SLACK),
+        f"called optimal at {value}, but the optimum is {best}": solution.status != "optimal"
+        or value >= best * near,
+        f"declared to prove, but ended as {solution.status}": solution.status == "optimal" or not proves,
+        "declared to relax, but reported no weights": solution.weights is not None or not relaxes,
+    }
+    if solution.top and proves:
+        wanted = [score for score in ranking[:3] if score]
+        listed = [truth[tuple(entry.selected)] for entry in solution.top]
+        claims["the top list is not the best selections"] = len(listed) == len(wanted) and all(
+            found >= score * near for found, score in zip(listed, wanted, strict=True)
+        )
+    if solution.weights is not None:
+        weights, rows = np.array(solution.weights), instance.constraints
+        totals = rows.matrix @ weights
+        inside = (totals >= rows.row_lower - 1e-6).all() and (totals <= rows.row_upper + 1e-6).all()
+        claims["the weights break a constraint"] = bool(inside and (weights <= rows.at_most + 1e-6).all())
+        claims["the relaxed value is not that of the weights"] = _same(
+            solution.relaxed_value or 0.0, plain_value(instance, weights), 1e-5
+        )
+    return [fault for fault, holds in claims.items() if not holds]
+
+
+def _same(a: float, b: float, slack: float = _SLACK) -> bool:
+    return abs(a - b) <= slack * max(a, b)

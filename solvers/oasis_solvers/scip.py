@@ -1,0 +1,23 @@
+"""The proved optimum by SCIP's branch and bound, with lazy cuts: the second opinion."""
+
+from importlib import import_module
+
+from oasis_opt import Run, Solver
+from oasis_solvers.warm_start import warm_start
+
+
+def solve(run: Run) -> None:
+    from oasis_solvers.scip_model import exhaust
+
+    warm_start(run)
+    if run.open_bound > run.threshold and exhaust(run, run.options["nodes"]):
+        run.prove(run.threshold)
+
+
+SOLVER = Solver(
+    solve,
+    "the proved optimum, by SCIP's branch and bound with lazy cuts",
+    proves=True,
+    options={"nodes": 0},  # 0 sets no limit
+    prepare=lambda: import_module("oasis_solvers.scip_model"),
+)
