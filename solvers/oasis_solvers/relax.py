@@ -41,7 +41,7 @@ def _round(run: Run, weights: Floats) -> None:
         round_weights(run, np.minimum(kept * (weights.sum() / kept.sum()), run.instance.upper), "efficient")
         size *= 2
     if not run.value:
-        round_weights(run, weights, "madow")
+        round_weights(run, weights, "madow", draws=3)
 
 
 def fits(instance: Instance) -> bool:

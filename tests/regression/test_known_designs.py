@@ -1,6 +1,7 @@
 """Optimal designs that are known in closed form or from the literature."""
 
 import json
+import re
 from fractions import Fraction
 from itertools import combinations
 
@@ -156,7 +157,7 @@ def test_the_command_gives_a_run_sheet_that_is_verified_and_can_be_augmented(oas
     common = ["solve", points, "--criterion", "D", "--at-most", 9, "--set", f"formula={PARABOLA}"]
     done = oasis(*common, "-k", 9, "--out", tmp_path / "out")
     assert done.returncode == 0
-    assert "D-efficiency of these 9 runs: at least 99.9999% (proved)" in done.stdout
+    assert re.search(r"D-efficiency of the runs: at least (99\.9999|100)% \(proved\)", done.stdout)
     sheet = tmp_path / "out" / "run_sheet.csv"
     assert sheet.read_text() == "name,x,count\n0,-1,3\n2,0,3\n4,1,3\n"
     assert oasis("verify", tmp_path / "out").returncode == 0

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from oasis_opt import Model, Scenario, limits
-from oasis_opt.arrays import Floats, Ints, finite
+from oasis_opt.arrays import Floats, Ints, Sparse, finite
 from oasis_opt.errors import InputError, unknown
 from oasis_opt.language.square_root import square_root
 from oasis_opt.standard.scenario import PRIOR
@@ -81,7 +81,7 @@ def model(
     for number, guess in enumerate(guesses):
         whitened = rows * (scale * _root_information(family, rows @ guess))[:, None]
         name = f"theta {number + 1}" if len(guesses) > 1 else ""
-        scenarios.append(Scenario(sparse.csr_array(np.vstack([known, whitened])), owner, interest, name))
+        scenarios.append(Scenario(_compressed(np.vstack([known, whitened])), owner, interest, name))
     notes += [
         f"{fault}. This column counts as text."
         for name, fault in pool.faults.items()
@@ -92,9 +92,21 @@ def model(
     return Model(scenarios, pool.names, pool.columns, domain=domain, notes=notes)
 
 
+def _compressed(rows: Floats) -> Sparse:
+    """The same as `csr_array(rows)`, which takes a slow way round through coordinates."""
+    count, size = rows.shape
+    columns, starts = (
+        np.tile(np.arange(size, dtype=np.int32), count),
+        size * np.arange(count + 1, dtype=np.int32),
+    )
+    matrix = sparse.csr_array((rows.ravel(), columns, starts), shape=rows.shape)
+    matrix.eliminate_zeros()
+    return matrix
+
+
 def _check_names(pool: Points) -> None:
-    name, times = Counter(pool.names).most_common(1)[0]
-    if times > 1:
+    if len(set(pool.names)) < len(pool):
+        name = Counter(pool.names).most_common(1)[0][0]
         second = pool.names.index(name, pool.names.index(name) + 1)
         raise InputError(f"{pool.where(second)}: duplicate name {name!r}. Give each point a name of its own")
 

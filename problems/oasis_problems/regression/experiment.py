@@ -43,7 +43,7 @@ def experiment_of(model: Model) -> Experiment:
 
 def unit_columns(matrix: Floats) -> tuple[Floats, Floats]:
     """The matrix with columns of length 1 (or 0), and what each was divided by."""
-    lengths = np.linalg.norm(matrix, axis=0)
+    lengths = np.sqrt(np.einsum("ij,ij->j", matrix, matrix))
     lengths[lengths == 0] = 1.0
     return matrix / lengths, lengths
 
@@ -67,8 +67,11 @@ def variances(scenario: Scenario, weights: Floats, combinations: Floats) -> Floa
     values, axes = principal_axes(rows)
     scaled = combinations / lengths
     along = scaled @ axes
+    spread = (along * along) @ values**-2.0
+    if len(values) == len(lengths):
+        return np.asarray(spread)
     outside = np.linalg.norm(scaled - along @ axes.T, axis=1) > 1e-8 * np.linalg.norm(scaled, axis=1)
-    return np.where(outside, np.inf, ((along / values) ** 2).sum(axis=1))
+    return np.where(outside, np.inf, spread)
 
 
 def determinant(scenario: Scenario, weights: Floats) -> float:

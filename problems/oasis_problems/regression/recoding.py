@@ -20,7 +20,12 @@ COLLINEAR = 3e-4  # least singular value of unit columns; below it, forming Xᵀ
 
 def collinearity(scenario: Scenario) -> float:
     """The least singular value above rounding of the whole pool's regressors, scaled to unit length."""
-    return float(principal_axes(unit_columns(scenario.jacobian.toarray())[0])[0].min(initial=1.0))
+    columns = unit_columns(scenario.jacobian.toarray())[0]
+    if (
+        least := float(np.linalg.eigvalsh(columns.T @ columns)[0])
+    ) > 1e-10:  # quick, but with half the digits
+        return float(np.sqrt(least))
+    return float(principal_axes(columns)[0].min(initial=1.0))
 
 
 def collinearity_notes(scenario: Scenario) -> list[str]:

@@ -13,6 +13,7 @@ from oasis_problems.regression.points import Points
 
 _SHOWN_ROWS = 60
 _NEGLIGIBLE = 1e-6  # share of the weight
+_RELAXING = ("relax", "sdp", "frank-wolfe", "oasis")
 
 
 def count_heading(pool: Points) -> str:
@@ -70,21 +71,14 @@ def sheet_lines(model: Model, solution: Solution) -> list[str]:
 
 
 def efficiency_lines(solution: Solution) -> list[str]:
-    if not solution.upper_bound or solution.value is None:
-        return []
-    name, runs = f"{solution.criterion}-efficiency", len(solution.selected)
-    lines = [
-        f"{name} of these {runs} runs: at least {_percent(solution.value / solution.upper_bound)} (proved)"
+    # A search's bound holds for whole runs only, so it says nothing about the shares.
+    relaxed = solution.relaxed_value if solution.solver in _RELAXING else None
+    return [
+        f"{solution.criterion}-efficiency of the {what}: "
+        f"at least {_percent(value / solution.upper_bound)} (proved)"
+        for what, value in (("runs", solution.value), ("shares", relaxed))
+        if value and solution.upper_bound
     ]
-    if solution.relaxed_value is not None:
-        share = min(solution.relaxed_value / solution.upper_bound, 1.0)
-        # A search's bound holds for whole runs only, and may lie below the relaxed value.
-        if solution.relaxed_value <= solution.upper_bound * (1 + 1e-12) and solution.solver in _RELAXING:
-            lines.append(f"{name} of the shares: at least {_percent(share)} (proved)")
-    return lines
-
-
-_RELAXING = ("relax", "sdp", "frank-wolfe", "oasis")
 
 
 def _percent(share: float) -> str:

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 
@@ -151,7 +152,7 @@ def formula_notes(points: Points, formula: str, terms: Terms) -> list[str]:
     for column in terms.factors.values():
         if not points.is_numeric(column):
             levels = [str(level) for level in np.unique(points.columns[column])]
-            if len({level.casefold().rstrip(".") for level in levels}) < len(levels):
+            if len({normalize("NFKC", level).casefold().rstrip(".") for level in levels}) < len(levels):
                 notes.append(
                     f"Levels of {column!r} differ only in spelling, and count apart: {listing(levels)}."
                 )

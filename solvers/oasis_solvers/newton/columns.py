@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import qr
 
 from oasis_opt.arrays import Bools, Floats, Ints
 from oasis_solvers.newton.curvature import localise
@@ -36,7 +35,7 @@ def rounds(
     free = polytope.upper > polytope.lower
     core = _spanning(scenarios, free)
     batch = max(
-        24, 2 * max(dense.rows.shape[2] for dense in scenarios), min(int(np.count_nonzero(vertex)) // 4, 200)
+        20 + 2 * max(dense.rows.shape[2] for dense in scenarios), min(int(np.count_nonzero(vertex)) // 4, 200)
     )
     working = free if free.sum() <= _WHOLE_POOL else _first_set(scenarios, polytope, vertex, core, batch)
     weights, gap, records, idle = vertex, 1.0, (0.0, np.inf), 0
@@ -79,11 +78,17 @@ def leverages(scenarios: Sequence[Dense]) -> Floats:
 
 def _spanning(scenarios: Sequence[Dense], free: Bools) -> Bools:
     """A few candidates that see all that the free ones see. They stay, so no working set is singular."""
-    core, pool = np.zeros(len(free), dtype=bool), np.flatnonzero(free)
-    for dense in scenarios if len(pool) else ():
+    core = np.zeros(len(free), dtype=bool)
+    for dense in scenarios:
         _, each, size = dense.rows.shape
-        order = qr(dense.rows[pool].reshape(-1, size).T, mode="r", pivoting=True, check_finite=False)[1]
-        core[pool[order[:size] // each]] = True
+        rows, axes = dense.rows.reshape(-1, size), np.zeros((0, size))
+        unexplained = np.einsum("ra,ra->r", rows, rows) * np.repeat(free, each)
+        # Gram-Schmidt with pivoting. The pool's information is the identity, so the threshold has no units.
+        while len(axes) < size and unexplained[row := int(unexplained.argmax())] > 1e-14:
+            axis = rows[row] - (axes @ rows[row]) @ axes
+            axes = np.vstack([axes, axis / np.linalg.norm(axis)])
+            unexplained -= (rows @ axes[-1]) ** 2
+            core[row // each] = True
     return core
 
 
