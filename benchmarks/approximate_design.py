@@ -52,25 +52,21 @@ def ours(regressors: np.ndarray) -> np.ndarray:
     return np.array(solution.weights) / RUNS
 
 
-def timed(
-    method: Callable[[np.ndarray], np.ndarray], regressors: np.ndarray, repeats: int
-) -> tuple[float, float]:
-    """The least time, and the efficiency that the equivalence theorem gives for the answer."""
-    seconds = []
-    for _ in range(repeats):
-        start = time.process_time()
-        shares = method(regressors)
-        seconds.append(time.process_time() - start)
-    return min(seconds), float(PARAMETERS / variance_function(regressors, shares).max())
+def timed(method: Callable[[np.ndarray], np.ndarray], regressors: np.ndarray) -> float:
+    start = time.process_time()
+    method(regressors)
+    return time.process_time() - start
 
 
 def measure() -> dict[str, Any]:
-    """Seconds of CPU on one thread for each pool, and the least speed-up among them."""
+    """The least seconds of CPU on one thread for each pool, and the least speed-up among the pools."""
     cases = {}
     with threadpool_limits(1):
         for name, regressors in pools().items():
-            seconds, efficiency = timed(ours, regressors, 3)
-            plain_seconds, _ = timed(multiplicative, regressors, 2)
+            efficiency = float(PARAMETERS / variance_function(regressors, ours(regressors)).max())
+            # In turns, so that a change in the machine's load meets both.
+            turns = [[timed(method, regressors) for method in (ours, multiplicative)] for _ in range(4)]
+            seconds, plain_seconds = np.min(turns, axis=0).tolist()
             cases[name] = {
                 "seconds": seconds,
                 "multiplicative_seconds": plain_seconds,

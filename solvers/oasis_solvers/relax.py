@@ -34,6 +34,10 @@ def solve(run: Run) -> None:
 def _round(run: Run, weights: Floats) -> None:
     """Efficient rounding. If that is singular, it dropped light points that are needed: keep ever more."""
     round_weights(run, weights, "efficient")
+    if len(
+        run.instance.constraints.side_rows[0]
+    ):  # apportionment knows no budgets, and its repair can be poor
+        round_weights(run, weights, "kmax")
     heaviest, size = np.argsort(-weights, kind="stable"), 2
     while not run.value and size < 2 * min(np.count_nonzero(weights), weights.sum()):
         kept, chosen = np.zeros(len(weights)), heaviest[: min(size, round(weights.sum()))]
