@@ -21,8 +21,10 @@ from oasis_opt.standard.solution import Certificate
 
 _ROOT_ROUNDS, _NODE_ROUNDS = 400, 3
 _HINTS_PER_ROUND = 4
-_WALK_WORK = 300_000_000  # steps of the compiled loop: under a second
-_SELECTION_WORK = 300_000  # what a selection left standing counts for
+_HINT_SECONDS = 1.5  # for further hints before each walk
+_WALK_WORK = 2_000_000_000  # steps of the compiled loop: a few seconds
+_STRIDE_WORK = 50_000_000  # between looks at the clock and at Ctrl-C
+_SELECTION_WORK = 500_000  # what a selection left standing counts for
 _BLENDS = (0.03, 0.0)
 
 
@@ -91,7 +93,11 @@ class Proof:
             box = None if box.highest(mix.row) < 0 else box.narrowed(np.vstack([self._rows, mix.row]))
             if box is None:
                 continue
-            finished, found = self._walk(box, mix, centre)
+            pause = time.monotonic() + _HINT_SECONDS
+            for _ in hints:
+                if time.monotonic() > pause:
+                    break
+            finished, found = self._walk(box, mix)
             if found is not None:
                 return found
             if not finished:
@@ -146,15 +152,21 @@ class Proof:
         self._effort.points += 1
         return self._pool.add_at(weights)
 
-    def _walk(self, box: Box, mix: Mix, centre: Floats) -> tuple[bool, Floats | None]:
+    def _walk(self, box: Box, mix: Mix) -> tuple[bool, Floats | None]:
         """Whether the walk got through the box, and the counterexample if it met one."""
         from oasis_opt.checker.search import Walk
 
-        walk = Walk(box, centre + mix.weights + 1e-6 * mix.row[:-1], self._budget(box, mix))
+        # Once the candidates that dominate some cut are decided, what is left can add little to any.
+        walk = Walk(
+            box, self._pool.joint.rows[:, :-1].max(axis=0) + 1e-3 * mix.weights, self._budget(box, mix)
+        )
         walk.add(np.vstack([_above_one(self._pool.joint.rows), mix.row, self._rows]))
         most_work = _WALK_WORK if (box.upper > box.lower).any() else 2**62  # one point cannot be split
-        while (selection := walk.advance(most_work)) is not None:
+        while not walk.finished and walk.work < most_work:
             self._effort.seconds_left()
+            selection = walk.advance(min(most_work, walk.work + _STRIDE_WORK))
+            if selection is None:
+                continue
             walk.work += _SELECTION_WORK
             if _key(selection) in self._settled or self._rules.broken(selection):
                 continue

@@ -168,7 +168,7 @@ def _swap_in(folder: Path, stage: Path, files: Mapping[str, bytes], old: Mapping
     new = [(name, hashlib.sha256(content).hexdigest()) for name, content in files.items()]
     # While both generations are listed, even a power cut leaves a folder that is known to be ours.
     steps = [(MANIFEST, _manifest([*old.items(), *new])), *files.items()]
-    for i, (name, content) in enumerate(steps):
+    for i, (_, content) in enumerate(steps):
         write_new(stage / str(i), content)
     write_new(stage / MANIFEST, _manifest(new))
     for name in files:

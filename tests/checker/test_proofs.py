@@ -58,10 +58,11 @@ def test_splitting_boxes_loses_no_selection(seed, monkeypatch):
 
 
 @pytest.mark.parametrize("seed", range(30))
-def test_the_walk_visits_exactly_the_selections_that_no_row_rules_out(seed):
+def test_the_walk_visits_exactly_the_selections_that_no_row_rules_out(seed, monkeypatch):
     from oasis_opt.checker.feasibility import Box
     from oasis_opt.checker.search import Walk
 
+    monkeypatch.setattr("oasis_opt.checker.search._TABLE_PICKS", [0, 2, 32][seed % 3])
     rng = np.random.default_rng(seed)
     lower = (rng.random(6) < 0.2).astype(np.int64)
     upper = lower + rng.integers(0, 3, 6)
