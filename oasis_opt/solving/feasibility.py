@@ -62,21 +62,19 @@ class Feasibility:
         selection, limit = base.copy(), self._constraints.box[1]
         spare, totals = self._constraints.count_range[1] - base.sum(), matrix @ base
         while spare and len(order := order[selection[order] < limit[order]]):
-            share, taken = max(spare // len(order), 1), []
-            for k in order:
+            share, waiting, taken = max(spare // len(order), 1), order, []
+            while spare and len(waiting):
+                k, waiting = waiting[0], waiting[1:]
                 amount = min(share, limit[k] - selection[k], spare)
                 if len(matrix):
-                    column = matrix[:, k]
-                    rows = np.flatnonzero(column)
-                    room = np.where(column[rows] > 0, upper[rows], lower[rows]) - totals[rows]
-                    amount = max(np.floor((room / column[rows]).min(initial=amount)), 0)
-                    totals = totals + amount * column
+                    amount = min(amount, _room(matrix[:, [k]], lower - totals, upper - totals)[0])
+                    totals = totals + amount * matrix[:, k]
                 if amount:
                     selection[k] += amount
                     spare -= amount
                     taken.append(k)
-                if not spare:
-                    break
+                else:
+                    waiting = waiting[_room(matrix[:, waiting], lower - totals, upper - totals) > 0]
             order = np.array(taken, dtype=np.int64)
         return selection
 
@@ -127,6 +125,13 @@ class Feasibility:
 
     def _out_of_time(self) -> bool:
         return not self._clock.remaining and (self._clock.interrupted or self._clock.seconds > _PATIENCE)
+
+
+def _room(columns: Floats, down: Floats, up: Floats) -> Floats:
+    """How many of each column fit before a row that it moves passes its end."""
+    ends = np.where(columns > 0, up[:, None], down[:, None])
+    steps = np.divide(ends, columns, out=np.full(columns.shape, np.inf), where=columns != 0)
+    return np.asarray(np.maximum(np.floor(steps.min(axis=0)), 0.0))
 
 
 def conflict(constraints: Constraints, clock: Clock) -> list[str]:

@@ -6,6 +6,7 @@ an LP that is inaccurate or unfinished gives a weaker bound and never a wrong on
 
 from collections.abc import Callable
 from functools import cached_property
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from oasis_opt.solving.highs import OPTIMAL, add_rows, constraint_model, scaled_
 from oasis_opt.solving.pool import Origin, Pool
 from oasis_opt.standard.constraints import Constraints
 
-_STEEPEST = 1e9  # a cut with larger entries, relative to the bound, upsets the LP solver
+_STEEPEST = 1e6  # a cut with larger entries, relative to the bound, upsets the LP solver
 _ROWS_PER_ROUND = 6
 _ROUNDING = 1e-13
 
@@ -95,9 +96,12 @@ class LinearBound:
         rows, self._rows = self._rows, []
         self._add(rows)
 
+    def _is_gentle(self, cut: Floats) -> bool:
+        return bool(cut[:-1][self._constraints.box[1] > 0].max(initial=cut[-1]) < _STEEPEST * self._scale)
+
     def _add(self, rows: list[tuple[int, Floats, Origin]]) -> None:
         usable = self._constraints.box[1] > 0
-        rows = [row for row in rows if row[1][:-1][usable].max(initial=row[1][-1]) < _STEEPEST * self._scale]
+        rows = [row for row in rows if self._is_gentle(row[1])]
         if rows:
             cuts = np.array([cut for _, cut, _ in rows]) / self._scale
             which = np.eye(len(self._heights))[[scenario for scenario, _, _ in rows]]
@@ -114,7 +118,8 @@ class LinearBound:
         held = {(scenario, origin, cut[-1], cut[0], cut.sum()) for scenario, cut, origin in self._rows}
         for scenario, heights in enumerate(pool.heights(self.weights)):
             broken = np.flatnonzero(heights < self._heights[scenario] - 1e-8 * self.bound)
-            for c in broken[np.argsort(heights[broken], kind="stable")][:_ROWS_PER_ROUND]:
+            deepest = broken[np.argsort(heights[broken], kind="stable")]
+            for c in islice((c for c in deepest if self._is_gentle(pool.cuts[scenario, c])), _ROWS_PER_ROUND):
                 cut, origin = pool.cuts[scenario, c], pool.origins[c]
                 if (scenario, origin, cut[-1], cut[0], cut.sum()) not in held:
                     fresh.append((scenario, cut.copy(), origin))

@@ -167,10 +167,11 @@ class Run:
         """The weights that maximise gains @ w under the constraints."""
         return self._state.linear.vertex(gains)
 
-    def relaxed(self, weights: Floats, value: float) -> None:
-        """Report weights that meet the constraints, with their value from `evaluate`. The best are kept."""
+    def relaxed(self, weights: Floats, value: float) -> float:
+        """Report weights that meet the constraints, with their value from `evaluate`. Gives the best such value."""
         if self._state.relaxed is None or value > self._state.relaxed[1]:
             self._state.relaxed = self._checked(weights), float(value)
+        return self._state.relaxed[1]
 
     def addable(self, selection: Floats) -> Ints:
         """The candidates of which one more is not plainly too many. `complete` gives the last word."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from oasis_opt.arrays import Floats
 from oasis_opt.evaluation.evaluator import Scenarios, stacked
+from oasis_opt.evaluation.precise import NULL
 from oasis_opt.evaluation.scenario_evaluator import SINGULAR, Piece
 from oasis_opt.solving.clock import Clock
 from oasis_opt.solving.feasibility import Feasibility
@@ -64,6 +65,9 @@ class State:
         self.centre_is_clear = all(
             piece.value or self.ledger.is_null(i, piece) for i, piece in enumerate(at_centre)
         )
+        # Even a sum of squares loses digits in proportion to 1 / √strength.
+        strengths = [piece.strength for i, piece in enumerate(at_centre) if not self.ledger.is_null(i, piece)]
+        self.rounding = 1e-12 + 4e-15 / np.sqrt(max(min(strengths, default=1.0), NULL))
         self.all_blind = self.is_null(at_centre) and self._nothing_helps()
         if self.all_blind:
             self.searched = 0.0

@@ -8,8 +8,6 @@ from oasis_opt.solving.state import State
 from oasis_opt.standard.instance import Instance
 from oasis_opt.standard.solution import Certificate, Ranked, Solution, indices_of
 
-_ROUNDING = 1e-12
-
 
 def ranked(instance: Instance, entry: Entry) -> Ranked:
     selected = indices_of(entry.selection(instance.size))
@@ -31,7 +29,7 @@ def doubts(entry: Entry) -> list[str]:
 
 def conclude(state: State, solver: str, stopped: bool) -> Solution:
     instance, settings, ledger = state.instance, state.settings, state.ledger
-    best, bound = ledger.ranked[0], state.bound * (1 + _ROUNDING)
+    best, bound = ledger.ranked[0], float(state.bound * (1 + state.rounding))
     if state.relaxed:
         bound = max(bound, state.relaxed[1])
     reach = 1 + settings.gap
@@ -73,7 +71,7 @@ def conclude(state: State, solver: str, stopped: bool) -> Solution:
         weights=state.relaxed[0].tolist() if state.relaxed else None,
         relaxed_value=state.relaxed[1] if state.relaxed else None,
         top=[ranked(instance, entry) for entry in ledger.ranked] if several else [],
-        rest_bound=state.rest_bound * (1 + _ROUNDING) if several else None,
+        rest_bound=float(state.rest_bound * (1 + state.rounding)) if several else None,
         history=[*state.history, (state.clock.seconds, answer.value, bound if bound < np.inf else None)],
         certificate=_certificate(state),
     )

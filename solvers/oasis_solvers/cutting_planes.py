@@ -37,12 +37,11 @@ def solve_relaxation(
     value, step, stalled = run.evaluate(best).value, 0.5, 0
     last = np.inf if evaluations is None else run.evaluations + evaluations
     while True:
-        if report:
-            run.relaxed(best, value)
+        known = run.relaxed(best, value) if report else value
         before = run.bound - value
         corner = run.tighten()
         if (
-            run.bound <= max(value * (1 + tolerance), 0.0 if report else run.threshold)
+            run.bound <= max(max(value, known) * (1 + tolerance), 0.0 if report else run.threshold)
             or run.evaluations >= last
         ):
             return best

@@ -1,0 +1,173 @@
+"""The measurements behind `make bench`. Each runs in a process of its own, which gives its peak memory."""
+
+import os
+import signal
+import threading
+import time
+import tracemalloc
+from statistics import median
+
+import numpy as np
+
+import oasis_opt as oa
+from benchmarks.dense_baseline import DenseBaseline
+from benchmarks.reference import FOLDER
+from oasis_problems import slam
+
+COUNTS = range(2, 7)
+HAVE_REFERENCE = (FOLDER / "logs").is_dir()
+
+
+def source(number):
+    return str(FOLDER / f"logs/random_{number}.txt") if HAVE_REFERENCE else "room"
+
+
+def standard_model(number):
+    return oa.load(source(number), seed=number).model
+
+
+def typical_seconds(work, repeats):
+    work()
+    times = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - started)
+    return median(times)
+
+
+def solved(model, solver, k, criterion="E", repeats=1, time_limit=600):
+    problem = oa.Request(k=k, criterion=criterion).problem(model)
+    runs = [problem.solve(solver, threads=1, time_limit=time_limit) for _ in range(repeats)]
+    found = {key: getattr(runs[0], key) for key in ("status", "evaluations", "gap")}
+    return {**found, "seconds": median(run.seconds for run in runs)}
+
+
+def four_of(model):
+    return np.bincount(np.random.default_rng(0).permutation(len(model))[:4], minlength=len(model)).astype(
+        float
+    )
+
+
+def evaluation_seconds(model, threads=1, repeats=40):
+    evaluator, weights = oa.Evaluator(oa.Request().problem(model).compile(), threads), four_of(model)
+    assert evaluator.evaluate(weights).value > 0
+    return typical_seconds(lambda: evaluator.evaluate(weights), repeats)
+
+
+def baseline(number):
+    model = standard_model(number)
+    dense, selected = DenseBaseline(model), np.flatnonzero(four_of(model))
+    seconds = dense.greedy(max(COUNTS))[1]
+    return {
+        "evaluation": typical_seconds(lambda: dense.evaluate(selected), 15),
+        "greedy": {k: seconds[k - 1] for k in COUNTS},
+    }
+
+
+def ours(number):
+    model = standard_model(number)
+    return {
+        "evaluation": evaluation_seconds(model),
+        "greedy": solved(model, "greedy", 4, repeats=3),
+        "exact": {k: solved(model, "exact", k, repeats=3) for k in COUNTS},
+        "position": solved(model, "exact", 4, "position", repeats=3),
+    }
+
+
+def back_end(solver):
+    model = standard_model(0)
+    return {k: solved(model, solver, k) for k in COUNTS}
+
+
+def pool(yaw_step_deg):
+    models = (slam.room(seed=seed, yaw_step_deg=yaw_step_deg) for seed in range(3))
+    return [{**solved(model, "exact", 4), "candidates": len(model)} for model in models]
+
+
+def drive(poses):
+    """A winding road with a keyframe and four landmarks per metre, seen up to 15 m away."""
+    rng, along = np.random.default_rng(0), np.arange(float(poses))
+    heading = 0.4 * np.sin(along / 8)
+    world_from_body = np.tile(np.eye(4), (poses, 1, 1))
+    world_from_body[:, :2, :2] = np.moveaxis(
+        [[np.cos(heading), -np.sin(heading)], [np.sin(heading), np.cos(heading)]], 2, 0
+    )
+    world_from_body[:, :2, 3] = np.cumsum(world_from_body[:, :2, 0], axis=0)
+    offsets = rng.uniform([-0.5, 3, -1], [0.5, 9, 4], (4 * poses, 3))
+    offsets[::2, 1] *= -1
+    landmarks = np.repeat(world_from_body[:, :3, 3], 4, axis=0) + offsets
+    camera = slam.Pinhole(size=(640, 480), focal_px=320, range_m=(0.3, 15))
+    mounts = [
+        slam.Mount(f"{x}/{y}", camera, (x, y, 0), yaw_deg=list(range(0, 360, 24)))
+        for x in (-1, 1)
+        for y in (-0.5, 0.5)
+    ]
+    model = slam.simulate(mounts, slam.World(world_from_body, landmarks))
+    seconds = evaluation_seconds(model, repeats=15)
+    tracemalloc.start()
+    evaluation_seconds(model, repeats=1)
+    return {"seconds": seconds, "bytes": tracemalloc.get_traced_memory()[1]}
+
+
+def scenarios():
+    model = slam.room(scenarios=10)
+    singles = [evaluation_seconds(oa.Model([scenario], model.names)) for scenario in model.scenarios]
+    return {
+        "one": float(np.mean(singles)),
+        "ten": evaluation_seconds(model),
+        "two threads": evaluation_seconds(model, 2),
+    }
+
+
+def kitti():
+    """The room's 68 mountings on the car, with cameras of 640 × 480 px that see 40 m."""
+    import tempfile
+    from pathlib import Path
+
+    mounts = {}
+    for candidate in slam.room(poses=2).domain.candidates:
+        xyz = [round(float(side), 3) for side in candidate.body_from_sensor[:3, 3]]
+        mounts.setdefault(candidate.mount, (xyz, []))[1].append(int(candidate.name.split(":")[1]))
+    text = "[sensor.wide]\nsize = [640, 480]\nfocal_px = 320\nrange_m = [0.3, 40]\n"
+    text += "".join(
+        f'[[mount]]\nname = "{name}"\nsensor = "wide"\nxyz = {xyz}\nyaw_deg = {yaws}\n'
+        for name, (xyz, yaws) in mounts.items()
+    )
+    text += f"[[scenario]]\ntrajectory = '{FOLDER / 'trajectories/KITTI_00_gt.txt'}'\naxes = 'optical'\n"
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "kitti.toml").write_text(text)
+        model = oa.load(Path(folder, "kitti.toml")).model
+    assert (len(model), len(model.scenarios)) == (68, 4)
+    return solved(model, "exact", 4)
+
+
+def huge():
+    model = slam.room(yaw_step_deg=0.36)
+    return {**solved(model, "auto", 8, time_limit=60), "candidates": len(model)}
+
+
+def ctrl_c(solver):
+    """The longest wait from the signal to the answer, over three moments in a solve of 452 candidates."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    problem = oa.Request(k=2 if solver == "enumerate" else 12).problem(slam.room(yaw_step_deg=4))
+    options = {"random": {"draws": 10**6}}.get(solver)
+    problem.solve(solver, time_limit=0)
+    waits = []
+    for delay in (0.3, 0.9, 2.5):
+        timer = threading.Timer(delay, os.kill, (os.getpid(), signal.SIGINT))
+        due = time.perf_counter() + delay
+        timer.start()
+        try:
+            if problem.solve(solver, options=options).status == "interrupted":
+                waits.append(time.perf_counter() - due)
+            timer.cancel()
+        except KeyboardInterrupt:  # the solver had finished
+            pass
+    return max(waits, default=None)
+
+
+def approximate_design():
+    from benchmarks.approximate_design import measure
+
+    return measure()

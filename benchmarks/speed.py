@@ -1,0 +1,302 @@
+"""`make bench`: every speed target as a ratio within one run, printed as the table of docs/performance.md.
+
+python -m benchmarks.speed [PART ...]
+"""
+
+import multiprocessing
+import os
+import resource
+import subprocess
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache
+from pathlib import Path
+from statistics import median
+
+os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1")
+
+from benchmarks import cases
+from benchmarks.cases import COUNTS
+
+LOGS = range(3)
+
+
+def _with_peak(work, *arguments):
+    found, status = work(*arguments), Path("/proc/self/status")
+    if status.exists():  # on Linux, ru_maxrss would start from the parent's
+        return found, int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+    return found, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+
+
+@cache
+def apart(work, *arguments):
+    """The result, and the peak memory in MB, from a new process."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+        return process.submit(_with_peak, work, *arguments).result()
+
+
+def row(case, target, measured, met, seconds="", evaluations="", peak=None):
+    memory = "" if peak is None else f"{peak:,.0f} MB"
+    print(
+        f"| {case} | {target} | {measured} | {'yes' if met else '**no**'} | {seconds} | {evaluations} | {memory} |",
+        flush=True,
+    )
+
+
+def each(values, form):
+    return ", ".join(format(value, form) for value in values)
+
+
+def dense_greedy(number, k):
+    return apart(cases.baseline, number)[0]["greedy"][k]
+
+
+def proved(runs):
+    return all(run["status"] == "optimal" for run in runs)
+
+
+def faster(case, target, ratios, seconds, evaluations="", peak=None, holds=True):
+    row(
+        case,
+        f"{target}× faster",
+        f"{median(ratios):.1f}× ({each(ratios, '.1f')})",
+        holds and median(ratios) >= target,
+        seconds,
+        evaluations,
+        peak,
+    )
+
+
+def core():
+    dense, dense_peaks = zip(*(apart(cases.baseline, number) for number in LOGS), strict=True)
+    ours, peaks = zip(*(apart(cases.ours, number) for number in LOGS), strict=True)
+    pairs, peak = list(zip(dense, ours, strict=True)), max(peaks)
+    print(
+        f"| the baseline: one evaluation; greedy, K = 4 | | | | {1e3 * median(d['evaluation'] for d in dense):.1f} ms; "
+        f"{median(d['greedy'][4] for d in dense):.2f} s | 1; 266 | {max(dense_peaks):,.0f} MB |"
+    )
+    faster(
+        "one evaluation with its cuts",
+        10,
+        [d["evaluation"] / o["evaluation"] for d, o in pairs],
+        f"{1e3 * median(o['evaluation'] for o in ours):.2f} ms",
+        1,
+    )
+
+    def summary(runs):
+        return (
+            f"{median(run['seconds'] for run in runs):.2f} s",
+            f"{median(run['evaluations'] for run in runs):.0f}",
+            peak,
+        )
+
+    faster(
+        "`greedy`, K = 4",
+        30,
+        [d["greedy"][4] / o["greedy"]["seconds"] for d, o in pairs],
+        *summary([o["greedy"] for o in ours]),
+    )
+    fours, every = [o["exact"][4] for o in ours], [run for o in ours for run in o["exact"].values()]
+    faster(
+        "`exact`, K = 4, proved",
+        3,
+        [d["greedy"][4] / o["exact"][4]["seconds"] for d, o in pairs],
+        *summary(fours),
+        proved(fours) and peak < 500,
+    )
+    ratios = [median(d["greedy"][k] / o["exact"][k]["seconds"] for k in COUNTS) for d, o in pairs]
+    faster("`exact`, proved, median over K = 2..6", 10, ratios, *summary(every), proved(every))
+    position, ratios = (
+        [o["position"] for o in ours],
+        [o["position"]["seconds"] / o["exact"][4]["seconds"] for o in ours],
+    )
+    met = proved(position) and median(ratios) <= 4
+    row(
+        "`position`, K = 4, proved",
+        "≤ 4× the time for E",
+        f"{median(ratios):.1f}× ({each(ratios, '.1f')})",
+        met,
+        *summary(position),
+    )
+
+
+def back_ends():
+    for solver, most in (("sdp", 1), ("scip", 5)):
+        runs, peak = apart(cases.back_end, solver)
+        ratio = median(runs[k]["seconds"] / dense_greedy(0, k) for k in COUNTS)
+        met = ratio < most and (solver == "sdp" or proved(runs.values()))
+        figures = (
+            f"{median(run['seconds'] for run in runs.values()):.2f} s",
+            median(run["evaluations"] for run in runs.values()),
+        )
+        row(
+            f"`{solver}`, first log, median over K",
+            f"< {most}× the baseline's greedy",
+            f"{ratio:.2f}×",
+            met,
+            *figures,
+            peak,
+        )
+
+
+def command():
+    def seconds(*words, repeats):
+        return cases.typical_seconds(
+            lambda: subprocess.run(list(map(str, words)), check=True, capture_output=True), repeats
+        )
+
+    oasis = Path(sys.executable).with_name("oasis")
+    times = [
+        seconds(oasis, "solve", cases.source(number), "--seed", number, "-k", 4, repeats=3) for number in LOGS
+    ]
+    faster(
+        "the whole command, K = 4, warm",
+        3,
+        [dense_greedy(n, 4) / times[n] for n in LOGS],
+        f"{median(times):.2f} s",
+    )
+    helping, importing = (
+        seconds(oasis, "--help", repeats=9),
+        seconds(sys.executable, "-c", "import numpy, typer", repeats=9),
+    )
+    row(
+        "`oasis --help`",
+        "< 2× importing numpy and typer",
+        f"{helping / importing:.2f}×",
+        helping < 2 * importing,
+        f"{helping:.2f} s",
+    )
+
+
+def pool():
+    coarse, (fine, peak) = apart(cases.pool, 30)[0], apart(cases.pool, 3)
+    ratios = [many["seconds"] / few["seconds"] for few, many in zip(coarse, fine, strict=True)]
+    figures = (
+        f"{median(run['seconds'] for run in fine):.2f} s",
+        median(run["evaluations"] for run in fine),
+        peak,
+    )
+    met = proved(fine) and median(ratios) <= 15 and peak < 2000
+    case = f"`yaw_step_deg=3` ({fine[0]['candidates']} candidates), K = 4, proved"
+    row(
+        case, "≤ 15× the time for 68; < 2 GB", f"{median(ratios):.1f}× ({each(ratios, '.1f')})", met, *figures
+    )
+
+
+def drive():
+    short, (long, peak) = apart(cases.drive, 100)[0], apart(cases.drive, 1000)
+    time, memory = (long[key] / short[key] for key in ("seconds", "bytes"))
+    measured = f"{time:.1f}× time, {memory:.1f}× memory"
+    row(
+        "a drive of 1,000 poses, against 100",
+        "≤ 15× time and memory",
+        measured,
+        max(time, memory) <= 15,
+        f"{1e3 * long['seconds']:.1f} ms",
+        1,
+        peak,
+    )
+
+
+def scenarios():
+    found, peak = apart(cases.scenarios)
+    ten, gain = found["ten"] / found["one"], found["ten"] / found["two threads"]
+    row(
+        "10 scenarios",
+        "≤ 11× the time for one",
+        f"{ten:.1f}×",
+        ten <= 11,
+        f"{1e3 * found['ten']:.1f} ms",
+        1,
+        peak,
+    )
+    row(
+        "10 scenarios on two cores",
+        "1.6× faster than on one",
+        f"{gain:.2f}×",
+        gain >= 1.6,
+        f"{1e3 * found['two threads']:.1f} ms",
+        1,
+    )
+
+
+def kitti():
+    if not cases.HAVE_REFERENCE:
+        print("| KITTI | | not run: the reference data is absent | | | | |")
+        return
+    run, peak = apart(cases.kitti)
+    ratio = run["seconds"] / median(dense_greedy(number, 4) for number in LOGS)
+    case = "KITTI in four windows, 68 candidates, K = 4, proved"
+    row(
+        case,
+        "< 1× the baseline's greedy",
+        f"{ratio:.2f}×",
+        proved([run]) and ratio < 1,
+        f"{run['seconds']:.2f} s",
+        run["evaluations"],
+        peak,
+    )
+
+
+def huge():
+    run, peak = apart(cases.huge)
+    met = run["gap"] <= 0.1 and run["seconds"] < 62 and peak < 4000
+    case = f"{run['candidates']:,} candidates, K = 8, `auto` for 60 s"
+    row(
+        case,
+        "gap ≤ 10%; ends within 2 s; < 4 GB",
+        f"gap {run['gap']:.1%}",
+        met,
+        f"{run['seconds']:.2f} s",
+        run["evaluations"],
+        peak,
+    )
+
+
+def ctrl_c():
+    from oasis_opt.plugins import solver_plugins
+
+    waits = {solver: apart(cases.ctrl_c, solver)[0] for solver in solver_plugins()[0]}
+    missed, worst = (
+        [solver for solver, wait in waits.items() if wait is None],
+        max(waits, key=lambda name: waits[name] or 0),
+    )
+    measured = f"slowest: `{worst}`" + f"; finished first: {', '.join(missed)}" * bool(missed)
+    row(
+        "Ctrl-C, every solver",
+        "answers within 1 s",
+        measured,
+        waits[worst] < 1 and not missed,
+        f"{waits[worst]:.2f} s",
+    )
+
+
+def approximate():
+    found, peak = apart(cases.approximate_design)
+    runs = found["cases"].values()
+    case = "approximate D, 10,000 points, three pools"
+    measured = each((run["speedup"] for run in runs), ".0f") + "×"
+    seconds = f"{median(run['seconds'] for run in runs):.2f} s"
+    row(
+        case,
+        "10× faster than the multiplicative algorithm",
+        measured,
+        found["least_speedup"] >= 10,
+        seconds,
+        "",
+        peak,
+    )
+
+
+PARTS = {
+    part.__name__: part
+    for part in (core, back_ends, command, pool, drive, scenarios, kitti, huge, ctrl_c, approximate)
+}
+
+if __name__ == "__main__":
+    print(f"On {'the three reference logs' if cases.HAVE_REFERENCE else 'three seeded rooms'}:\n")
+    print(
+        "| case | target | measured | met | time | evaluations | peak memory |\n|---|---|---|---|---|---|---|"
+    )
+    for name in sys.argv[1:] or PARTS:
+        PARTS[name]()

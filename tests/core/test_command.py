@@ -1,0 +1,164 @@
+"""`oasis solve`, `evaluate` and `solvers`, as a user meets them."""
+
+import csv
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOM = ["room", "--set", "poses=10", "--set", "yaw_step_deg=90"]
+ROOT = Path(__file__).resolve().parents[2]
+
+
+def answer(result, status=0):
+    assert result.returncode == status, result.stderr
+    return json.loads(result.stdout, parse_constant=pytest.fail)
+
+
+def test_the_reference_log_gives_its_optimum(oasis_process, reference):
+    found = answer(oasis_process("solve", reference / "logs/random_0.txt", "-k", 4, "--json"))
+    assert (found["status"], found["selected"]) == ("optimal", [2, 25, 49, 60])
+    assert found["value"] == pytest.approx(3.63089002, rel=1e-8)
+    assert found["gap"] == pytest.approx(found["upper_bound"] / found["value"] - 1) and found["gap"] <= 1e-6
+
+
+def test_one_camera_cannot_see_scale(oasis, reference):
+    result = oasis("solve", reference / "logs/random_0.txt", "-k", 1)
+    assert result.returncode == 1 and "unobservable" in result.stdout and "cannot see scale" in result.stdout
+
+
+def test_a_person_reads_names_error_proof_and_baselines(oasis):
+    found, text = answer(oasis("solve", *ROOM, "-k", 3, "--json")), oasis("solve", *ROOM, "-k", 3).stdout
+    for part in (
+        ", ".join(found["names"]),
+        "position error",
+        f"{found['value']:.9g}",
+        "Proved",
+        "manual",
+        "even",
+    ):
+        assert part in text
+
+
+def test_constraint_flags_hold(oasis):
+    flags = [
+        "--one-per",
+        "mount",
+        "--require",
+        "front:0",
+        "--forbid",
+        "rear:180",
+        "--constraint",
+        "s[left:90] >= s[front:0]",
+    ]
+    names = answer(oasis("solve", *ROOM, "-k", 4, *flags, "--json"))["names"]
+    assert {"front:0", "left:90"} <= set(names) and "rear:180" not in names
+    assert len({name.split(":")[0] for name in names}) == 4
+
+
+def test_conflicting_flags_are_named(oasis):
+    found = answer(
+        oasis("solve", *ROOM, "-k", 1, "--require", "front:0", "--require", "left:90", "--json"), 1
+    )
+    assert found["status"] == "infeasible" and "require front:0, require left:90" in found["warnings"][0]
+
+
+def test_top_is_the_head_of_the_table_of_all_scores(oasis, tmp_path):
+    table = tmp_path / "scores.csv"
+    answer(oasis("solve", *ROOM, "-k", 2, "--solver", "enumerate", "--option", f"csv={table}", "--json"))
+    rows = list(csv.DictReader(table.read_text(encoding="utf-8-sig").splitlines()))
+    top = answer(oasis("solve", *ROOM, "-k", 2, "--top", 4, "--json"))["top"]
+    assert len(rows) == 28 * 27 // 2
+    assert [entry["value"] for entry in top] == pytest.approx([float(row["value"]) for row in rows[:4]])
+
+
+def test_the_table_of_scores_does_not_replace_another_file(oasis, tmp_path):
+    (tmp_path / "mine.csv").write_text("x,y\n")
+    result = oasis(
+        "solve", *ROOM, "-k", 2, "--solver", "enumerate", "--option", f"csv={tmp_path / 'mine.csv'}"
+    )
+    assert result.returncode == 2 and (tmp_path / "mine.csv").read_text() == "x,y\n"
+
+
+def test_a_saved_instance_is_solved_again_or_with_a_new_count(oasis, tmp_path):
+    first = answer(oasis("solve", *ROOM, "-k", 2, "--criterion", "position", "--json", "--out", tmp_path))
+    again = answer(oasis("solve", tmp_path / "instance.npz", "--json"))
+    assert (again["names"], again["value"], again["criterion"]) == (
+        first["names"],
+        first["value"],
+        "position",
+    )
+    assert len(answer(oasis("solve", tmp_path / "instance.npz", "-k", 3, "--json"))["names"]) == 3
+
+
+def test_evaluate_scores_a_baseline_and_compares_it_with_the_best(oasis):
+    by_name = answer(oasis("evaluate", *ROOM, "--select", "left:90, right:-90", "--json"))
+    baseline = answer(oasis("evaluate", *ROOM, "--select", "even", "-k", 2, "--best", "--json"))
+    best = answer(oasis("solve", *ROOM, "-k", 2, "--json"))
+    assert by_name.keys() == best.keys() and by_name["upper_bound"] is None
+    assert baseline["value"] == by_name["value"]
+    assert baseline["metrics"]["efficiency"] == pytest.approx(by_name["value"] / best["value"])
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        ("-k 0", "K is 0"),
+        ("-k 29", "only 28 candidates"),
+        ("", "say how many"),
+        ("-k 2 --solver exakt", "Did you mean 'exact'"),
+        ("-k 2 --require frnt:0", "Did you mean 'front:0'"),
+        ("-k 2 --set motoin=circular", "Did you mean 'motion'"),
+        ("-k 2 --criterion Z", "unknown criterion 'Z'"),
+        ("-k 2 --option nodes=1", "option of solver 'auto'"),
+        ("-k 2 --solver scip --option nodes=many", "whole number"),
+        ("-k 2 --solver frank-wolfe --option rounding=up", "unknown rounding"),
+        ("-k 2 --budget cost", "KEY=VALUE"),
+        ("-k 2 --budget cost=cheap", "not a number"),
+        ("-k 2 --time-limit nan", "time limit"),
+        ("-k 2 --gap -1", "gap"),
+        ("-k 2 --seed -1", "seed"),
+        ("-k 2 --top 2 --solver greedy", "These can: auto"),
+        ("-k 2 --relax --solver greedy", "solves no relaxation"),
+    ],
+)
+def test_bad_input_exits_2_and_names_the_cause(oasis, flags, cause):
+    result = oasis("solve", *ROOM, *flags.split(), "--json")
+    assert (result.returncode, result.stdout) == (2, "") and cause in result.stderr
+
+
+def test_help_imports_nothing_heavy():
+    script = (
+        "import sys, oasis_opt.cli.app; print([m for m in ('numpy', 'rich', 'pydantic') if m in sys.modules])"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"
+
+
+def test_a_strangers_solver_is_found_and_a_broken_one_breaks_nothing(oasis_process, tmp_path):
+    example = ROOT / "examples/solver_plugin"
+    install = [
+        "install",
+        "--quiet",
+        "--no-index",
+        "--no-deps",
+        "--no-build-isolation",
+        "--target",
+        tmp_path,
+        example,
+    ]
+    subprocess.run([sys.executable, "-m", "pip", *install], check=True)
+    (broken := tmp_path / "broken-1.0.dist-info").mkdir()
+    (broken / "METADATA").write_text("Metadata-Version: 2.1\nName: broken\nVersion: 1.0\n")
+    (broken / "entry_points.txt").write_text("[oasis_opt.solvers]\nbroken = not_installed:SOLVER\n")
+    environment = {**os.environ, "PYTHONPATH": str(tmp_path)}
+
+    listed = oasis_process("solvers", env=environment).stdout
+    assert "simulated annealing" in listed and "No module named 'not_installed'" in listed
+    script = (
+        "from oasis_opt.testing import check_solver; print(check_solver('anneal', 8, options={'steps': 20}))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True, env=environment).strip() == "8"
+    assert (example / "oasis_anneal.py").read_text() in (ROOT / "docs/solvers.md").read_text()
