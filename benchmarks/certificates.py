@@ -2,6 +2,7 @@
 
 import json
 import tempfile
+import time
 from pathlib import Path
 
 import oasis_opt as oa
@@ -19,11 +20,15 @@ def _model(scenarios: int) -> oa.Model:
 
 
 def _solve_and_check(problem: oa.Problem) -> dict:
+    start = time.process_time()
     solution = problem.solve("exact", time_limit=600)
+    solve_cpu = time.process_time() - start
     with tempfile.TemporaryDirectory() as folder:
         oa.save_result(folder, problem.compile(), solution)
         megabytes = {path.stem: path.stat().st_size / 1e6 for path in Path(folder).glob("*.npz")}
+        start = time.process_time()
         verdict = oa.verify(folder)
+        check_cpu = time.process_time() - start
     return {
         "status": solution.status,
         "verified": verdict.verified,
@@ -31,7 +36,9 @@ def _solve_and_check(problem: oa.Problem) -> dict:
         "certificate_mb": megabytes["certificate"],
         "solve_seconds": solution.seconds,
         "check_seconds": verdict.seconds,
-        "check_over_solve": verdict.seconds / solution.seconds,
+        "solve_cpu_seconds": solve_cpu,
+        "check_cpu_seconds": check_cpu,
+        "check_over_solve": check_cpu / solve_cpu,
     }
 
 

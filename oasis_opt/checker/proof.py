@@ -7,7 +7,7 @@ standing. A box whose walk takes too long is split in two.
 import time
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 
@@ -79,9 +79,8 @@ class Proof:
             np.minimum(A, 0) @ root.upper + np.maximum(A, 0) @ root.lower < -self._rows[:, -1]
         ]
         self._middle, self._lp = root.middle(), Relaxation(self._pool, self._rows, root)
-        hints = self._take_hints(certificate if self._bound > 0 else None)
-        if self._bound >= 0:
-            self._pool.add_at(self._middle, carefully=True)
+        given = self._take_hints(certificate if self._bound > 0 else None)
+        hints = chain(islice(given, _HINTS_PER_ROUND), self._find_blind_scenarios(), given)
         boxes = [(root, self._middle)]
         while boxes:
             whole, centre = boxes.pop()
@@ -103,6 +102,12 @@ class Proof:
             if not finished:
                 boxes += [(half, centre) for half in _split(box, mix.weights)]
         return None
+
+    def _find_blind_scenarios(self) -> Iterator[Floats]:
+        """One more hint: careful cuts where every candidate is in, which show what none of them sees."""
+        if self._bound >= 0:
+            self._pool.add_at(self._middle, carefully=True)
+            yield self._middle
 
     def _take_hints(self, certificate: Certificate | None) -> Iterator[Floats | None]:
         """Each step adds one hint's cuts to the pool, and gives its point if it has one."""

@@ -6,7 +6,7 @@ Only Z comes from the normal equations. If it is poor the cut is weak, never wro
 import numpy as np
 from scipy import linalg, sparse
 
-from oasis_opt.arrays import Floats
+from oasis_opt.arrays import Floats, Ints
 from oasis_opt.checker.world import CHUNK_ENTRIES, EPSILON, World, dense
 
 
@@ -24,12 +24,12 @@ class QuickCuts:
     def __init__(self, world: World) -> None:
         self.world = world
         entries, m = world.jacobian.tocoo(), np.int64(len(world.columns))
-        pairs, place = np.unique(world.owner[entries.row] * m + entries.col, return_inverse=True)
+        pairs, place = _renumber(world.owner[entries.row] * m + entries.col)
         apart = sparse.csr_array((entries.data, (place, entries.row)), shape=(len(pairs), entries.shape[0]))
         products = (apart @ world.jacobian).tocoo()
         owner, row = np.divmod(pairs[products.row], m)
         upper = (row <= products.col) & (products.data != 0)
-        keys, place = np.unique((row * m + products.col)[upper], return_inverse=True)
+        keys, place = _renumber((row * m + products.col)[upper])
         shape = (world.size + 1, len(keys))
         self._stack = sparse.csr_array((products.data[upper], (owner[upper], place)), shape=shape)
         self._row, self._column = np.divmod(keys, m)
@@ -65,6 +65,15 @@ class QuickCuts:
         if not 1e-100 < scale < np.inf:
             return world.cut(Z)
         return np.asarray((np.abs(squares) + 16 * EPSILON * world.reach(Z)) / scale)
+
+
+def _renumber(keys: Ints) -> tuple[Ints, Ints]:
+    """The distinct keys and each key's place among them, without a sort where a table is small enough."""
+    if keys.max(initial=0) > 8 * len(keys):
+        return np.unique(keys, return_inverse=True)
+    present = np.zeros(keys.max(initial=0) + 1, bool)
+    present[keys] = True
+    return np.flatnonzero(present), (np.cumsum(present, dtype=np.int32) - 1)[keys]
 
 
 def _inverse_root(S: Floats, diagonal: Floats) -> Floats:

@@ -60,7 +60,8 @@ class Information:
             Z = self._lift(self._unit[:, None] * vectors[:, :low])
             triangle, step = np.zeros((low, low)), max(low, CHUNK_ENTRIES // low)
             for start in range(0, self._rows.shape[0], step):
-                triangle = np.linalg.qr(np.vstack([triangle, self._rows[start : start + step] @ Z]), mode="r")
+                stacked = np.vstack([triangle, self._rows[start : start + step] @ Z])
+                triangle = linalg.qr(stacked, mode="raw")[1]
             _, singular, rotation = linalg.svd(triangle, lapack_driver="gesvd")
             values[:low], vectors[:, :low] = singular[::-1] ** 2, vectors[:, :low] @ rotation[::-1].T
         return values, vectors

@@ -14,6 +14,7 @@ from oasis_opt.checker.feasibility import Box
 
 _FINISHED, _STANDING, _TIRED = range(3)
 _TABLE_PICKS, _TABLE_ENTRIES = 32, 20_000  # for one row; past these its best sums are found by a scan
+_FAVOURITES = 32
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
@@ -21,7 +22,8 @@ class _Rows(NamedTuple):
     gains: Floats  # (candidate, row), and after the candidates the constant
     best: Floats  # (place, picks, row): the most that so many picks from that place on can add
     orders: Ints  # (row, 0) sorts the candidates by gain, and (row, 1) by gain for their cost
-    rank: Ints  # the rows in use, the last one that pruned first
+    used: int
+    favourites: Ints  # the rows that pruned last, which are tried first
 
 
 class _Limits(NamedTuple):
@@ -49,7 +51,11 @@ class Walk:
         width = min(most, _TABLE_PICKS, _TABLE_ENTRIES // (size + 1)) + 1
         orders = np.zeros((0, 1 if budget is None else 2, size), np.int32)
         self._rows = _Rows(
-            np.zeros((size + 1, 0)), np.zeros((size + 1, width, 0)), orders, np.zeros(0, np.int64)
+            np.zeros((size + 1, 0)),
+            np.zeros((size + 1, width, 0)),
+            orders,
+            0,
+            np.zeros(_FAVOURITES, np.int64),
         )
         self._picks = np.zeros((min(size, most) + 1, 2), np.int64)  # place in `_free`, and count
         self._state = np.zeros(3, np.int64)  # the number of picks, the next place, whether to back up first
@@ -57,9 +63,9 @@ class Walk:
         self.finished = False
 
     def add(self, rows: Floats) -> None:
-        """More rows, which the rest of the walk tries first."""
-        (gains, best, orders, rank), (room, least, most, cost, _) = self._rows, self._limits
-        start, stop = len(rank), len(rank) + len(rows)
+        """More rows, for the rest of the walk. It needs at least one to start."""
+        (gains, best, orders, start, favourites), (room, least, most, cost, _) = self._rows, self._limits
+        stop = start + len(rows)
         if stop > len(orders):
             more = stop - len(orders) + stop // 2
             gains, best = (
@@ -72,7 +78,7 @@ class Walk:
         orders[start:stop, 0] = np.argsort(-new, axis=1)
         if len(cost):
             orders[start:stop, 1] = np.argsort(-new / np.maximum(cost, 1e-200), axis=1)
-        self._rows = _Rows(gains, best, orders, np.concatenate([np.arange(start, stop)[::-1], rank]))
+        self._rows = _Rows(gains, best, orders, stop, favourites)
 
     def advance(self, most_work: int) -> Floats | None:
         """The next selection left standing. None when the walk is `finished`, or has done `most_work`."""
@@ -110,10 +116,10 @@ def _tabulate(best: Floats, gains: Floats, room: Ints, start: int, stop: int, ex
 @_compiled
 def _walk(rows: _Rows, limits: _Limits, picks: Ints, state: Ints, most_work: int) -> tuple[int, int]:
     """A node is `picks[:depth]`, with every other candidate before `place` left out."""
-    (gains, best, orders, rank), (room, least, most, cost, money) = rows, limits
+    (gains, best, orders, used, favourites), (room, least, most, cost, money) = rows, limits
     depth, place, back_up = state[0], state[1], state[2] == 1
-    totals = np.empty((len(picks), len(rank)))  # of each row after so many entries of `picks`
-    for r in range(len(rank)):
+    totals = np.empty((len(picks), used))  # of each row after so many entries of `picks`
+    for r in range(used):
         totals[0, r] = gains[-1, r]
     outcome, work, summed = _TIRED, 0, 0
     while work < most_work:
@@ -129,30 +135,32 @@ def _walk(rows: _Rows, limits: _Limits, picks: Ints, state: Ints, most_work: int
             left -= picks[i, 1] * cost[picks[i, 0]] if len(cost) else 0.0
         while summed < depth - 1:  # the last entry is added row by row, since most nodes die early
             k, count = picks[summed, 0], picks[summed, 1]
-            for r in range(len(rank)):
+            for r in range(used):
                 totals[summed + 1, r] = totals[summed, r] + count * gains[k, r]
             summed += 1
         before, to_come = max(depth - 1, 0), most - taken
         k, count = picks[before, 0], picks[before, 1] if depth else 0
         complete = to_come == 0 or place == len(room)
         back_up, work = complete and taken < least, work + 8 + depth
-        tabled = to_come < best.shape[1]
-        plain = tabled and not len(cost)
-        for trial in range(0 if back_up else len(rank)):
-            r = rank[trial]
-            total = totals[before, r] + count * gains[k, r]
-            gain, steps = best[place, to_come, r] if tabled else 0.0, 0
-            if not plain:
-                if not tabled:
-                    gain, steps = _by_count(gains, orders, r, room, place, least - taken, to_come)
-                if len(cost) and total < 0 <= total + gain:
-                    gain, steps = _by_cost(gains, orders, r, room, place, cost, left)
+        tabled, killer = to_come < best.shape[1], -1
+        if tabled and not back_up:
+            killer, steps = _look_up(totals, before, gains, k, count, best, place, to_come, favourites)
+            work += steps
+        scan = killer < 0 and not back_up and (not tabled or (len(cost) > 0 and not complete))
+        for trial in range(-len(favourites), used if scan else -len(favourites)):
+            r = favourites[trial + len(favourites)] if trial < 0 else trial
+            total, gain, steps = totals[before, r] + count * gains[k, r], np.inf, 0
+            if not tabled:
+                gain, steps = _by_count(gains, orders, r, room, place, least - taken, to_come)
+            if len(cost) and total < 0 <= total + gain:
+                gain, steps = _by_cost(gains, orders, r, room, place, cost, left)
             work += 1 + steps
             if total + gain < 0:
-                for i in range(trial, 0, -1):
-                    rank[i] = rank[i - 1]
-                rank[0], back_up = r, True
+                killer = r
                 break
+        if killer >= 0:
+            back_up = True
+            _promote(favourites, killer)
         if complete and not back_up:
             outcome, back_up = _STANDING, True
             break
@@ -161,6 +169,43 @@ def _walk(rows: _Rows, limits: _Limits, picks: Ints, state: Ints, most_work: int
             depth, place = depth + 1, place + 1
     state[0], state[1], state[2] = depth, place, back_up
     return outcome, work
+
+
+@_compiled
+def _look_up(
+    totals: Floats,
+    depth: int,
+    gains: Floats,
+    k: int,
+    count: int,
+    best: Floats,
+    place: int,
+    picks: int,
+    favourites: Ints,
+) -> tuple[int, int]:
+    """A row that rules the node out by its table, or -1; and the steps taken."""
+    for trial, r in enumerate(favourites):
+        if totals[depth, r] + count * gains[k, r] + best[place, picks, r] < 0:
+            return r, trial
+    used, short = totals.shape[1], 0
+    for r in range(used):  # without an early exit this runs in vector registers
+        short += totals[depth, r] + count * gains[k, r] + best[place, picks, r] < 0
+    killer, lowest = -1, 0.0
+    for r in range(used if short else 0):
+        total = totals[depth, r] + count * gains[k, r] + best[place, picks, r]
+        if total < lowest:
+            killer, lowest = r, total
+    return killer, len(favourites) + (used if short else used // 4)
+
+
+@_compiled
+def _promote(favourites: Ints, r: int) -> None:
+    """Move r to the front. If it is new, the last one drops out."""
+    moved = r
+    for i in range(len(favourites)):
+        favourites[i], moved = moved, favourites[i]
+        if moved == r:
+            return
 
 
 @_compiled

@@ -1,10 +1,11 @@
 """One scenario under one criterion, and the cut that any matrix Z gives there."""
 
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.sparse.linalg import LinearOperator, eigsh
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
 from oasis_opt import limits
 from oasis_opt.arrays import Floats, Sparse
@@ -119,11 +120,14 @@ class World:
 def _leading_directions(root: Floats) -> Floats:
     """The eigenvectors of `root @ root.T` with the largest eigenvalues, largest first."""
     n = len(root)
+    vectors = np.zeros((n, 0))
     if n <= 400:
         vectors = linalg.eigh(root @ root.T, subset_by_index=(max(n - EIGENVECTORS, 0), n - 1))[1]
-        if vectors.shape[1] < min(n, EIGENVECTORS):  # LAPACK can lose members of a tight cluster
-            vectors = np.linalg.eigh(root @ root.T)[1][:, -EIGENVECTORS:]
-        return np.asarray(vectors[:, ::-1])
-    inverse = LinearOperator((n, n), lambda x: root @ (root.T @ x), dtype=np.float64)
-    start = np.random.default_rng(0).standard_normal(n)
-    return np.asarray(eigsh(inverse, EIGENVECTORS, v0=start, tol=1e-11, ncv=40)[1][:, ::-1])
+    else:
+        inverse = LinearOperator((n, n), lambda x: root @ (root.T @ x), dtype=np.float64)
+        start = np.random.default_rng(0).standard_normal(n)
+        with suppress(ArpackError):
+            vectors = eigsh(inverse, EIGENVECTORS, v0=start, tol=1e-11, ncv=40, maxiter=30)[1]
+    if vectors.shape[1] < min(n, EIGENVECTORS):  # both can fail on a tight cluster
+        vectors = np.linalg.eigh(root @ root.T)[1][:, -EIGENVECTORS:]
+    return np.asarray(vectors[:, ::-1])

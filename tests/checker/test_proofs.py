@@ -106,7 +106,7 @@ def test_no_lift_gives_a_cut_below_a_true_value(seed):
 
 @pytest.mark.parametrize("kind", "EADL")
 def test_useless_hints_change_no_answer(kind):
-    instance = random_instance(2, kind).compile()
+    instance = random_instance(4, kind).compile()
     rng = np.random.default_rng(0)
     points = rng.choice([-1e300, -1, 0, 1e-300, 0.5, 1e300], (20, instance.size))
     hints = Certificate(points, tuple(contrived_lifts(instance, rng)))
