@@ -1,7 +1,7 @@
 """The default: the best answer within the time limit, proved if it can be.
 
-`exact` already improves its selection and its bound as it goes, and is the quickest of our provers on every
-kind of problem that we measure. The name lets a later release choose otherwise.
+This is `exact`, which improves its selection and its bound as it goes, and is nearly always the quicker of
+our two provers. The name lets a later release choose otherwise.
 """
 
 from dataclasses import replace

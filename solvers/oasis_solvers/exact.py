@@ -1,11 +1,13 @@
 """The proved optimum, by our own search over cuts."""
 
 from importlib import import_module
+from math import log
 
 from oasis_opt import Run, Solver
 from oasis_solvers.warm_start import warm_start
 
-_KEPT = 0.6  # the share of the open gap that a pass leaves to the next
+_SHARE = 0.4  # of the open gap, which one pass closes
+_VAST = 32  # log of the number of selections, past which the first passes aim lower, so that they end
 _LAST = 0.1  # below this share of the first gap, a quick search goes straight to the end
 _QUICK = 10
 
@@ -16,10 +18,12 @@ def solve(run: Run) -> None:
 
     warm_start(run)
     search, first_gap = Search(run), run.open_bound - run.threshold
+    share = _SHARE / 4 if run.instance.constraints.count_range[1] * log(run.instance.size) > _VAST else _SHARE
     while (gap := run.open_bound - run.threshold) > 1e-12 * run.threshold:
         last = not run.threshold or gap < 10 * run.tolerance * run.threshold or gap < 1e-6 * first_gap
         last |= gap < _LAST * first_gap and search.effort < _QUICK
-        run.prove(search.sweep(0.0 if last else run.threshold + _KEPT * gap))
+        run.prove(search.sweep(0.0 if last else run.open_bound - share * gap))
+        share = min(1.5 * share, _SHARE)
 
 
 def prepare() -> None:
