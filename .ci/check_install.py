@@ -71,9 +71,7 @@ def main(python=None, source="wheel"):
             sys.exit("the room was not proved")
         run(oasis, "verify", "run", **here)
         run(oasis, "init", "robot", **here)
-        print(
-            f"{run(inside, '--version')}, {source.strip('-')}: solve, verify and init work from a read-only install"
-        )
+        print(f"{run(inside, '--version')}, {source.strip('-')}, read-only: solve, verify and init work")
 
 
 if __name__ == "__main__":

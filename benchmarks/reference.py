@@ -59,7 +59,7 @@ def main(folder=FOLDER):
         if not results[-1]:
             print(f"WRONG: {value} for {case}")
     print(
-        f"{sum(results)} of {len(results)} checks match ({len(expected['optima'])} optima, {len(expected['scores'])} scores)"
+        f"{sum(results)} of {len(results)} checks match, on {len(expected['optima'])} optima and the scores"
     )
     return int(not all(results))
 

@@ -95,7 +95,7 @@ def _scene(rng, kind):
         poses[1, :3, 3] = rng.uniform(-0.3, 0.3, 3)
     if kind == "two parts":
         poses[2:, :3, 3] = poses[:2, :3, 3] + [0, 500, 0]
-        points = np.vstack([points[:4], points[:4] + [0, 500, 0]])
+        points = np.vstack([points[:4], points[:4] + np.array([0, 500, 0])])
     if kind == "landmark at a centre":
         points = np.vstack([points, [0, 0.1, 0], [1e-7, 0.2, 0]])
     if kind == "far landmark":

@@ -37,10 +37,16 @@ def apart(work, *arguments):
 
 def row(case, target, measured, met, seconds="", evaluations="", peak=None):
     memory = "" if peak is None else f"{peak:,.0f} MB"
-    print(
-        f"| {case} | {target} | {measured} | {'yes' if met else '**no**'} | {seconds} | {evaluations} | {memory} |",
-        flush=True,
+    cells = (
+        case,
+        target,
+        measured,
+        {True: "yes", False: "**no**", None: ""}[met],
+        seconds,
+        evaluations,
+        memory,
     )
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
 def each(values, form):
@@ -71,10 +77,9 @@ def core():
     dense, dense_peaks = zip(*(apart(cases.baseline, number) for number in LOGS), strict=True)
     ours, peaks = zip(*(apart(cases.ours, number) for number in LOGS), strict=True)
     pairs, peak = list(zip(dense, ours, strict=True)), max(peaks)
-    print(
-        f"| the baseline: one evaluation; greedy, K = 4 | | | | {1e3 * median(d['evaluation'] for d in dense):.1f} ms; "
-        f"{median(d['greedy'][4] for d in dense):.2f} s | 1; 266 | {max(dense_peaks):,.0f} MB |"
-    )
+    once, greedy = median(d["evaluation"] for d in dense), median(d["greedy"][4] for d in dense)
+    row("the baseline's evaluation", "", "", None, f"{1e3 * once:.1f} ms", 1)
+    row("the baseline's greedy, K = 4", "", "", None, f"{greedy:.2f} s", 68 + 67 + 66 + 65, max(dense_peaks))
     faster(
         "one evaluation with its cuts",
         10,

@@ -22,7 +22,7 @@ _SLACK = 1e-7  # the plain values below are no more accurate than this
 
 
 def random_problem(seed: int) -> Problem:
-    """A small problem. Seeds vary the criterion, nuisance, rank, prior, scenarios, replicates and constraints."""
+    """A small problem. Seeds vary its criterion, nuisance, rank, scenarios, replicates and constraints."""
     rng = np.random.default_rng(seed)
     at_most = int(rng.choice([1, 1, 2, 3]))
     size, n = int(rng.integers(5, 9)) if at_most == 1 else int(rng.integers(3, 6)), int(rng.integers(1, 5))
@@ -47,7 +47,7 @@ def _random_model(rng: np.random.Generator, size: int, n: int, blocks: list[int]
                 row[starts[block] : starts[block + 1]] = rng.normal(size=blocks[block])
         return jacobian
 
-    jacobians = [rows(rng.integers(1, 4 + len(blocks))) * rng.lognormal(0, 0.5) for _ in range(size)]
+    jacobians = [rows(int(rng.integers(1, 4 + len(blocks)))) * rng.lognormal(0, 0.5) for _ in range(size)]
     prior = 0.3 * rows(n) if rng.random() < 0.3 else None
     return Model.from_jacobians(jacobians, prior=prior, nuisance=range(n, starts[-1]), attributes=attributes)
 
@@ -115,7 +115,7 @@ def check_solver(
 ) -> int:
     """Raise AssertionError at the first broken promise. Gives the number of problems that the solver took.
 
-    Each is solved twice with one seed, once with no time at all and, if the solver proves, for its best three.
+    Each is solved twice with one seed, once with no time and, if the solver proves, for its best three.
     """
     plugin = find_solver(solver) if isinstance(solver, str) else solver
     taken = 0

@@ -12,8 +12,8 @@ import typer
 
 from oasis_opt import __version__
 from oasis_opt.cli.compare import compare
-from oasis_opt.cli.init import init
 from oasis_opt.cli.evaluate import evaluate
+from oasis_opt.cli.init import init
 from oasis_opt.cli.solve import solve
 from oasis_opt.cli.solvers import solvers
 from oasis_opt.cli.validate import validate

@@ -23,7 +23,7 @@ _NO_ANSWER = {
     "interrupted": "Status: interrupted. There is no selection.",
 }
 _HOW_IT_ENDED = {"time_limit": "Stopped at the time limit. ", "interrupted": "Stopped by Ctrl-C. "}
-_MOST_LINES = 30
+_MOST_NAMES = 30
 
 
 def printable(text: str) -> str:
@@ -72,7 +72,8 @@ def _answer(problem: Problem, solution: Solution) -> Iterator[str]:
     model, size = problem.model, len(solution.selected)
     verb = "Scored" if solution.solver == "evaluate" else "Chose"
     noun = model.domain.noun + "s" * (size != 1)
-    yield f"{verb} {size} {noun} from {len(model)} candidates: {listing(_counted(solution.names), _MOST_LINES)}"
+    names = listing(_counted(solution.names), _MOST_NAMES)
+    yield f"{verb} {size} {noun} from {len(model)} candidates: {names}"
     yield from model.domain.describe(problem, solution)
     totals = [
         f"{key} {values[solution.selected].sum():g}"
@@ -111,7 +112,7 @@ def _relaxation(problem: Problem, solution: Solution) -> Iterator[str]:
     if solution.weights is None or solution.relaxed_gap is None:
         return
     yield ""
-    yield f"Relaxed value: {solution.relaxed_value:.9g}, within {_percent(solution.relaxed_gap)} of the best weights"
+    yield f"Relaxed value: {solution.relaxed_value:.9g}, within {_percent(solution.relaxed_gap)} of the best"
     heavy = sorted(zip(solution.weights, problem.model.names, strict=True), key=lambda pair: -pair[0])
     shown = [f"{name} {weight:.4g}" for weight, name in heavy if weight > 1e-3 * heavy[0][0]]
     yield f"Weights: {listing(shown)}"
@@ -150,7 +151,8 @@ def _beside_best(solution: Solution) -> Iterator[str]:
         return
     kind = "best selection (proved)" if best["status"] == "optimal" else "best selection found"
     error = best["metrics"].get("position_rmse_m")
-    yield f"That is {_percent(solution.metrics['efficiency'])} of the {kind}: {listing(_counted(best['names']))}"
+    share = _percent(solution.metrics["efficiency"])
+    yield f"That is {share} of the {kind}: {listing(_counted(best['names']))}"
     yield f"Its value is {best['value']:.9g}" + (
         "" if error is None else f", and its position error {error:.3g} m"
     )

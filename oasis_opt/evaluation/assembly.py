@@ -8,7 +8,7 @@ import numpy as np
 from oasis_opt.arrays import Floats, Ints
 from oasis_opt.compiling import kernel
 from oasis_opt.evaluation.simd import LANES, add, add_product, add_scaled, load, splat, store, sum_lanes
-from oasis_opt.evaluation.structure import Structure, rows_of
+from oasis_opt.evaluation.structure import Rows, Structure, rows_of
 from oasis_opt.standard.scenario import Scenario
 
 _SPARE_ENTRIES = 16_000_000
@@ -16,16 +16,21 @@ _ROUNDING = 16 * 2.0**-53  # allowed for each term of a Gram form, relative to i
 
 
 class Contributions:
-    """A scenario's rows by owner and, where that is not much larger, each owner's JᵀJ as a list of entries."""
+    """A scenario's rows by owner and, where that is not much larger, the entries of each owner's JᵀJ."""
 
     def __init__(self, scenario: Scenario, structure: Structure, candidates: int, reused: bool) -> None:
-        self.rows = rows_of(scenario.jacobian)
+        self.rows: Rows = rows_of(scenario.jacobian)
         edges = np.searchsorted(scenario.owner, np.arange(-1, candidates + 1, dtype=np.int32))
         self.ranges = np.roll(np.column_stack([edges[:-1], edges[1:]]), -1, axis=0)
         self._twins = np.zeros(len(scenario.owner), np.int32)
         _find_twins(*self.rows[:2], self.ranges, self._twins)
         self.everyone = np.arange(candidates + 1)
-        self._layout = (structure.place, structure.start, structure.inner, structure.width)
+        self._layout: tuple[Ints, Ints, Ints, int] = (
+            structure.place,
+            structure.start,
+            structure.inner,
+            structure.width,
+        )
         lengths = np.diff(self.rows[0]).astype(np.int64)
         self._longest = int(lengths.max(initial=1))
         self.margin = _ROUNDING * self._longest
@@ -59,7 +64,7 @@ class Contributions:
         return found
 
     def gram(self, z: Floats) -> Floats:
-        """An upper bound on ‖J_k z‖² for every owner, from the listed entries and those of z zᵀ that they meet.
+        """An upper bound on each ‖J_k z‖², from the listed entries and those of z zᵀ that they meet.
 
         For a wide z this is much quicker than `squares`, but its terms cancel. So each diagonal term is
         raised by `margin` of itself, which covers the rounding of the terms beside it (Cauchy-Schwarz).
@@ -195,10 +200,10 @@ def _squares(
                 # A pose and a point make nine columns; a constant length lets the loop be unrolled.
                 if length == 9:
                     for step in range(9):
-                        entry = first + np.uintp(step)
-                        column = load(z, indices[entry] * stride + lane)
-                        image = add_scaled(image, data[entry], column)
-                        second = add_scaled(second, data[entry + np.uintp(9)], column)
+                        at = first + np.uintp(step)
+                        column = load(z, indices[at] * stride + lane)
+                        image = add_scaled(image, data[at], column)
+                        second = add_scaled(second, data[at + np.uintp(9)], column)
                 else:
                     for entry in range(first, end):
                         column = load(z, indices[entry] * stride + lane)

@@ -193,7 +193,7 @@ def lift(
     buffer: Floats, start: Ints, inner: Ints, blocks: Ints, pivots: Ints, live: Ints, column: Ints,
     x: Floats, z: Floats, lane: int,
 ) -> None:  # fmt: skip
-    """Write x and its best nuisance values to eight columns of z, from `lane` on; z has a row per variable."""
+    """Write x and its best nuisance values to z (a row per variable), in eight columns from `lane` on."""
     stride = z.shape[1]
     for p in range(len(x)):
         if column[p] >= 0:

@@ -23,7 +23,7 @@ _THREADS_FROM = (
 class Evaluation:
     """`value` is the mean of the scenarios' `values`.
 
-    Each row of `cuts` gives value(w) ≤ cut[:-1] @ w + cut[-1] for every w ≥ 0. The first is the tightest here.
+    Each row of `cuts` gives value(w) ≤ cut[:-1] @ w + cut[-1] for every w ≥ 0. The first is tight.
     """
 
     value: float

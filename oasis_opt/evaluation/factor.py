@@ -46,7 +46,7 @@ class Factor:
 
     def interest_diagonal(self, owners: Floats) -> Floats:
         self._assemble(owners, 0.0)
-        return self._buffer[self._on_diagonal[: self.n]]
+        return np.take(self._buffer, self._on_diagonal[: self.n])
 
     def update(
         self, owners: Floats, blend: float = 0.0, added: Floats | None = None, ridged: bool = False

@@ -19,8 +19,8 @@ _NOT_QUITE_ORTHOGONAL = 1 + 1e-8
 class LeadingModes:
     """Built while `factor` holds typical weights. `K` has a row per place."""
 
-    def __init__(self, factor: Factor, K: Sparse) -> None:
-        self._factor = factor
+    def __init__(self, factor: Factor, K: Sparse, constant: float) -> None:
+        self._factor, self._constant = factor, constant
         self._x, self._z = lanes(factor.structure.width), lanes(factor.variables)
         self._Q = np.random.default_rng(0).standard_normal((K.shape[1], LANES))
         for _ in range(8):
@@ -40,7 +40,7 @@ class LeadingModes:
             self._tails = np.vstack([self._tails[-_MOST_TAILS:], np.maximum(tail, 0.0) / rest / rest])
 
     def cut(self, owners: Floats) -> Floats:
-        """A cut on 1 / tr(Kᵀ S⁻¹ K), at the weights that `factor` now holds."""
+        """A cut at the weights that `factor` now holds."""
         factor, parts = self._factor, self._factor.contributions
         self._x[: factor.n] = self._head
         factor.solve(self._x)
@@ -50,4 +50,4 @@ class LeadingModes:
         if len(self._tails) and (heights := self._tails @ owners).min() > 0:
             alpha = 1 / heights.min()  # the variance that the best tail accounts for
             squares, trace = squares + alpha * (alpha * self._tails[heights.argmin()]), trace + alpha
-        return np.asarray(squares / trace / trace * _NOT_QUITE_ORTHOGONAL)
+        return np.asarray(squares / trace / trace * self._constant * _NOT_QUITE_ORTHOGONAL)

@@ -5,7 +5,7 @@ It is the referee for selections whose fast value may be spoilt by rounding.
 
 import numpy as np
 
-from oasis_opt.arrays import Floats
+from oasis_opt.arrays import Floats, Sparse
 from oasis_opt.standard.criterion import Criterion
 from oasis_opt.standard.scenario import Scenario
 
@@ -17,7 +17,7 @@ def effort(scenario: Scenario, weights: Floats) -> float:
     n = len(scenario.interest)
     rows = max(int(np.count_nonzero(scenario.row_weights(weights))), n)
     sizes = np.bincount(scenario.blocks + 1)[1:]
-    return float(rows) * (n + sizes.max(initial=0)) ** 2 + 1e5 * len(sizes)
+    return float(rows) * (n + int(sizes.max(initial=0))) ** 2 + 1e5 * len(sizes)
 
 
 def precise_value(
@@ -50,8 +50,8 @@ def precise_value(
     return float(np.linalg.norm(half_inverse, 2)) ** -2, strength
 
 
-def _project_out_nuisance(rows: Floats, jacobian: Floats, scenario: Scenario) -> None:
-    entries = jacobian.tocoo()  # type: ignore[attr-defined]
+def _project_out_nuisance(rows: Floats, jacobian: Sparse, scenario: Scenario) -> None:
+    entries = jacobian.tocoo()
     block = scenario.blocks[entries.col]
     chosen = np.flatnonzero((block >= 0) & (entries.data != 0))
     chosen = chosen[np.argsort(block[chosen], kind="stable")]

@@ -31,7 +31,7 @@ def information(scenario: Scenario, weights: Floats) -> Floats:
     """S, dense, in the order of `scenario.interest`."""
     factor = Factor(_frozen(scenario, weights), 0, reused=False)
     places = factor.structure.place[scenario.interest]
-    return factor.schur_complement(_PRIOR_ONLY)[np.ix_(places, places)]
+    return np.asarray(factor.schur_complement(_PRIOR_ONLY)[np.ix_(places, places)])
 
 
 def unseen_directions(scenario: Scenario, weights: Floats) -> Floats:

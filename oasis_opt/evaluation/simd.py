@@ -40,7 +40,7 @@ def aligned_zeros(size: int) -> Floats:
 
 
 def _lowered(result: Any) -> Callable[[Callable[..., Any]], Any]:
-    """Make an intrinsic of `emit(builder, *values)`, which gets arrays as pointers and integers in 64 bits."""
+    """Make an intrinsic of `emit(builder, *values)`, which gets pointers and 64-bit integers."""
 
     def define(emit: Callable[..., Any]) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

@@ -45,9 +45,9 @@ class Structure:
 
 def rows_of(matrix: Sparse) -> Rows:
     return (
-        np.require(matrix.indptr, np.int32, "CW"),
-        np.require(matrix.indices, np.int32, "CW"),
-        np.require(matrix.data, np.float64, "CW"),
+        np.require(matrix.indptr, np.int32, ["C", "W"]),
+        np.require(matrix.indices, np.int32, ["C", "W"]),
+        np.require(matrix.data, np.float64, ["C", "W"]),
     )
 
 
@@ -61,7 +61,7 @@ def nuisance_blocks(jacobian: Sparse, interest: Ints) -> Ints:
 
 
 def analyse(scenario: Scenario) -> Structure:
-    """The layout in the user's order of variables or, if that gives a smaller one, in reverse Cuthill-McKee."""
+    """The layout in the user's order of variables or, if that is smaller, in reverse Cuthill-McKee."""
     structure = _lay_out(scenario, scenario.interest)
     if structure.width > _WORTH_REORDERING and (
         structure.reach - LANES * np.arange(len(structure.reach))

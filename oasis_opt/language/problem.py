@@ -125,6 +125,6 @@ class Problem:
         if selection not in self.model.names and ":" not in selection and not selection.isdigit():
             offered = listing(list(baselines)) or "none"
             raise InputError(
-                f"unknown candidate or baseline {selection!r}. Baselines here: {offered}; most need a count (-k)."
+                f"unknown candidate or baseline {selection!r}. Baselines (most need -k): {offered}."
             )
         return [self.model.index(selection)]

@@ -104,7 +104,7 @@ class Feasibility:
         if self._model is None:
             self._model = model = constraint_model(self._constraints)
             model.changeColsIntegrality(size, columns, np.full(size, highspy.HighsVarType.kInteger))
-            # HiGHS's presolve and tight tolerances can call a feasible model infeasible when a row is badly scaled.
+            # Presolve and tight tolerances risk calling a badly scaled model infeasible when it is not.
             model.setOptionValue("presolve", "off")
             model.setOptionValue("primal_feasibility_tolerance", 1e-7)
             model.setOptionValue("mip_max_improving_sols", 1)

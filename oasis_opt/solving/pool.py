@@ -26,7 +26,7 @@ class Origin:
 
 
 class Pool:
-    """The mean of any one cut from each scenario is a cut, so each scenario's best can be picked on its own."""
+    """The mean of any one cut from each scenario is a cut, so each scenario's best can be picked."""
 
     def __init__(self, scenarios: int, candidates: int) -> None:
         capacity = int(np.clip(_MOST_ENTRIES // (scenarios * (candidates + 1)), 16, _MOST_CUTS))
@@ -50,7 +50,7 @@ class Pool:
         cuts, support = self.cuts, np.flatnonzero(weights)
         if 8 * len(support) < len(weights):
             return np.asarray(cuts[:, :, support] @ weights[support] + cuts[:, :, -1])
-        return cuts @ np.append(weights, 1.0)
+        return np.asarray(cuts @ np.append(weights, 1.0))
 
     def lowest(self, weights: Floats) -> Floats:
         """(scenarios, owners): each scenario's lowest cut at `weights`."""

@@ -5,13 +5,12 @@ it, so every other candidate gets a huge coefficient. A cut taken with a little 
 in agrees with all of them, and still refutes the selection if that is well below the threshold.
 """
 
-from functools import partial
+from operator import methodcaller
 
 import numpy as np
 
 from oasis_opt.arrays import Floats
 from oasis_opt.evaluation.evaluator import stacked
-from oasis_opt.evaluation.scenario_evaluator import ScenarioEvaluator
 from oasis_opt.solving.ledger import key_of
 from oasis_opt.solving.pool import Origin
 from oasis_opt.solving.state import State
@@ -43,7 +42,7 @@ class Refuter:
                 return found[-1], True
         sketches = any(part.has_sketch for part in state.scenarios.parts)
         for blend, sketch in _STEPS_WITH_SKETCHES if sketches else _STEPS:
-            cuts = stacked(state.scenarios.each(partial(_cuts_at, owners, blend, sketch)))
+            cuts = stacked(state.scenarios.each(methodcaller("blended_cuts", owners, blend, sketch)))
             state.evaluations += 1
             state.keep(cuts, Origin.at(selection, blend))
             found.append(cuts.mean(axis=0))
@@ -60,7 +59,3 @@ class Refuter:
             marks = state.needed(selection, _UNSEEN)
             cuts += [] if marks is None else [_NO_CLAIM * marks]
         return np.array(cuts)
-
-
-def _cuts_at(owners: Floats, blend: float, sketch: bool, part: ScenarioEvaluator) -> Floats:
-    return part.sketch(owners, blend) if sketch else part.evaluate(owners, blend, rough=True).cuts

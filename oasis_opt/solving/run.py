@@ -150,7 +150,7 @@ class Run:
         return np.asarray(cuts if mixed is None else np.vstack([cuts, mixed]))
 
     def heights(self, weights: Floats) -> Floats:
-        """Each stored cut at `weights`, with a row per scenario. The mean of the rows' least bounds the value."""
+        """Each stored cut at `weights`, with a row per scenario."""
         return self._state.pool.heights(weights)
 
     def bounds_after_adding(self, selection: Floats) -> Floats:
@@ -168,7 +168,7 @@ class Run:
         return self._state.linear.vertex(gains)
 
     def relaxed(self, weights: Floats, value: float) -> float:
-        """Report weights that meet the constraints, with their value from `evaluate`. Gives the best such value."""
+        """Report feasible weights, with their value from `evaluate`. Gives the best such value."""
         if self._state.relaxed is None or value > self._state.relaxed[1]:
             self._state.relaxed = self._checked(weights), float(value)
         return self._state.relaxed[1]
@@ -178,12 +178,12 @@ class Run:
         return self._state.feasibility.addable(selection)
 
     def complete(self, selection: Floats, preference: Floats | None = None) -> Floats | None:
-        """A feasible selection that contains this one, favouring a high `preference`; None if there is none."""
+        """A feasible selection that contains this one, favouring a high `preference`, or None."""
         self.checkpoint()
         return self._state.feasibility.complete(selection, preference)
 
     def prove(self, threshold: float) -> None:
-        """Claim that a finished search submitted every feasible selection that cuts do not put below `threshold`."""
+        """Claim that every feasible selection was submitted, or is at most `threshold` by some cut."""
         self._state.searched = min(self._state.searched, threshold)
         self._state.note_progress()
 

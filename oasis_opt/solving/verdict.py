@@ -16,9 +16,7 @@ def ranked(instance: Instance, entry: Entry) -> Ranked:
 
 def doubts(entry: Entry) -> list[str]:
     if entry.in_doubt:
-        return [
-            "Double precision cannot settle this value: the information is nearly singular, and it may be lower."
-        ]
+        return ["Double precision cannot settle this value: S is nearly singular, so it may be lower."]
     if entry.ceiling > entry.value * (1 + 1e-6):
         return [
             "Double precision cannot settle this value: the information is so nearly singular that it counts "
@@ -47,7 +45,7 @@ def conclude(state: State, solver: str, stopped: bool) -> Solution:
     if state.searched <= ledger.to_beat * reach < ledger.rest:
         warnings.append(
             "Double precision cannot settle which selection is best: another is so nearly singular that it "
-            f"counts as singular, but its value may be up to {ledger.rest:.3g}. Rescale or recode the variables."
+            f"counts as singular, but its value may be up to {ledger.rest:.3g}. Recode the variables."
         )
     if bound and not best.value:
         warnings.append(

@@ -24,7 +24,7 @@ def cluster(features: Floats, room: Ints, merit: Floats) -> Clusters:
     The side with the highest `merit` becomes the first child.
     """
     points = np.ascontiguousarray(features)
-    members = [np.arange(len(points))]
+    members: list[Ints] = [np.arange(len(points))]
     children, spread = [], []
     for group in members:
         if len(group) == 1:

@@ -38,7 +38,7 @@ def frank_wolfe(run: Run, round_in_time: bool = True) -> Floats:
 
 
 def _step(run: Run, weights: Floats, vertex: Floats, t: int) -> float:
-    """The step that maximises the least stored cut. λmin has kinks, where an exact line search would stall."""
+    """The step that maximises the least stored cut. A true line search would stall at λmin's kinks."""
     here, there = run.heights(weights), run.heights(vertex)
     steps = np.geomspace(0.1 / (t + 2), 2 / (t + 3), 12)
     model = (here + steps[:, None, None] * (there - here)).min(axis=2).sum(axis=1)

@@ -6,7 +6,7 @@ from oasis_opt import Run, Solver
 
 
 def solve(run: Run) -> None:
-    """Uniform for a plain count. Otherwise candidates are added in random order while a completion is left."""
+    """Uniform for a plain count. Otherwise random candidates are added while a completion is left."""
     for _ in range(max(run.options["draws"], 1)):
         selection = run.instance.lower.astype(np.float64)
         refused = np.zeros(len(selection), bool)

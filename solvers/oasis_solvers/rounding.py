@@ -5,7 +5,7 @@ from bisect import bisect_left
 import numpy as np
 
 from oasis_opt import InputError, Run
-from oasis_opt.arrays import Floats
+from oasis_opt.arrays import Floats, Ints
 
 METHODS = ("kmax", "madow", "efficient")
 OPTIONS = {"rounding": "kmax", "draws": 20}
@@ -67,7 +67,7 @@ def _madow(weights: Floats, rng: np.random.Generator) -> Floats:
     return counts
 
 
-def _efficient(weights: Floats, upper: Floats) -> Floats:
+def _efficient(weights: Floats, upper: Ints) -> Floats:
     """Pukelsheim and Rieder's apportionment, which maximises the least ratio of count to weight."""
     total = round(weights.sum())
     support = np.flatnonzero(weights > 1e-4 * weights.max())

@@ -102,7 +102,7 @@ class _LazyCuts(Conshdlr):  # type: ignore[misc]
         return self._guarded(lambda: self._separate(self._point(None), 0.02) or SCIP_RESULT.DIDNOTFIND)
 
     def _guarded(self, work: Callable[[], Any]) -> dict[str, Any]:
-        """An exception cannot pass through SCIP, so it is kept until SCIP has stopped, and voids the proof."""
+        """An exception cannot pass through SCIP, so it is kept until SCIP stops, and voids the proof."""
         try:
             if not self.failure:
                 self._run.checkpoint()

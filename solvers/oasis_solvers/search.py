@@ -4,19 +4,16 @@ import numpy as np
 
 from oasis_opt import Run
 from oasis_opt.arrays import Floats, Ints
-from oasis_opt.evaluation.simd import aligned_zeros
 from oasis_solvers import search_kernel as tree
 from oasis_solvers.clusters import Clusters, cluster
+from oasis_solvers.search_table import Table
 
-_MOST_CUTS = 16_000
-_MOST_ENTRIES = 60_000_000  # in the table
 _FEATURES = 96  # cuts by which candidates are compared
-_STEPS = 10_000_000  # a few hundredths of a second between checkpoints
 _TIDY_EVERY = 4  # pauses
 
 
 class Search:
-    """It places the picks beyond the required ones. Without a fixed count, a blank candidate takes the rest."""
+    """Places the picks beyond the required ones. Without a fixed count, a blank takes the rest."""
 
     def __init__(self, run: Run) -> None:
         self._run, instance = run, run.instance
@@ -36,9 +33,7 @@ class Search:
         self._room = np.append(room, max(self._picks - least, 0))
         self._cuts = self._restricted(run.cuts())[::-1]  # the LP's mix first, then the newest
         self._clusters: Clusters | None = None
-        self.effort = (
-            0  # how often the latest pass paused: a measure of work that is the same on every machine
-        )
+        self.effort = 0  # how often the latest pass paused: its work, by no machine's clock
 
     def _restricted(self, rows: Floats) -> Floats:
         """A coefficient for each free candidate, 0 for the blank, and the constant."""
@@ -60,7 +55,7 @@ class Search:
         if self._clusters is None or self.effort:  # a pass that never paused would gain nothing from new ones
             self._clusters = self._cluster(level or run.open_bound)
         clusters = self._clusters
-        table = _Table(clusters, self._covers, self._cuts)
+        table = Table(clusters, self._covers, self._cuts)
         groups = np.zeros((min(self._picks, len(self._room)) + 1, 2), np.int64)
         groups[0, tree.PICKS] = self._picks
         stack, position = np.zeros((len(self._room), 5), np.int64), np.array([0, 1, 0, 0])
@@ -112,63 +107,3 @@ def _affordable(covers: Floats, room: Ints) -> int:
         )
         most = min(most, int(np.clip(paid, 0, offered).sum()))
     return most
-
-
-class _Table:
-    """The kernel's table: the side rows, then the cuts, those that kill the most nodes first."""
-
-    def __init__(self, clusters: Clusters, covers: Floats, cuts: Floats) -> None:
-        self._clusters, self._fixed = clusters, len(covers)
-        ends = np.cumsum(np.minimum(clusters.capacity, tree.DEPTH + 1))
-        self._first_row, self._height = np.append(0, ends[:-1]), int(ends[-1])
-        self._most = self._fixed + int(np.clip(_MOST_ENTRIES // self._height, 64, _MOST_CUTS))
-        self._fill(np.vstack([covers, cuts])[: self._most], 0)
-
-    def _fill(self, rows: Floats, extra: int) -> None:
-        blocks = -(-(min(len(rows) * 3 // 2 + 256, self._most) + extra) // tree.BLOCK)
-        width = (blocks | 1) * tree.BLOCK  # an odd count keeps the rows off the same cache sets
-        self._table = aligned_zeros(self._height * width).reshape(self._height, width)
-        self._rows = np.empty((width, rows.shape[1]))
-        self._margins, self._hits = aligned_zeros(width) + np.inf, np.zeros(width)
-        self._used, self._moved = 0, True
-        self._append(rows)
-
-    def _append(self, rows: Floats) -> None:
-        columns = np.arange(self._used, self._used + len(rows))
-        self._rows[columns] = rows
-        clusters = self._clusters
-        tree.tabulate(
-            self._rows[self._used : self._used + len(rows)],
-            columns,
-            clusters.children,
-            clusters.capacity,
-            self._first_row,
-            self._table,
-        )
-        self._used += len(rows)
-
-    def add(self, cuts: Floats) -> None:
-        if self._used + len(cuts) > len(self._hits):
-            self.tidy(len(cuts))
-        self._append(cuts)
-
-    def useful_cuts(self) -> Floats:
-        hits = self._hits[self._fixed + 1 : self._used]
-        order = len(hits) - 1 - np.argsort(-hits[::-1], kind="stable")
-        return self._rows[self._fixed + np.append(0, 1 + order)]
-
-    def tidy(self, extra: int = 0) -> None:
-        """Reorder the cuts by their hits, and when the table is nearly full drop the idlest."""
-        kept = self.useful_cuts()[: (self._most - self._fixed) * 3 // 4]
-        self._fill(np.vstack([self._rows[: self._fixed], kept]), extra)
-
-    def advance(self, level: float, groups: Ints, stack: Ints, position: Ints) -> int:
-        if self._moved:
-            position[tree.LAST_BLOCK], self._moved = 0, False
-        self._margins[: self._used] = self._rows[: self._used, -1]
-        self._margins[self._fixed : self._used] -= level
-        clusters = self._clusters
-        shape = (clusters.children, clusters.capacity, clusters.spread, self._first_row)
-        return tree.advance(
-            self._table, self._margins, self._hits, self._used, *shape, groups, stack, position, _STEPS
-        )

@@ -26,10 +26,10 @@ def _first_improvement(run: Run, selection: Floats, needed: float) -> tuple[Floa
         bases.append(selection.copy())
         bases[-1][out] -= 1
     bounds = np.zeros((len(bases), len(selection)))
-    for row, base in zip(bounds, bases, strict=True):
+    for allowed, base in zip(bounds, bases, strict=True):
         run.checkpoint()
         if len(open_ := run.addable(base)):
-            row[open_] = run.bounds_after_adding(base)[open_]
+            allowed[open_] = run.bounds_after_adding(base)[open_]
     owners = np.array([np.append(base, 1.0) for base in bases])
     while bounds.max() > needed:
         row, pick = np.unravel_index(bounds.argmax(), bounds.shape)

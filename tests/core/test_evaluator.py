@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 
 import oasis_opt as oa
-from oasis_opt.evaluation import scenario_evaluator
+from oasis_opt.evaluation import matrix_cuts
 from oasis_opt.evaluation.evaluator import Scenarios
 from oasis_opt.evaluation.scores import information
 from oasis_opt.evaluation.structure import analyse
@@ -62,11 +62,11 @@ def test_the_shortcuts_for_large_models_give_valid_cuts(room, criterion, monkeyp
     part.set_background(np.full(len(room), 0.1))
     assert part.has_sketch == (criterion in ("A", "position"))
     for point, value in zip(points, values, strict=True):
-        for cuts in (part.sketch(point, 0.01), part.evaluate(point, 0.01, rough=True).cuts):
+        for cuts in (part.blended_cuts(point, 0.01, sketch) for sketch in (True, False)):
             assert (cuts @ np.transpose(points) >= values).all()
             assert cuts[0] @ point < 1.3 * value
 
-    monkeypatch.setattr(scenario_evaluator, "_WIDEST_Z", 0)  # sums of squares, a few columns at a time
+    monkeypatch.setattr(matrix_cuts, "_WIDEST_Z", 0)  # sums of squares, a few columns at a time
     assert Scenarios(instance, 1).parts[0].evaluate(points[0]).cuts == pytest.approx(exact[0].cuts, rel=1e-6)
 
 

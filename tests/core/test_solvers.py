@@ -13,10 +13,22 @@ from oasis_opt.plugins import solver_plugins
 from oasis_opt.solving.clock import Clock
 from oasis_opt.testing import brute_force, check_solver, faults, plain_value, random_problem
 from oasis_problems import slam
-from oasis_solvers import rounding, search
+from oasis_solvers import rounding, search_table
 from oasis_solvers.enumeration import count_selections
 
-SOLVERS = "auto enumerate exact frank-wolfe greedy oasis random relax scip sdp swap".split()
+SOLVERS = [
+    "auto",
+    "enumerate",
+    "exact",
+    "frank-wolfe",
+    "greedy",
+    "oasis",
+    "random",
+    "relax",
+    "scip",
+    "sdp",
+    "swap",
+]
 QUICK = {"frank-wolfe": {"iterations": 20}, "oasis": {"iterations": 20}}
 
 
@@ -70,8 +82,8 @@ def test_the_provers_agree_and_the_relaxations_bracket_them(first):
 )
 @pytest.mark.parametrize("criterion", [oa.E, oa.D])
 def test_the_search_lists_the_same_best_as_enumeration(constraints, criterion, monkeypatch):
-    monkeypatch.setattr(search, "_STEPS", 200)  # pauses, tidying and a full table, as in a long search
-    monkeypatch.setattr(search, "_MOST_CUTS", 64)
+    monkeypatch.setattr(search_table, "_STEPS", 200)  # pauses, tidying and a full table, as in a long search
+    monkeypatch.setattr(search_table, "_MOST_CUTS", 64)
     problem = regression(3, 14, 3, constraints, criterion)
     found, truth = (problem.solve(solver, top=5) for solver in ("exact", "enumerate"))
     assert found.status == "optimal"
