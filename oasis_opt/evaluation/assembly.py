@@ -25,12 +25,7 @@ class Contributions:
         self._twins = np.zeros(len(scenario.owner), np.int32)
         _find_twins(*self.rows[:2], self.ranges, self._twins)
         self.everyone = np.arange(candidates + 1)
-        self._layout: tuple[Ints, Ints, Ints, int] = (
-            structure.place,
-            structure.start,
-            structure.inner,
-            structure.width,
-        )
+        self._layout = (self.ranges, structure.place, structure.start, structure.inner, structure.width)
         lengths = np.diff(self.rows[0]).astype(np.int64)
         self._longest = int(lengths.max(initial=1))
         self.margin = _ROUNDING * self._longest
@@ -44,9 +39,8 @@ class Contributions:
         self._addresses, self._values = np.empty(room, np.int32), np.empty(room)
         pairs = np.empty((min(room, size), 3), np.int32)
         entries = self._ends, self._addresses, self._values
-        used = _list_entries(
-            *self.rows, self._twins, self.ranges, *self._layout, self._longest, size, *entries, pairs
-        )
+        rows = (*self.rows, self._twins, *self._layout)
+        used = _list_entries(*rows, self._longest, size, *entries, pairs)
         self.listed = used >= 0
         self._pairs, self._products = pairs[: max(used, 0)], np.zeros(size)
 
@@ -55,7 +49,8 @@ class Contributions:
         if self.listed:
             _add_entries(self._ends, self._addresses, self._values, weights, buffer)
         else:
-            _add_rows(*self.rows, self.ranges, *self._layout, weights, buffer)
+            rows = (*self.rows, *self._layout)
+            _add_rows(*rows, weights, buffer)
 
     def squares(self, z: Floats, owners: Ints) -> Floats:
         """‖J_k z‖² for each of `owners` and each column of z, whose width is a multiple of eight."""

@@ -60,7 +60,7 @@ class Problem:
         self,
         solver: str | Solver = "auto",
         *,
-        time_limit: float = 60.0,
+        time_limit: float | None = 60.0,
         gap: float = 1e-6,
         top: int = 1,
         seed: int = 0,
@@ -68,7 +68,7 @@ class Problem:
         options: Mapping[str, Any] | None = None,
         progress: Callable[[Progress], None] | None = None,
     ) -> Solution:
-        """The best selection that `solver` finds within `time_limit` seconds, with a bound on all others.
+        """The best selection that `solver` finds within `time_limit` seconds, and a bound on all others.
 
         `gap` is the tolerance within which a selection counts as optimal, and `top` asks for that many of
         the best selections. Scenarios are evaluated on up to `threads` threads (default: every core).
@@ -77,9 +77,11 @@ class Problem:
         from oasis_opt.solving.driver import cores, solve
         from oasis_opt.solving.state import Settings
 
-        settings = Settings(
-            time_limit, gap, top, seed, cores() if threads is None else threads, options or {}, progress
+        seconds, threads = (
+            np.inf if time_limit is None else time_limit,
+            cores() if threads is None else threads,
         )
+        settings = Settings(seconds, gap, top, seed, threads, options or {}, progress)
         return interpret(self.model, solve(self.compile(), solver, settings))
 
     def relax(self, solver: str = "relax", **settings: Any) -> Solution:

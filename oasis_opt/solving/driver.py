@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from oasis_opt import limits
 from oasis_opt.arrays import Floats
 from oasis_opt.errors import InputError, listing, unknown
 from oasis_opt.evaluation.evaluator import Scenarios
@@ -100,6 +101,7 @@ def _run(instance: Instance, name: str, plugin: Solver, settings: Settings, cloc
         limit = f"each candidate at most {instance.constraints.at_most.max()} time(s)"
         return empty("infeasible", f"No selection, with {limit}, meets {what}: {listing(labels, 30)}.")
 
+    limits.PICKS.check(first.sum())
     state, stopped = State(instance, settings, clock, feasibility, first), False
     if not plugin.relaxes and too_few_rows(instance):  # weights can still spread over enough candidates
         state.searched = 0.0

@@ -47,13 +47,10 @@ class Ledger:
     def __init__(self, instance: Instance, top: int, centre: Floats) -> None:
         self._instance, self._top = instance, top
         self._small = [effort(scenario, centre) <= _SMALL for scenario in instance.scenarios]
+        self.noise = NULL if all(self._small) else _NULL_AT_SCALE
         self.ranked: list[Entry] = []  # best first
+        self.to_beat = 0.0  # the value of the last place in a full ranking; a tie never lowers it
         self.rest = 0.0  # the highest ceiling of a submitted selection that is not ranked
-
-    @property
-    def to_beat(self) -> float:
-        """The value of the last place in the ranking."""
-        return self.ranked[-1].value if len(self.ranked) == self._top else 0.0
 
     def is_null(self, scenario: int, piece: Piece) -> bool:
         """Whether a value of 0 is no matter of thresholds: some direction is unseen, to rounding."""
@@ -101,6 +98,8 @@ class Ledger:
         self.ranked.insert(place, entry)
         while len(self.ranked) > self._top or (len(self.ranked) > 1 and not self.ranked[-1].value):
             self.rest = max(self.rest, self.ranked.pop().ceiling)
+        if len(self.ranked) == self._top:
+            self.to_beat = max(self.to_beat, self.ranked[-1].value)
         return entry
 
 

@@ -19,7 +19,6 @@ from oasis_opt.solving.state import State
 _STEPS = ((0.1, False), (0.01, False))
 _STEPS_WITH_SKETCHES = ((0.05, True), (0.01, False))
 _NO_CLAIM = 1e200
-_UNSEEN = 1e-17
 
 
 class Refuter:
@@ -56,6 +55,6 @@ class Refuter:
         cuts = [state.pool.lowest(selection).mean(axis=0)]
         entry = state.scored.get(key_of(selection))
         if entry and not entry.ceiling and state.centre_is_clear and not state.ledger.to_beat:
-            marks = state.needed(selection, _UNSEEN)
+            marks = state.needed(selection, state.ledger.noise)
             cuts += [] if marks is None else [_NO_CLAIM * marks]
         return np.array(cuts)

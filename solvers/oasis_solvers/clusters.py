@@ -1,5 +1,6 @@
 """A binary tree over the candidates, in which those that the cuts treat alike sit close together."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,7 +19,7 @@ class Clusters:
     spread: Floats  # by node: how unlike its members are; -1 for a leaf
 
 
-def cluster(features: Floats, room: Ints, merit: Floats) -> Clusters:
+def cluster(features: Floats, room: Ints, merit: Floats, checkpoint: Callable[[], None]) -> Clusters:
     """Split along the main axis of `features` (a row per candidate), again and again.
 
     The side with the highest `merit` becomes the first child.
@@ -31,6 +32,8 @@ def cluster(features: Floats, room: Ints, merit: Floats) -> Clusters:
             children.append((-1, int(group[0])))
             spread.append(-1.0)
             continue
+        if len(group) > 8:
+            checkpoint()
         centred = points[group]
         centred -= centred.sum(axis=0) / len(group)
         squares = np.einsum("kd,kd->k", centred, centred)

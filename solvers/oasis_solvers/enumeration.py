@@ -9,6 +9,9 @@ import numpy as np
 from oasis_opt import InputError, Instance, Run, Solver
 from oasis_opt.arrays import Floats
 
+_LONGEST = 1_000_000  # picks; with more, there are more selections than anyone would wait for
+_HEADER = ["value", "selected", "names"]
+
 
 def solve(run: Run) -> None:
     path = _csv_path(run.options["csv"])
@@ -68,6 +71,8 @@ def count_selections(instance: Instance, cap: float) -> float:
         return 0.0
     if least > room.sum() - most:  # count what is left out instead
         least, most = int(room.sum()) - most, int(room.sum()) - least
+    if most > _LONGEST:
+        return cap
     ways = np.eye(1, most + 1)[0]
     for spare in room[room > 0]:
         sums = np.cumsum(ways)
@@ -81,9 +86,6 @@ def _too_many(instance: Instance, options: Mapping[str, Any]) -> str | None:
     if count_selections(instance, options["limit"] + 1) > options["limit"]:
         return f"there are more than {options['limit']:,} selections to score (--option limit=N raises that)"
     return None
-
-
-_HEADER = ["value", "selected", "names"]
 
 
 def _csv_path(name: str) -> Path | None:

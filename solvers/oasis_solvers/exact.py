@@ -17,7 +17,12 @@ def solve(run: Run) -> None:
     from oasis_solvers.search import Search
 
     warm_start(run)
-    search, first_gap = Search(run), run.open_bound - run.threshold
+    if (first_gap := run.open_bound - run.threshold) <= 0:
+        return
+    search = Search(run)
+    if not search.fits:
+        run.warn("The pool is too large to search, so the bound is the relaxation's. Use fewer candidates.")
+        return
     share = _SHARE / 4 if run.instance.constraints.count_range[1] * log(run.instance.size) > _VAST else _SHARE
     while (gap := run.open_bound - run.threshold) > 1e-12 * run.threshold:
         last = not run.threshold or gap < 10 * run.tolerance * run.threshold or gap < 1e-6 * first_gap

@@ -6,7 +6,7 @@ from oasis_opt import Run
 from oasis_opt.arrays import Floats, Ints
 from oasis_solvers import search_kernel as tree
 from oasis_solvers.clusters import Clusters, cluster
-from oasis_solvers.search_table import Table
+from oasis_solvers.search_table import Table, fits
 
 _FEATURES = 96  # cuts by which candidates are compared
 _TIDY_EVERY = 4  # pauses
@@ -18,8 +18,10 @@ class Search:
     def __init__(self, run: Run) -> None:
         self._run, instance = run, run.instance
         self._base = instance.lower.astype(np.float64)
-        self._free = np.flatnonzero(instance.upper > instance.lower)
         least, most = (side - int(self._base.sum()) for side in instance.constraints.count_range)
+
+        cuts = run.cuts()
+        self._free = _worth_adding(run, cuts[-1], least, most)
 
         matrix, lower, upper = instance.constraints.side_rows
         covers = np.vstack([np.column_stack([matrix, -lower]), np.column_stack([-matrix, upper])])
@@ -29,11 +31,15 @@ class Search:
         covers[:, -1] += 1e-13 * size + 1e-300
         self._covers = self._restricted(covers)
         room = (instance.upper - instance.lower)[self._free]
-        self._picks = min(most, _affordable(self._covers, room))
+        self._least, self._picks = least, min(most, _affordable(self._covers, room))
         self._room = np.append(room, max(self._picks - least, 0))
-        self._cuts = self._restricted(run.cuts())[::-1]  # the LP's mix first, then the newest
+        self._cuts = self._restricted(cuts)[::-1]  # the LP's mix first, then the newest
         self._clusters: Clusters | None = None
         self.effort = 0  # how often the latest pass paused: its work, by no machine's clock
+
+    @property
+    def fits(self) -> bool:
+        return fits(self._room, len(self._covers))
 
     def _restricted(self, rows: Floats) -> Floats:
         """A coefficient for each free candidate, 0 for the blank, and the constant."""
@@ -43,12 +49,12 @@ class Search:
         )
 
     def sweep(self, level: float) -> float:
-        """Refute or submit every feasible selection, against `level` or the run's threshold if that is higher.
+        """Refute or submit every feasible selection, against `level` or the run's threshold if higher.
 
         Gives the highest that was used.
         """
         run, level = self._run, max(level, self._run.threshold)
-        if self._picks <= 0:
+        if self._picks < max(self._least, 1):
             if run.instance.constraints.feasible(self._base):
                 run.submit(self._base)
             return level
@@ -92,7 +98,20 @@ class Search:
         scale = np.maximum(np.abs(covers[:, -1:]), np.abs(covers[:, :-1]).max(axis=1, keepdims=True))
         features = np.vstack([shares, covers[:, :-1] / scale / np.sqrt(max(len(covers), 1))]).T
         kept = slice(None) if self._room[-1] else slice(-1)
-        return cluster(features[kept], self._room[kept], self._cuts[0, :-1][kept])
+        return cluster(features[kept], self._room[kept], self._cuts[0, :-1][kept], self._run.checkpoint)
+
+
+def _worth_adding(run: Run, cut: Floats, least: int, most: int) -> Ints:
+    """The free candidates that pass the threshold by `cut` when the best others are picked beside them."""
+    instance = run.instance
+    free = np.flatnonzero(instance.upper > instance.lower)
+    gains = cut[free] if least == most else np.maximum(cut[free], 0.0)
+    order = np.argsort(-gains)
+    room = (instance.upper - instance.lower)[free][order]
+    others = gains[order] @ np.clip(most - 1 - (np.cumsum(room) - room), 0, room)
+    heights = cut[-1] + cut[:-1] @ instance.lower + others + cut[free]
+    rounding = 1e-13 * (abs(cut[-1]) + np.abs(cut[:-1]).max() * (most + instance.lower.sum()))
+    return np.asarray(free[~(heights + rounding <= run.threshold)])
 
 
 def _affordable(covers: Floats, room: Ints) -> int:

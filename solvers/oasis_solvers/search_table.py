@@ -12,6 +12,12 @@ _MOST_ENTRIES = 60_000_000
 _STEPS = 10_000_000  # a few hundredths of a second between checkpoints
 
 
+def fits(room: Ints, covers: int) -> bool:
+    """Whether there is memory for the side rows and a few cuts, over candidates with this room."""
+    rows = int(np.minimum(room, tree.DEPTH + 1).sum()) + (tree.DEPTH + 1) * len(room)
+    return rows * (covers + 3 * tree.BLOCK) <= 4 * _MOST_ENTRIES
+
+
 class Table:
     """The side rows, then the cuts, those that kill the most nodes first."""
 
@@ -53,7 +59,7 @@ class Table:
     def useful_cuts(self) -> Floats:
         hits = self._hits[self._fixed + 1 : self._used]
         order = len(hits) - 1 - np.argsort(-hits[::-1], kind="stable")
-        return np.take(self._rows, self._fixed + np.append(0, 1 + order), axis=0)
+        return np.asarray(self._rows[self._fixed + np.append(0, 1 + order)])
 
     def tidy(self, extra: int = 0) -> None:
         """Reorder the cuts by their hits, and when the table is nearly full drop the idlest."""
