@@ -1,5 +1,6 @@
 """`oasis solve`: the best selection, with its bound."""
 
+import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -81,5 +82,6 @@ def solve(
             out, problem.compile(), solution, {**report_files(problem, solution), **exports}
         ):
             display.warn(note)
-        display.note(f"Saved in {out}: open report.html, or check the proof with `oasis verify {out}`.")
+        check = shlex.join(["oasis", "verify", str(out), *(["--gap", str(gap)] if gap > 1e-6 else [])])
+        display.note(f"Saved in {out}: open report.html, or check the proof with `{check}`.")
     raise Exit(display.exit_status(solution))
