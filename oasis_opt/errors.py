@@ -20,5 +20,5 @@ def unknown(what: str, given: str, known: Iterable[str]) -> InputError:
     by_case = {choice.lower(): choice for choice in choices}
     nearest = get_close_matches(str(given).lower(), by_case, n=1)
     hint = f" Did you mean {by_case[nearest[0]]!r}?" if nearest else ""
-    offer = f"Known: {listing(choices)}." if choices else "There are none."
+    offer = f"Known: {listing(choices, 24)}." if choices else "There are none."
     return InputError(f"unknown {what} {given!r}.{hint} {offer}")

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from oasis_opt.errors import listing
+from oasis_opt.reports.wording import length
 from oasis_opt.standard.solution import Solution, relative_gap
 
 if TYPE_CHECKING:
@@ -114,7 +115,7 @@ def _relaxation(problem: Problem, solution: Solution) -> Iterator[str]:
     yield ""
     yield f"Relaxed value: {solution.relaxed_value:.9g}, within {_percent(solution.relaxed_gap)} of the best"
     heavy = sorted(zip(solution.weights, problem.model.names, strict=True), key=lambda pair: -pair[0])
-    shown = [f"{name} {weight:.4g}" for weight, name in heavy if weight > 1e-3 * heavy[0][0]]
+    shown = [f"{weight:.4g} on {name}" for weight, name in heavy if weight > 1e-3 * heavy[0][0]]
     yield f"Weights: {listing(shown)}"
 
 
@@ -140,7 +141,7 @@ def _baselines(problem: Problem, solution: Solution) -> Iterator[str]:
     for name, scored in rows.items():
         value, error = scored.value or 0.0, scored.metrics.get("position_rmse_m")
         remark = "  (outside the constraints)" if scored.status == "infeasible" else ""
-        shown = "  unbounded" * has_error if error is None else f"  {error:.3g} m"
+        shown = "  unbounded" * has_error if error is None else f"  {length(error)}"
         yield f"{name:<{width}}  {value:<11.5g} {value / solution.value:>7.1%}{shown}{remark}"
 
 
@@ -154,7 +155,7 @@ def _beside_best(solution: Solution) -> Iterator[str]:
     share = _percent(solution.metrics["efficiency"])
     yield f"That is {share} of the {kind}: {listing(_counted(best['names']))}"
     yield f"Its value is {best['value']:.9g}" + (
-        "" if error is None else f", and its position error {error:.3g} m"
+        "" if error is None else f", and its position error {length(error)}"
     )
 
 
