@@ -127,6 +127,7 @@ def criterion_table(parts):
     for name, own in exact.groupby("criterion", sort=False):
         logs = np.log(measured[name][whole] / measured["E"][whole])
         margin = 1.96 * logs.groupby(["case", "seed"]).mean().sem()  # the K of one simulation share its noise
+        low, middle, high = np.exp(logs.mean() + np.array([-margin, 0, margin]))
         lines.append(
             [
                 f"`{name}`",
@@ -134,8 +135,8 @@ def criterion_table(parts):
                 f"{own['gap'].max():.1%}" if own["gap"].max() > 1e-4 else "0%",
                 f"{own['cpu_seconds'].median():.2f} s",
                 f"{100 * own['error'].median():.1f} cm",
-                f"{np.exp(logs.mean()):.3f}" + f" ± {margin:.3f}" * bool(margin > 0),
-                f"{np.exp(np.log(predicted[name] / predicted['E']).mean()):.3f}",
+                f"{middle:.2f}" + f" ({low:.2f} to {high:.2f})" * bool(margin > 0),
+                f"{np.exp(np.log(predicted[name] / predicted['E']).mean()):.2f}",
             ]
         )
     header = [

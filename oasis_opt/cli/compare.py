@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import logging
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -64,6 +65,8 @@ def compare(
 
     if seed is not None and seeds is not None:
         raise InputError("give --seed for one seed or --seeds for several, not both")
+    if scheduler:
+        logging.disable(logging.ERROR)  # Dask logs tracebacks of the faults that we put in a sentence
     stated = {
         "k": k,
         "criteria": criterion,
@@ -131,13 +134,14 @@ def _progress() -> Iterator[Callable[[int, int], None]]:
 
 
 def _warn(comparison: Comparison, most: int = 5) -> None:
+    from oasis_opt.cli.display import warn
     from oasis_opt.reports.study_tables import fault_lines
 
     lines = fault_lines(comparison.rows)
     for line in lines[:most]:
-        print("warning: " + "".join(c if c.isprintable() else " " for c in line), file=sys.stderr)
+        warn(line)
     if len(lines) > most:
-        print(f"warning: and {len(lines) - most} more; see rows.csv", file=sys.stderr)
+        warn(f"and {len(lines) - most} more; see rows.csv")
 
 
 def _show(comparison: Comparison, out: Path, longest: int = 30) -> None:
@@ -146,20 +150,20 @@ def _show(comparison: Comparison, out: Path, longest: int = 30) -> None:
     from rich.table import Table
     from rich.text import Text
 
+    from oasis_opt.cli.display import printable
     from oasis_opt.reports.study_tables import study_tables
 
     def plain(text: str) -> Text:
-        return Text("".join(c if c.isprintable() else " " for c in text))
+        return Text(printable(text))
 
     console = Console(width=None if sys.stdout.isatty() else 160)
     for tables in study_tables(comparison).values():
         for table in (table for table in tables if len(table.rows) <= longest):
-            shown = Table(
-                title=plain(table.title), title_justify="left", box=SIMPLE_HEAD, padding=(0, 1, 0, 0)
-            )
+            console.print(plain(table.title), style="bold")
+            shown = Table(box=SIMPLE_HEAD, padding=(0, 1, 0, 0))
             for head, numeric in zip(table.header, table.numeric, strict=True):
                 shown.add_column(plain(head), justify="right" if numeric else "left", overflow="fold")
             for row in table.rows:
                 shown.add_row(*map(plain, row))
             console.print(shown)
-    print(f"{len(comparison.rows)} runs. Report: {out / 'report.html'}")
+    print(f"{len(comparison.rows)} run(s). Report: {out / 'report.html'}")

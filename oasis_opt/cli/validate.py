@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import sys
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any
@@ -40,7 +39,7 @@ def validate(
     limits.TRIALS.check(trials)
     source = load(sources, flags.pairs("--set", settings), seed)
     model, stated = source.model, source.problem(flags.request(k, criterion))
-    selected = stated.evaluate(flags.selection(select, model.names)).selected
+    selected = stated.resolve(flags.selection(select, model.names))
     weights = counts_of(selected, len(model))
     # Any rig can be measured, whatever budget or count its file sets for the search.
     free = replace(source.request, k=None, at_most=int(weights.max()))
@@ -74,6 +73,7 @@ def _warnings(metrics: Mapping[str, Any]) -> list[str]:
 
 
 def _show(solution: Solution) -> None:
+    from oasis_opt.cli.display import printable, warn
     from oasis_opt.reports.wording import length, number
 
     metrics = solution.metrics
@@ -93,6 +93,6 @@ def _show(solution: Solution) -> None:
     if metrics.get("runs"):
         lines["converged"] = f"{metrics['runs'] - metrics['not_converged']} of {metrics['runs']} runs"
     for key, text in lines.items():
-        print(f"{key:<22}" + "".join(c if c.isprintable() else " " for c in text))
+        print(f"{key:<22}" + printable(text))
     for warning in solution.warnings:
-        print("warning: " + "".join(c if c.isprintable() else " " for c in warning), file=sys.stderr)
+        warn(warning)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
@@ -16,7 +17,7 @@ from oasis_opt.studies.summary import column, errors, grouped
 
 MOST_PANELS = 12
 ERROR_NAMES = {
-    "anchored_rmse_m": "measured RMSE, exact anchor (m)",
+    "anchored_rmse_m": "RMSE, anchor put back (m)",
     "measured_rmse_m": "measured RMSE (m)",
     "position_rmse_m": "predicted RMSE (m)",
 }
@@ -88,6 +89,9 @@ def error_figure(rows: Sequence[Row], styles: Styles, key: str, by: str = "label
     figure, drawn = _per_case(rows, styles, lambda runs: errors(runs, key), ERROR_NAMES[key], by)
     for ax, _ in drawn:
         log_scale(ax)
+        medians = np.concatenate([[np.nan], *(line.get_ydata() for line in ax.lines)])
+        if ax.get_yscale() == "log":  # the band of a nearly blind rig would squeeze all else
+            ax.set_ylim(top=min(ax.get_ylim()[1], 3 * np.nanmax(medians)))
     legend(figure, figure.axes)
     return figure
 
@@ -128,6 +132,9 @@ def value_error_figure(rows: Sequence[Row], styles: Styles, key: str) -> Figure:
         log_scale(ax, "x")
         log_scale(ax, "y")
     legend(figure, axes)
+    for dots in figure.legends[0].legend_handles:
+        if isinstance(dots, PathCollection):
+            dots.set(sizes=[30], alpha=1)
     return figure
 
 

@@ -40,7 +40,7 @@ def _page(comparison: Comparison) -> Page:
         facts={
             "runs": f"{len(rows):,}",
             "problems": f"{len(grouped(rows, 'problem')):,}",
-            "proved optimal": f"{sum(row['proved'] for row in rows):,}",
+            "proved": f"{sum(row['proved'] for row in rows):,}",
             "failed": f"{sum(row['status'] == 'failed' for row in rows):,}",
             "wrong claims": f"{sum(bool(row['flags']) for row in rows):,}",
             "solvers' CPU time": duration(column(rows, "cpu_seconds").sum()),

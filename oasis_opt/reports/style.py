@@ -62,7 +62,9 @@ def log_scale(ax: Axes, which: str = "y") -> None:
     if not 0 < low <= high < math.inf or high / low < 3:
         return
     (ax.set_yscale if which == "y" else ax.set_xscale)("log")
-    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 60 else (1,), numticks=9))
+    axis.set_major_locator(
+        LogLocator(subs=(1, 2, 5) if high / low < 60 else (1,), numticks=9 if which == "y" else 4)
+    )
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())
 

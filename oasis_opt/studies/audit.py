@@ -23,12 +23,15 @@ def _audited(row: Row, best: Row | None) -> Row:
     flags = [*row["flags"], *_contradictions(row, best)]
     if row["status"] == "optimal" and (gap is None or gap > row["tolerance"] + _ROUND_OFF):
         flags.append("it claims to be optimal, but its bound does not show that")
+    settled = row["status"] == "optimal" or (
+        row["status"] in ("unobservable", "infeasible") and not row["selected"]
+    )
     return row | {
         "flags": flags,
         "gap": gap,
         "best_known": known,
         "gap_to_best": (known - value) / known if known and value is not None else None,
-        "proved": row["status"] == "optimal" and not flags,
+        "proved": settled and not flags,
     }
 
 

@@ -86,19 +86,26 @@ class DaskExecutor:
                     yield job.row(error="every Dask worker that took this run was lost")
                 except Exception as error:
                     raise InputError(
-                        f"the cluster at {self.address} failed ({type(error).__name__}: {error}). Its "
-                        "workers need this release of oasis-opt. The same command resumes the study"
+                        f"the cluster at {self.address} failed, or its workers lack this oasis-opt. "
+                        f"The same command resumes the study. Dask says: {type(error).__name__}: {error}"
                     ) from None
                 submit(1)
 
     def _connect(self) -> Any:
         try:
             from distributed import Client
+            from distributed.comm import get_address_host_port
         except ImportError:
             raise InputError("--scheduler needs Dask: install the extra `cluster` of oasis-opt") from None
         try:
+            get_address_host_port(self.address)
+        except (ValueError, NotImplementedError):
+            raise InputError(
+                f"--scheduler {self.address}: write an address such as tcp://127.0.0.1:8786"
+            ) from None
+        try:
             return Client(self.address, timeout=10, set_as_default=False)
-        except (OSError, ValueError) as error:
+        except (OSError, RuntimeError, ValueError) as error:
             raise InputError(f"no Dask scheduler answers at {self.address}: {error}") from None
 
 

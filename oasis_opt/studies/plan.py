@@ -113,7 +113,8 @@ def _first_seed(case: Job, part: Part) -> Iterator[Job]:
             how: Mapping[str, Any] = {"solver": entrant.name, "options": entrant.options}
             yield replace(job, label=entrant.shown, time_limit=entrant.time_limit or job.time_limit, **how)
         wanted = baselines if part.baselines is None else part.baselines
-        yield from (replace(job, label=name) for name in wanted if name in baselines)
+        fitting = {name for name, rig in baselines.items() if job.k in (None, len(rig))}
+        yield from (replace(job, label=name) for name in wanted if name in fitting)
     for name in (name for name in part.baselines or [] if name not in offered):
         raise InputError(f"{case.case}: {unknown('baseline', name, offered)}")
 

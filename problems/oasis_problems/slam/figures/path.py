@@ -61,9 +61,8 @@ def draw_path(ax: Axes, scene: Scene, weights: Floats, covariances: Floats | Non
         (corners.min(axis=0) + corners.max(axis=0)) / 2,
         float(np.ptp(corners, axis=0).max() or 1),
     )
-    note = ""
     if covariances is not None:
-        note = _draw_ellipses(ax, path, covariances[:, ground][:, :, ground], extent)
+        _draw_ellipses(ax, path, covariances[:, ground][:, :, ground], extent)
     ax.set(
         xlim=centre[0] + extent * np.array([-0.56, 0.56]), ylim=centre[1] + extent * np.array([-0.56, 0.56])
     )
@@ -71,13 +70,13 @@ def draw_path(ax: Axes, scene: Scene, weights: Floats, covariances: Floats | Non
     ax.locator_params(nbins=5)
     label(
         ax,
-        (scene.name if len(scene.name) < 25 else "…" + scene.name[-23:]) + note,
+        scene.name if len(scene.name) < 29 else "…" + scene.name[-27:],
         *(f"{'xyz'[a]} (m)" for a in ground),
     )
 
 
-def _draw_ellipses(ax: Axes, path: Floats, covariances: Floats, extent: float) -> str:
-    """Magnified by a round factor where they would be too small to see. Returns the words for that."""
+def _draw_ellipses(ax: Axes, path: Floats, covariances: Floats, extent: float) -> None:
+    """Magnified by a round factor where they would be too small to see."""
     some = slice(None, None, math.ceil(len(path) / _MOST_ELLIPSES))
     variances, directions = np.linalg.eigh(covariances[some])
     diameters = 2 * _RADIUS_95 * np.sqrt(np.maximum(variances, 0))
@@ -94,4 +93,5 @@ def _draw_ellipses(ax: Axes, path: Floats, covariances: Floats, extent: float) -
         )
     )
     ax.plot([], [], "o", markerfacecolor=(COLOURS[1], 0.12), color=COLOURS[1], label="95% error ellipse")
-    return f" (ellipses × {factor:,})" if factor > 1 else ""
+    if factor > 1:
+        ax.text(0.02, 0.01, f"ellipses × {factor:,}", transform=ax.transAxes, fontsize=9, color=COLOURS[1])
