@@ -146,6 +146,8 @@ def read_table(path: str | PathLike[str], *, first_columns: int | None = None) -
     name = str(path)
     lines, numbers, comments, separator = _sort_lines(read_text(path, notes), name)
     rows, numbers = cell.split_lines(lines, numbers, separator, name)
+    if len(rows) > 2 and rows[0][: filled(rows[0])] == [str(len(rows) - 1)] and filled(rows[1]) >= 3:
+        rows, numbers = rows[1:], numbers[1:]  # point clouds often begin with their number of points
     if first_columns is not None:
         rows = [row[:first_columns] for row in rows]
     layout = find_layout(rows)

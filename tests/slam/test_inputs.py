@@ -51,6 +51,25 @@ LAYOUTS = {
     "a stamp used twice": text_of(np.vstack([TUM, TUM[5] + [0, 1, 0, 0, 0, 0, 0, 0]])),
     "stamps rounded away": text_of(np.column_stack([np.full(30, 1.3e9), TUM[:, 1:]])),
     "time and matrix": text_of(np.column_stack([TUM[:, 0], KITTI])[::-1]),
+    "4 x 4 by columns": text_of(POSES.swapaxes(1, 2).reshape(-1, 16)),
+    "seconds and nanoseconds": text_of(
+        np.column_stack([*np.divmod(1.4e18 + 2**29 * 1.5 * np.arange(30), 1e9), TUM[:, 1:]])[::-1],
+        ",",
+        "header.stamp.sec,header.stamp.nanosec,x,y,z,qx,qy,qz,qw",
+    ),
+    "frames in the names, with 17 columns and qw last": text_of(
+        EUROC[:, [0, 1, 2, 3, 5, 6, 7, 4, *range(8, 17)]],
+        ",",
+        "timestamp,p_WS_W_x,p_WS_W_y,p_WS_W_z,q_WS_x,q_WS_y,q_WS_z,q_WS_w,v_WS_W_x" + ",bias" * 8,
+    ),
+    "frames after the names": text_of(
+        EUROC[:, :8],
+        ",",
+        "time," + ",".join(f"{name}_world_device" for name in ["tx", "ty", "tz", "qw", "qx", "qy", "qz"]),
+    ),
+    "a unit after the names": text_of(
+        TUM * [1, 1e3, 1e3, 1e3, 1, 1, 1, 1], ",", "t,x_mm,y_mm,z_mm,qx,qy,qz,qw"
+    ),
     "4 x 4": text_of(POSES.reshape(-1, 16)),
     "named matrix": text_of(
         KITTI[:, [3, 7, 11, 0, 1, 2, 4, 5, 6, 8, 9, 10]], " ", "tx ty tz r11 r12 r13 r21 r22 r23 r31 r32 r33"
@@ -82,6 +101,11 @@ def test_rounded_matrices_become_exact_rotations(tmp_path):
         (text_of(np.vstack([TUM, [2e9, 0, 0, 0, 0, 0, 0, 0]])), "line 31: the quaternion is zero"),
         (text_of(np.vstack([KITTI, -KITTI[0]])), "line 31: not a rotation"),
         (text_of(np.column_stack([np.arange(30), TUM[:, 1:], np.full(30, 7)])), "9 numbers"),
+        (text_of(np.column_stack([KITTI, TUM[:, 4:]])), "not a 4 × 4 pose"),
+        (
+            text_of(KITTI[:, :9], " ", "# IMAGE_ID, QW, QX, QY, QZ, TX, TY, TZ, CAMERA_ID"),
+            "camera_from_world",
+        ),
         (text_of(TUM[:1]), "only 1 pose"),
     ],
     ids=lambda value: value[:20],
@@ -193,6 +217,8 @@ def test_colmap_and_named_tables_give_their_points(tmp_path):
         header + "".join(rows),
         "".join(rows),
         named,
+        "12\n" + text_of(POINTS),
+        "//X,Y,Z\n12\n" + text_of(POINTS, ","),
         text_of(POINTS, ",", "easting,northing,height"),
     ):
         assert np.array_equal(slam.read_landmarks(saved(tmp_path, content)), POINTS)
@@ -203,3 +229,16 @@ def test_colmap_and_named_tables_give_their_points(tmp_path):
     ):
         with pytest.raises(oa.InputError, match=message):
             slam.read_landmarks(saved(tmp_path, content))
+
+
+def test_an_obj_mesh_is_refused_since_its_normals_would_pass_for_points(tmp_path):
+    with pytest.raises(oa.InputError, match="Convert it to PLY"):
+        slam.read_landmarks(saved(tmp_path, "v 1 2 3\nv 4 5 6\nvn 0 0 1\n", "map.obj"))
+
+
+def test_doubt_about_unnamed_columns_mentions_the_place_of_qw(tmp_path):
+    turns = Rotation.from_rotvec(np.outer(np.linspace(0, 5, 30), [0, 0, 1])).as_quat()
+    notes = []
+    rows = np.column_stack([TUM[:, 0], np.zeros((30, 3)), np.roll(turns, 1, axis=1)])
+    slam.read_trajectory(saved(tmp_path, text_of(rows)), "ros", notes=notes)
+    assert "that qw comes last" in notes[0]

@@ -17,6 +17,7 @@ from oasis_problems.slam.simulation import FARTHEST_M
 _COLMAP_ROW = re.compile(r"(?m)^\d+( \S+){3}( \d{1,3}){3} \S+( \d+ \d+)+ ?\r?$")
 _OTHER_FORMATS = {
     ".bin": "a binary model. Convert it with `colmap model_converter --output_type TXT`",
+    ".obj": "an OBJ mesh. Convert it to PLY",
     ".pcd": "a PCD cloud. Convert it to PLY",
     ".las": "a LAS cloud. Convert it to PLY or CSV",
     ".laz": "a LAZ cloud. Convert it to PLY or CSV",

@@ -53,7 +53,8 @@ def read_trajectory(
     notes += table.notes
     if columns is not None:
         table = _renamed(table, columns)
-    layout = _by_names(table) or _by_content(table)
+    stated = _by_names(table)
+    layout = stated or _by_content(table)
     table = _tracked(table, layout, notes)
     poses = _poses(table, layout, notes)
     if layout.time is not None:
@@ -62,9 +63,11 @@ def read_trajectory(
         raise InputError(f"{path}: only 1 pose, but a trajectory needs 2 or more")
     poses = poses @ file_from_body
     if doubt := _doubt_axes(poses):
-        notes.append(
-            f"{path}: with axes = {axes!r}, {doubt}. Check where the file's x, y and z point on the robot."
-        )
+        advice = "Check where the file's x, y and z point on the robot"
+        if not stated and len(layout.pose) == 7:
+            order = "last" if layout.pose[6] > layout.pose[3] else "first"
+            advice += f", and that qw comes {order}; `columns` states another order"
+        notes.append(f"{path}: with axes = {axes!r}, {doubt}. {advice}.")
     return poses
 
 
@@ -80,6 +83,11 @@ def _renamed(table: Table, columns: str | Sequence[str]) -> Table:
 
 
 def _by_names(table: Table) -> _Layout | None:
+    if {"image_id", "camera_id"} <= set(table.keys):
+        raise InputError(
+            f"{table.path}: COLMAP's images.txt holds camera_from_world, in no order of time. "
+            "Invert the poses, sort them, and save them in the TUM format"
+        )
     time, position = header.time_column(table), header.position_columns(table)
     if matrix := header.matrix_columns(table):
         return _Layout(time, matrix)
@@ -107,7 +115,7 @@ def _by_content(table: Table) -> _Layout:
             0 <= start <= 2
             and is_rotation(_sample(table, start, 12).reshape(-1, 3, 4)[:, :, :3]).mean() > 0.5
         ):
-            return _Layout(start - 1 if start else None, range(start, start + 12))
+            return _Layout(start - 1 if start else None, _matrix_order(table, start))
     time = int(width > 8 and _has_index(table))
     rest = width - time
     if rest >= 8:
@@ -128,6 +136,21 @@ def _by_content(table: Table) -> _Layout:
         f"{table.where(0)}: {width} numbers, but a TUM pose has 8 ({_FORMATS['tum']}), a KITTI pose 12 "
         "and a EuRoC state 17. For any other layout, name the columns in a header or under `columns`"
     )
+
+
+def _matrix_order(table: Table, start: int) -> list[int]:
+    """The columns of the top three rows. A 4 × 4 matrix shows by its zeros if it is stored by columns."""
+    places = start + np.arange(16).reshape(4, 4)
+    if table.width - start == 16:
+        table = _tracked(table, _Layout(None, range(start, start + 3)), [])
+        row, column = (np.abs(table.numbers(edge)).max() > 1e-3 for edge in (places[3, :3], places[:3, 3]))
+        if row and column:
+            raise InputError(
+                f"{table.path}: 16 numbers, but not a 4 × 4 pose, which ends in 0 0 0 1. "
+                "Name the columns in a header or under `columns`"
+            )
+        places = places.T if row else places
+    return [int(place) for place in places[:3].flat]
 
 
 def _sample(table: Table, start: int, count: int) -> Floats:
@@ -174,6 +197,8 @@ def _poses(table: Table, layout: _Layout, notes: list[str]) -> Floats:
 def _in_time_order(table: Table, column: int, poses: Floats, notes: list[str]) -> Floats:
     if table.is_numeric(column):
         stamps = table.numbers([column])[:, 0]
+        if (fraction := header.fraction_column(table)) is not None:
+            stamps = stamps - stamps.min() + 1e-9 * table.numbers([fraction])[:, 0]
     elif all(text[:4].isdigit() and text[4:5] == "-" for text in table.text(column)):
         stamps = np.unique(table.text(column), return_inverse=True)[1].astype(np.float64)  # ISO dates
     else:
