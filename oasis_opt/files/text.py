@@ -3,6 +3,8 @@
 import codecs
 import re
 import stat
+from difflib import get_close_matches
+from itertools import islice
 from os import PathLike
 from pathlib import Path
 
@@ -23,6 +25,7 @@ _NOT_TEXT = {
     b"#ROSBAG": "a ROS bag. Export its poses as text first",
     b"version https://git-lfs": "a Git LFS pointer. Fetch the file itself with `git lfs pull`",
 }
+_MOST_NEIGHBOURS = 2000
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "gb18030", "cp932", "cp949", "big5"]
 
 
@@ -61,9 +64,20 @@ def _read_bytes(path: Path) -> bytes:
     except InputError:
         raise
     except FileNotFoundError:
-        raise InputError(f"{path}: no such file") from None
+        raise InputError(f"{path}: no such file{_neighbour(path)}") from None
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be read ({getattr(error, 'strerror', None) or error})") from None
+
+
+def _neighbour(path: Path) -> str:
+    """A hint at a file of nearly that name: in another case, say, or with a .txt that Windows hides."""
+    try:
+        names = {entry.name.lower(): entry for entry in islice(path.parent.iterdir(), _MOST_NEIGHBOURS)}
+    except OSError:
+        return ""
+    names = {key: entry for key, entry in names.items() if entry != path}  # a broken link is listed too
+    nearest = get_close_matches(path.name.lower(), names, n=1, cutoff=0.75)
+    return f". Did you mean {str(names[nearest[0]])!r}?" if nearest else ""
 
 
 def _decode(data: bytes, path: str, notes: list[str]) -> str:

@@ -131,6 +131,13 @@ def test_a_big_cloud_is_thinned_and_the_output_says_so(tmp_path):
         ("run.txt", "data\\run.txt", "control character"),
         ("windows = 2", "windows = 1000000000", "scenarios, but the limit"),
         ("windows = 2", "landmarks = { per_metre = 1e9 }", "landmarks in one scenario, but the limit"),
+        ("choose = 2", "k = 2", "Write it as choose"),
+        ("size =", "resolution =", "Write it as size"),
+        ("focal_px = 320", "focal_px = 320\ncost = 5", "Write it as attributes = { cost"),
+        ("[sensor.wide]", "[sensor]", r"^[^\n]*begin each sensor with \[sensor.NAME\][^\n]*$"),
+        ("[sensor.wide]", "[[sensor]]", "begin each sensor with"),
+        ("[0.3, 20]", "20", r"must be \[nearest, farthest\]"),
+        ("run.txt", "Run.txt.txt", "no such file. Did you mean .*run.txt"),
         ("choose = 2", "version = 2", "format version 2.*Upgrade"),
     ],
 )
@@ -165,3 +172,32 @@ def test_each_example_has_mixed_sensors_and_a_rig_within_its_budget(name):
     for key, most in source.request.budget.items():
         assert source.model.attributes[key][solution.selected].sum() <= most
     assert 0 < solution.metrics["position_rmse_m"] < 1
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "message"),
+    [
+        ("sensor.wide.focal_px", 3.6, "focal length in mm"),
+        ("mount.front.yaw_deg", [-0.52, 0, 1.57], "mount.front: yaw_deg looks like radians"),
+        ("mount.front.xyz", [300, 100, 200], "in metres, not mm"),
+        ("mount.front.yaw_deg", [-2, 0, 1.5, 3], None),
+    ],
+)
+def test_numbers_that_look_like_another_unit_get_a_warning(tmp_path, key, value, message):
+    notes = load(tmp_path, settings={key: value}).model.notes
+    assert message in notes[0] if message else not notes
+
+
+def test_slips_with_a_source_or_a_setting_say_what_to_write(tmp_path):
+    names = load(tmp_path).model.names
+    with pytest.raises(oa.InputError, match=r"a folder.*It holds .*design\.toml"):
+        oa.load(tmp_path)
+    with pytest.raises(oa.InputError, match=r"sensor\.NAME\.noise_px"):
+        load(tmp_path, settings={"noise_px": 2})
+    with pytest.raises(oa.InputError, match="without quotes"):
+        load(tmp_path, settings={"budget.cost": 9, "sensor.wide.attributes.cost": "120"})
+    with pytest.raises(oa.InputError, match=r'\[\[mount\]\] with name = "front"'):
+        load(tmp_path, settings={"mount": {"front": {"sensor": "wide"}}})
+    with pytest.raises(oa.InputError, match=r"named \.csv"):
+        oa.load(tmp_path / "run.txt", {"formula": "x"})
+    assert oa.load((tmp_path / "design.toml").rename(tmp_path / "design.toml.txt")).model.names == names

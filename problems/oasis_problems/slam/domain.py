@@ -13,6 +13,7 @@ from oasis_opt.errors import InputError
 from oasis_opt.language.domain import Domain
 from oasis_opt.language.expressions import Selection
 from oasis_opt.language.objectives import L, Objective
+from oasis_opt.reports.wording import length
 from oasis_problems.slam.baselines import standard_rigs
 from oasis_problems.slam.sensors import Camera
 
@@ -51,16 +52,14 @@ class PoseDomain(Domain):
         lines = []
         if error is not None:
             lines.append(
-                f"Predicted position error: {_length(error)} (RMS over the poses, the Cramér-Rao bound)"
+                f"Predicted position error: {length(error)} (RMS over the poses, the Cramér-Rao bound)"
             )
         if each and None not in each:
             worst = problem.model.scenarios[int(np.argmax(each))].name
-            lines.append(f"By scenario: from {_length(min(each))} to {_length(max(each))} ({worst})")
+            lines.append(
+                f"Its range over the scenarios: {length(min(each))} to {length(max(each))} ({worst})"
+            )
         return lines
-
-
-def _length(metres: float) -> str:
-    return f"{metres:.3g} m" if metres >= 0.1 else f"{1000 * metres:.3g} mm"
 
 
 def position(selection: Selection) -> Objective:

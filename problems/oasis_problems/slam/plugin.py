@@ -7,7 +7,7 @@ from inspect import signature
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from oasis_opt.errors import InputError
+from oasis_opt.errors import InputError, listing
 from oasis_opt.plugins import ProblemPlugin
 from oasis_problems import slam
 from oasis_problems.slam.settings import keywords
@@ -25,8 +25,14 @@ def _accepts(sources: Sequence[str]) -> bool:
 def _load(sources: Sequence[str], settings: Mapping[str, Any], seed: int | None) -> tuple[Model, Request]:
     from oasis_opt.language.request import Request
 
-    whole = [name for name in sources if name == "room" or name.lower().endswith(".toml")]
+    for name in sources:
+        if name != "room" and Path(name).is_dir():
+            raise InputError(f"{name}: a folder, where a file is needed{_inside(Path(name))}")
+    # Notepad adds .txt to a name, and Windows hides it.
+    whole = [name for name in sources if name == "room" or name.lower().endswith((".toml", ".toml.txt"))]
     if not whole:
+        if "formula" in settings:
+            raise InputError(f"{sources[0]}: a formula needs a table of design points, named .csv or .tsv")
         return slam.read_log(sources, **_keywords(slam.read_log, settings)), Request()
     if len(sources) > 1:
         raise InputError(f"{whole[0]} is a whole source, with its own scenarios: give it alone")
@@ -36,6 +42,14 @@ def _load(sources: Sequence[str], settings: Mapping[str, Any], seed: int | None)
     from oasis_problems.slam.design.build import read_design
 
     return read_design(Path(sources[0]), settings, seed)
+
+
+def _inside(folder: Path) -> str:
+    """The sources in the folder that were likely meant."""
+    for pattern in ("*.toml", "instance.npz", "*.csv", "*.txt"):
+        if found := sorted(map(str, folder.glob(pattern))):
+            return f". It holds {listing(found, 4)}"
+    return ""
 
 
 def _keywords(function: Callable[..., Model], settings: Mapping[str, Any]) -> dict[str, Any]:

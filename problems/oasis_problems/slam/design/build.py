@@ -11,7 +11,7 @@ from oasis_opt import limits
 from oasis_opt.errors import InputError, listing, unknown
 from oasis_opt.language.model import Model
 from oasis_opt.language.request import Request
-from oasis_problems.slam.design import schema
+from oasis_problems.slam.design import schema, units
 from oasis_problems.slam.design.document import read_document
 from oasis_problems.slam.design.keyframes import keyframes
 from oasis_problems.slam.design.surroundings import scatter, thin, within
@@ -34,6 +34,7 @@ def read_design(path: Path, settings: Mapping[str, Any], seed: int | None) -> tu
     design = read_document(path, settings, files.notes)
     with _at(str(path)):
         candidates, rigs = _candidates(design, files)
+        files.notes.extend(units.doubts(design))
         _check_budget(design, candidates, files.notes)
         body, worlds = _boxes("body", design.body), []
         with _at("odometry"):
@@ -150,10 +151,16 @@ def _sensor(name: str, section: schema.SensorSection, files: _Files) -> Sensor:
 
 
 def _check_budget(design: schema.Design, candidates: Sequence[Candidate], notes: list[str]) -> None:
+    lacking: dict[str, list[str]] = {}
     for key in design.budget:
+        given = [each.attributes[key] for each in candidates if key in each.attributes]
+        if text := next((value for value in given if isinstance(value, str)), None):
+            raise InputError(f"budget: {key} is the text {text!r}. Write it as a number, without quotes")
         free = list(dict.fromkeys(each.sensor.name for each in candidates if key not in each.attributes))
-        if free and any(key in each.attributes for each in candidates):
-            notes.append(f"No {key} is given for {listing(free)}, so it counts as 0 in the budget.")
+        if free and given:
+            lacking.setdefault(listing(free), []).append(key)
+    for sensors, keys in lacking.items():
+        notes.append(f"No {' or '.join(keys)} is given for {sensors}, so it counts as 0 in the budget.")
 
 
 def _worlds(

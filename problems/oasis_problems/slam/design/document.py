@@ -12,7 +12,7 @@ from pydantic import ValidationError
 from oasis_opt import limits
 from oasis_opt.errors import InputError, unknown
 from oasis_opt.files.text import read_text
-from oasis_problems.slam.design.schema import VERSION, Design, ScenarioSection
+from oasis_problems.slam.design.schema import VERSION, Design, MountSection, ScenarioSection, SensorSection
 
 _MISSING = {
     "axes": "It says where the file's x, y and z point on the robot: ros, optical, or letters as in urf",
@@ -25,8 +25,14 @@ _SLIPS = (
     (r"=\s*(?:True|False|TRUE|FALSE)", "Write true and false in lower case"),
     (r"=\s*\[?\s*[^\W\d]", 'Put text in "quotes"'),
     (r"[=\[,]\s*-?\.\d", "Write 0.5, not .5"),
-    (r"^\s*\[(?:mount|scenario|body|obstacle)\]", "A table that repeats takes two brackets, as in [[mount]]"),
+    (r"^\s*\[+(?:mount|scenario|body|obstacle)\]", "Begin each table that repeats like this: [[mount]]"),
 )
+_LISTS = {
+    "size": "[width, height] for an image or [x, y, z] for a box",
+    "xyz": "[x, y, z]",
+    "range_m": "[nearest, farthest]",
+    "distance_m": "[nearest, farthest]",
+}
 _KINDS = {
     "int_type": "a whole number",
     "float_type": "a number",
@@ -48,10 +54,17 @@ def read_document(path: Path, settings: Mapping[str, Any], notes: list[str]) -> 
         raise InputError(
             f"{path}: format version {version}, but this release reads {VERSION}. Upgrade oasis-opt"
         )
+    for kind in ("sensor", "rig"):
+        tables = content.get(kind, {})
+        if not isinstance(tables, dict) or not all(isinstance(table, dict) for table in tables.values()):
+            raise InputError(f"{path}: begin each {kind} with [{kind}.NAME], with a name of your choice")
     for key, value in settings.items():
         parts = key.split(".")
         if parts[0] not in Design.model_fields:
             if parts[0] not in ScenarioSection.model_fields:
+                for table, section in (("sensor", SensorSection), ("mount", MountSection)):
+                    if parts[0] in section.model_fields:
+                        raise InputError(f"--set {key}: say of which {table}, as in {table}.NAME.{key}")
                 raise unknown("setting", key, [*Design.model_fields, *ScenarioSection.model_fields])
             parts.insert(0, "scenario")
         try:
@@ -108,6 +121,8 @@ def _fault(content: Any, error: Any) -> str:
     if error["type"] == "value_error":
         return (f"{place}: " if place else "") + str(error["ctx"]["error"])
     given = repr(error["input"])[:60]
+    if error["type"] == "list_type" and (key := error["loc"][-1]) in _LISTS:
+        return f"{place} is {given}, but must be {_LISTS[key]}"
     if error["type"] in _KINDS:
         return f"{place} is {given}, but must be {_KINDS[error['type']]}"
     return f"{place} is {given}: {error['msg']}"

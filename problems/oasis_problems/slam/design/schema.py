@@ -11,6 +11,18 @@ from oasis_problems.slam.settings import number
 
 VERSION = 1
 _Item = TypeVar("_Item")
+# What other tools call our keys, where the nearest spelling would mislead.
+_OTHER_WORDS = {
+    "choose": ("k", "count", "select"),
+    "size": ("resolution", "width", "height"),
+    "focal_px": ("f", "fx", "fy", "focal_length", "intrinsics"),
+    "centre_px": ("cx", "cy", "principal_point"),
+    "model": ("type", "kind"),
+    "xyz": ("position", "pos", "origin", "translation", "centre", "center"),
+    "attributes": ("cost", "price", "power", "mass", "weight"),
+    "trajectory": ("file", "path", "poses"),
+    "landmarks": ("map", "points", "cloud"),
+}
 
 
 def _listed(value: Any) -> Any:
@@ -49,6 +61,12 @@ class Section(BaseModel):
                 continue
             if key in Design.model_fields:
                 raise InputError(f"{key} belongs at the top of the file, above the first [table]")
+            for ours, words in _OTHER_WORDS.items():
+                if key.lower() in words and ours in cls.model_fields:
+                    form = f"attributes = {{ {key} = ... }}" if ours == "attributes" else ours
+                    raise InputError(f"unknown key {key!r}. Write it as {form}")
+            if cls is MountSection and isinstance(given[key], dict) and "name" not in given:
+                raise InputError(f'write [[mount]] with name = "{key}" below it, not [mount.{key}]')
             raise unknown("key", key, cls.model_fields)
         return given
 

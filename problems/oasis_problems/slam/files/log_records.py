@@ -58,7 +58,8 @@ def _plain(text: str, path: Path) -> str:
     if first is None:
         raise InputError(
             f"{path}: not a measurement log, which has lines such as 'x 0 {_POSE[2:]}'. "
-            "A trajectory or a map goes into a design file: `oasis init` writes one"
+            "A trajectory or a map goes into a design file: `oasis init` writes one. "
+            "A table of design points must be named .csv or .tsv"
         )
     text = "\n" * text.count("\n", 0, first.start()) + text[first.start() :]
     commas = first[2] == "," or ", " in first[0]
