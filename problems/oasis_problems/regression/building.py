@@ -1,5 +1,6 @@
 """From design points and a statistical model to a pool of candidates."""
 
+import re
 from collections import Counter
 from typing import Any
 
@@ -26,6 +27,8 @@ from oasis_problems.regression.terms import (
 )
 
 _FAMILIES = ("normal", "logistic", "poisson")
+_R_FAMILIES = {"gaussian": "normal", "binomial": "logistic"}
+_QUATERNION = re.compile(r"(?i)(q|q_\w+_|q_|\S*orientation\W?)w\b")
 _LARGEST_PREDICTOR = 200.0
 
 
@@ -55,13 +58,18 @@ def model(
     noise       the standard deviation of a normal response: a number, or a column's name.
     attributes  columns that are not regressors where there is no formula. All columns serve in constraints.
     """
-    pool = as_points(points, "the points")
+    pool, family = as_points(points, "the points"), _R_FAMILIES.get(str(family), family)
     _check_names(pool)
     reserved = [pool.require(word) for word in split_list(attributes)]
     reserved += [pool.require(noise)] if isinstance(noise, str) else []
     notes = list(pool.notes)
     if formula is None:
         terms, regressors = plain_terms(pool, reserved)
+        if any(map(_QUATERNION.match, pool.columns)):
+            notes.append(
+                f"{pool.origin} looks like a trajectory, but was read as design points for a regression. "
+                "A trajectory goes into a design file: `oasis init` writes one."
+            )
     else:
         terms, regressors = formula_terms(pool, str(formula), reserved)
         notes += formula_notes(pool, str(formula), terms)

@@ -20,8 +20,17 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+_CAPTIONS = {
+    "design": "How many runs, or what share of them, go to each setting. Grey marks are unused candidates.",
+    "sensitivity": (
+        "A run is worth more where this is higher. For the best free weights the peak is 1. "
+        "Whole runs and constraints can leave it higher, even at a proved optimum."
+    ),
+}
+
+
 class Regression(Domain):
-    noun = "design point"
+    noun = "run"
 
     def __init__(self, experiment: Experiment) -> None:
         self.experiment = experiment
@@ -63,7 +72,10 @@ class Regression(Domain):
             for name, error in zip(experiment.interest_names, errors, strict=True)
         ]
         lines = ["Run sheet:", *sheet.sheet_lines(model, solution), *sheet.efficiency_lines(solution)]
-        lines.append(f"Standard errors: {listing(shown)}")
+        if np.isfinite(errors).any():
+            lines.append(f"Standard errors: {listing(shown)}")
+        if experiment.combination is not None and solution.criterion != "c":
+            lines.append("The setting c has no effect without --criterion c.")
         runs = len(solution.selected)
         if solution.weights and runs > 1 and problem.selection.at_most.max() == 1:
             lines.append(
@@ -102,7 +114,10 @@ class Regression(Domain):
 
         if not solution.value and not solution.relaxed_value:
             return {}
-        return {"design": plot_design(problem, solution), "sensitivity": plot_sensitivity(problem, solution)}
+        found = {"design": plot_design(problem, solution), "sensitivity": plot_sensitivity(problem, solution)}
+        for stem, figure in found.items():
+            figure.set_label(_CAPTIONS[stem])
+        return found
 
     def exports(self, problem: Problem, solution: Solution) -> dict[str, str]:
         return {"run_sheet.csv": sheet.sheet_csv(problem.model, solution)} if solution.selected else {}

@@ -15,7 +15,10 @@ _SETTINGS = ("formula", "family", "theta", "nuisance", "c", "prior", "augment", 
 
 
 def _accepts(sources: Sequence[str]) -> bool:
-    return all(name.lower().endswith((".csv", ".tsv")) for name in sources)
+    """Workbooks too, so that their reader can say how to save them."""
+    return all(
+        name.lower().endswith((".csv", ".tsv", ".csv.txt", ".xlsx", ".xls", ".ods")) for name in sources
+    )
 
 
 def _load(sources: Sequence[str], settings: Mapping[str, Any], seed: int | None) -> tuple[Model, Request]:

@@ -18,6 +18,7 @@ from oasis_problems.regression.points import Points
 # A name in backticks or quotes, or a bare one that is neither called nor part of a dotted name.
 _VARIABLE = re.compile(r"""`([^`]+)`|['"]([^'"]+)['"]|(?<![\w.])([^\W\d]\w*)(?![\w.]|\s*\()""")
 _EVERY_COLUMN = re.compile(r"(?<![\w.)\]])\.(?![\w.])")
+_R_FUNCTIONS = {"factor": "C(x)", "quad": "the terms out, as in a * b + I(a**2) + I(b**2)"}
 _BARE_POWER = re.compile(r"(?:^|[+~:*-])\s*([^\W\d]\w*)\s*(?:\*\*|\^)\s*(\d+)")
 
 
@@ -211,7 +212,11 @@ def _explained(what: str, points: Points | None = None) -> Iterator[None]:
         raise
     except Exception as error:  # the formula is the user's Python, which may fail in any way
         cause = str(error).split("\n")[0]
-        if points and (missing := re.search(r"`([^`]+)` is not present|name '(\w+)' is not defined", cause)):
+        if called := next((name for name in _R_FUNCTIONS if re.search(rf"\b{name}\(", what)), None):
+            cause = f"{called}() is R's. Write {_R_FUNCTIONS[called]}"
+        elif points and (
+            missing := re.search(r"`([^`]+)` is not present|name '(\w+)' is not defined", cause)
+        ):
             cause = f"{points.origin}: {unknown('column', missing[1] or missing[2], points.columns)}"
         elif "xor" in cause:
             cause = "inside I(...) a power is written with **, not ^"
