@@ -56,13 +56,11 @@ def show(problem: Problem, solution: Solution, as_json: bool) -> None:
 
 
 def _percent(share: float) -> str:
-    return (
-        f"{100 * share:.3g}%"
-        if 1e-6 <= abs(share) < 10
-        else f"{100 * share:,.0f}%"
-        if abs(share) >= 10
-        else "0.0001%"
-    )
+    return f"{100 * share:,.0f}%" if share >= 10 else f"{100 * share:.3g}%"
+
+
+def _at_most(gap: float) -> str:
+    return _percent(max(gap, 1e-6))
 
 
 def _counted(names: Sequence[str]) -> list[str]:
@@ -102,9 +100,9 @@ def _proof(solution: Solution) -> Iterator[str]:
     if solution.gap is None:
         claim = "The gap is unknown."
     elif solution.status == "optimal":
-        claim = f"Proved: no selection is more than {_percent(solution.gap)} better (the gap)."
+        claim = f"Proved: no selection is more than {_at_most(solution.gap)} better (the gap)."
     else:
-        claim = f"The best selection is at most {_percent(solution.gap)} better (the gap)."
+        claim = f"The best selection is at most {_at_most(solution.gap)} better (the gap)."
     yield f"Status: {solution.status}. {_HOW_IT_ENDED.get(solution.status, '')}{claim}"
     yield f"Solver {solution.solver}: {solution.evaluations:,} evaluations in {solution.seconds:.2f} s"
 
@@ -113,7 +111,7 @@ def _relaxation(problem: Problem, solution: Solution) -> Iterator[str]:
     if solution.weights is None or solution.relaxed_gap is None:
         return
     yield ""
-    yield f"Relaxed value: {solution.relaxed_value:.9g}, within {_percent(solution.relaxed_gap)} of the best"
+    yield f"Relaxed value: {solution.relaxed_value:.9g}, within {_at_most(solution.relaxed_gap)} of the best"
     heavy = sorted(zip(solution.weights, problem.model.names, strict=True), key=lambda pair: -pair[0])
     shown = [f"{weight:.4g} on {name}" for weight, name in heavy if weight > 1e-3 * heavy[0][0]]
     yield f"Weights: {listing(shown)}"
@@ -175,7 +173,7 @@ def live_progress(solver: str, time_limit: float) -> Iterator[Callable[[Progress
             gap = relative_gap(now.value, now.upper_bound)
             figures = {"best": now.value, "bound": now.upper_bound}
             parts = [f"{word} {figure:.6g}" for word, figure in figures.items() if figure is not None]
-            parts += [] if gap is None else [f"gap {_percent(gap)}"]
+            parts += [] if gap is None else [f"gap {_at_most(gap)}"]
             status.update(
                 Text(f"{solver}: {', '.join(parts)} | {now.seconds:.0f} of {time_limit:g} s | Ctrl-C stops")
             )

@@ -188,12 +188,15 @@ def solve_upper(buffer: Floats, start: Ints, reach: Ints, x: Floats) -> None:
             store(x, LANES * p, times(1 / buffer[start[p] + p], row))
 
 
-@kernel("F I I II I II I FF FF i")
+@kernel("F I I II I II I FF FF i F")
 def lift(
     buffer: Floats, start: Ints, inner: Ints, blocks: Ints, pivots: Ints, live: Ints, column: Ints,
-    x: Floats, z: Floats, lane: int,
+    x: Floats, z: Floats, lane: int, free: Floats,
 ) -> None:  # fmt: skip
-    """Write x and its best nuisance values to z (a row per variable), in eight columns from `lane` on."""
+    """Write x and its best nuisance values to z (a row per variable), in eight columns from `lane` on.
+
+    A nuisance variable past its block's rank could take any value. It takes `free[place]`.
+    """
     stride = z.shape[1]
     for p in range(len(x)):
         if column[p] >= 0:
@@ -202,7 +205,7 @@ def lift(
         first = blocks[block, 0]
         solved = first + live[block, 0]
         for k in range(solved, blocks[block, 1]):
-            store(z, column[pivots[k]] * stride + lane, splat(0.0))
+            store(z, column[pivots[k]] * stride + lane, splat(free[pivots[k]]))
         for k in range(solved - 1, first - 1, -1):
             p = pivots[k]
             a, b, c, d = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
@@ -213,7 +216,7 @@ def lift(
                 c = add_scaled(c, buffer[np.uintp(at + 2)], load(x, LANES * (j + 2)))
                 d = add_scaled(d, buffer[np.uintp(at + 3)], load(x, LANES * (j + 3)))
             total = add(add(a, b), add(c, d))
-            for later in range(k + 1, solved):
+            for later in range(k + 1, blocks[block, 1]):
                 r = pivots[later]
                 total = add_scaled(total, buffer[inner[p] + r], load(z, column[r] * stride + lane))
             store(z, column[p] * stride + lane, times(-1 / buffer[inner[p] + p], total))

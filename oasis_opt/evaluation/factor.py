@@ -35,7 +35,7 @@ class Factor:
         self._pivots = np.zeros(len(layout.start), np.int64)
         self._live = np.zeros((len(layout.blocks), 3), np.int64)
         self._upper = (self._buffer, layout.start, layout.reach)
-        self._ones = np.ones(layout.width)
+        self._ones, self._zeros = np.ones(layout.width), np.zeros(len(layout.start))
         self._scratch, self._random = lanes(layout.width), lanes(layout.width)
         self._random[: self.n] = np.random.default_rng(0).standard_normal((self.n, LANES))
 
@@ -104,15 +104,28 @@ class Factor:
             cholesky.solve_lower(*self._upper, x)
         cholesky.solve_upper(*self._upper, x)
 
-    def lift(self, x: Floats, z: Floats, lane: int = 0) -> None:
+    def lift(self, x: Floats, z: Floats, lane: int = 0, free: Floats | None = None) -> None:
         layout = self.structure
         rows = (layout.start, layout.inner, layout.blocks, self._pivots, self._live, layout.column)
-        cholesky.lift(self._buffer, *rows, x, z, lane)
+        cholesky.lift(self._buffer, *rows, x, z, lane, self._zeros if free is None else free)
+
+    def dropped_directions(self, z: Floats) -> bool:
+        """z ← a sum of the nuisance directions that were taken for unseen, each of about unit size.
+
+        False, and z is left alone, if every block that was seen at all had full rank.
+        """
+        ranks, blocks = self._live[:, 0], self.structure.blocks
+        if not ((ranks > 0) & (ranks < blocks[:, 1] - blocks[:, 0])).any():
+            return False
+        sizes = np.where(self.diagonal > 0, self.diagonal, np.inf)
+        self._scratch.fill(0.0)
+        self.lift(self._scratch, z, free=(2 + np.sin(np.arange(len(sizes)))) / np.sqrt(sizes))
+        return True
 
     def probe(self, x: Floats) -> float:
         """An estimate from above, good to a small factor, of λmin of S scaled to a unit diagonal.
 
-        It leaves in x a start for `lowest` that no earlier evaluation has influenced.
+        It leaves in x a start for `weakest` that no earlier evaluation has influenced.
         """
         scale = np.sqrt(self.diagonal[: len(x)])
         eigen.apply_inverse(*self._upper, scale, self._random, x)
@@ -128,8 +141,8 @@ class Factor:
         x /= scale[:, None]
 
     def lowest(self, x: Floats, tolerance: float) -> None:
-        """After `probe`: x ← the lowest unit eigenvectors of S; the first has its value to `tolerance`."""
-        x /= np.abs(x).max()
+        """x ← the lowest unit eigenvectors of S; the first has its value to `tolerance`."""
+        x[:] = self._random  # any other start could lack the lowest, and settle on the next
         dense = self.n <= _DENSE_EIGENSOLVE
         if eigen.iterate(
             *self._upper, self._ones, x, self._scratch, tolerance, _QUICK_STEPS if dense else _MOST_STEPS

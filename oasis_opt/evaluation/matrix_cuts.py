@@ -63,10 +63,10 @@ class MatrixCuts:
             if self.modes and rough:
                 self.modes.keep_tail(self._wide, trace, squares)
         if self._is_d:  # X = U⁻¹ is triangular, so its determinant is known exactly
-            scale = factor.n * float(np.exp(-factor.log_determinant() / factor.n))
-        else:
-            scale = trace * (trace / self._constant)
-        return squares / scale, (float(squares @ owners[asked]) - padding) / scale
+            size, gain = float(factor.n), float(np.exp(factor.log_determinant() / factor.n))
+        else:  # in two steps, since trace² can overflow
+            size, gain = trace, self._constant / trace
+        return squares / size * gain, (float(squares @ owners[asked]) - padding) / size * gain
 
     def _measure(self, z: Floats, owners: Floats, asked: Ints, allowed: float) -> tuple[Floats, float]:
         """Upper bounds on ‖J_k Z‖², and how much of their weighted sum is an allowance for rounding."""

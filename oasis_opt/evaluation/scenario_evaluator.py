@@ -58,14 +58,13 @@ class ScenarioEvaluator:
         strength = factor.probe(self._x)
         if strength < _SUSPECT or factor.ridge:
             strength = float(self._strengths(owners)[0])
-            factor.probe(self._x)
         self._was_null = strength < NULL and not self._general
         singular = strength < SINGULAR
         asked = factor.contributions.everyone if cuts else np.flatnonzero(owners)
         found, ceiling = self._cuts(owners, asked, rough=False, settled=not singular)
         if singular and self._general:
             singular = self._leaves_range(self._general, owners)
-        frail = factor.unclear or factor.ridge > 0 or strength < _FRAIL
+        frail = factor.unclear or factor.ridge > 0 or strength < _FRAIL or self._dropped_too_much(owners)
         value = 0.0 if singular else ceiling
         return Piece(value, ceiling, found if cuts else none, strength, frail, float(found[0, -1]))
 
@@ -84,14 +83,12 @@ class ScenarioEvaluator:
         """Nearly tight cuts at owners + blend · background. A `sketch` is looser and much cheaper."""
         self.factor.update(owners, blend)
         owners = owners + blend * self._background
-        if not self._matrix:
-            self.factor.probe(self._x)
-        elif sketch and self._matrix.modes:
+        if sketch and self._matrix and self._matrix.modes:
             return self._matrix.modes.cut(owners)[None]
         return self._cuts(owners, self.factor.contributions.everyone, rough=True, settled=False)[0]
 
     def _cuts(self, owners: Floats, asked: Ints, rough: bool, settled: bool) -> tuple[Floats, float]:
-        """After `probe`: the cuts' entries for the `asked` owners, and the first cut at `owners`."""
+        """The cuts' entries for the `asked` owners, and the first cut at `owners`."""
         if self._matrix:
             cut, value = self._matrix.cut(owners, asked, rough)
             return cut[None], value
@@ -102,6 +99,13 @@ class ScenarioEvaluator:
         alive = np.flatnonzero(sizes > 0.5)
         cuts = factor.contributions.squares(self._z, asked).T[alive] / sizes[alive, None]
         return cuts, float(cuts[0] @ owners[asked])
+
+    def _dropped_too_much(self, owners: Floats) -> bool:
+        """Whether J sees a nuisance direction that was too faint to survive in JᵀJ."""
+        factor, used = self.factor, np.flatnonzero(owners)
+        if not factor.dropped_directions(self._z):
+            return False
+        return bool(owners[used] @ factor.contributions.squares(self._z, used)[:, 0] > NULL)
 
     def _weakest(self, owners: Floats) -> Floats:
         """`_strengths`, for weights that are expected to be singular."""
@@ -154,8 +158,14 @@ class ScenarioEvaluator:
 
     def unseen_directions(self, owners: Floats) -> Floats:
         """Up to eight lifted directions that these weights cannot see, as columns."""
-        weak = self._weakest(owners) < SINGULAR
-        return self._z[:, weak]
+        weak = np.flatnonzero(self._weakest(owners) < SINGULAR)
+        scaled = self._x[:, weak] * np.sqrt(self.factor.diagonal[: len(self._x), None])
+        independent: list[int] = []
+        for lane in range(len(weak)):
+            trial = scaled[:, [*independent, lane]]
+            if np.linalg.svd(trial / np.linalg.norm(trial, axis=0), compute_uv=False)[-1] > 1e-4:
+                independent.append(lane)
+        return self._z[:, weak[independent]]
 
     def needed(self, owners: Floats, floor: float) -> Floats | None:
         """At weights of value 0: a mark on some owners such that every selection without one has value 0.
@@ -183,7 +193,6 @@ class ScenarioEvaluator:
     def lifted_eigenvectors(self, owners: Floats) -> Floats:
         """Up to eight of the lowest unit eigenvectors of S, lifted."""
         self.factor.update(owners)
-        self.factor.probe(self._x)
         self.factor.lowest(self._x, 1e-10)
         self.factor.lift(self._x, self._z)
         return self._z[:, self._x.any(axis=0)]

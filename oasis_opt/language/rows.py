@@ -7,7 +7,9 @@ from oasis_opt.language.expressions import Constraint, Linear, Selection
 
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _QUANTITY = r"count\(\s*\)|total\((?P<attribute>[^()]+)\)|s\[(?P<name>[^\]]+)\]"
-_TERM = re.compile(rf"\s*(?P<sign>[-+]?)\s*(?P<number>{_NUMBER})?\s*\*?\s*(?P<quantity>{_QUANTITY})?\s*")
+_TERM = re.compile(
+    rf"\s*(?P<sign>[-+]?)\s*(?P<number>{_NUMBER})?\s*(?P<times>\*?)\s*(?P<quantity>{_QUANTITY})?\s*"
+)
 _RELATION = re.compile(r"(<=|>=|==|=)(?![^\[(]*[\])])")
 _EXAMPLE = "as in 's[front:0] + s[rear:180] <= 1' or 'total(cost) + 50 * count() <= 900'"
 
@@ -24,7 +26,8 @@ def _parse_sum(side: str, text: str, s: Selection) -> Linear:
     total, place = 0 * s.count(), 0
     while place == 0 or place < len(side):
         term = _TERM.match(side, place)
-        if not term or not (term["number"] or term["quantity"]) or (place and not term["sign"]):
+        factors = bool(term and term["number"]) + bool(term and term["quantity"])
+        if not term or factors <= bool(term["times"]) or (place and not term["sign"]):
             raise InputError(
                 f"constraint {text!r}: cannot read {side[place:].strip()!r}. Write a sum, {_EXAMPLE}"
             )

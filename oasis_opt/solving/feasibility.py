@@ -11,6 +11,7 @@ from oasis_opt.solving.highs import INFEASIBLE, constraint_model
 from oasis_opt.standard.constraints import Constraints
 
 _PATIENCE = 1.0  # seconds that even a run with no time left spends on its first selection
+_FILLING_ROUNDS = 50  # rows that balance counts allow only a few picks a round; then HiGHS is quicker
 
 
 class Feasibility:
@@ -61,7 +62,9 @@ class Feasibility:
         matrix, lower, upper = self._constraints.side_rows
         selection, limit = base.copy(), self._constraints.box[1]
         spare, totals = self._constraints.count_range[1] - base.sum(), matrix @ base
-        while spare and len(order := order[selection[order] < limit[order]]):
+        for _ in range(_FILLING_ROUNDS):
+            if not spare or not len(order := order[selection[order] < limit[order]]):
+                break
             share, waiting, taken = max(spare // len(order), 1), order, []
             while spare and len(waiting):
                 k, waiting = waiting[0], waiting[1:]

@@ -72,6 +72,8 @@ def as_jacobian(matrix: object, what: str) -> Sparse:
         if matrix.ndim != 2:
             raise InputError(f"{what} has shape {matrix.shape}, but must be a matrix")
     result = sparse.csr_array(matrix)
+    if result.ndim == 1:
+        result = sparse.csr_array(result.reshape(1, -1))
     limits.VARIABLES.check(result.shape[-1], what)
     result.data = finite(result.data, what)
     if result.nnz:

@@ -7,6 +7,8 @@ from oasis_opt.arrays import Floats
 from oasis_solvers import greedy
 from oasis_solvers.greedy import TIE, plus
 
+_BATCH_ENTRIES = 200_000
+
 
 def solve(run: Run) -> None:
     greedy.solve(run)
@@ -21,11 +23,18 @@ def improve(run: Run, selection: Floats) -> None:
 
 
 def _first_improvement(run: Run, selection: Floats, needed: float) -> tuple[Floats, float] | None:
-    bases = [selection]
-    for out in np.flatnonzero(selection > run.instance.lower):
-        bases.append(selection.copy())
-        bases[-1][out] -= 1
-    bounds = np.zeros((len(bases), len(selection)))
+    removals = [-1, *np.flatnonzero(selection > run.instance.lower)]  # -1 takes nothing out
+    batch = max(_BATCH_ENTRIES // len(selection), 1)
+    for first in range(0, len(removals), batch):
+        bases = [selection - (np.arange(len(selection)) == out) for out in removals[first : first + batch]]
+        if found := _better_addition(run, bases, needed):
+            return found
+    return None
+
+
+def _better_addition(run: Run, bases: list[Floats], needed: float) -> tuple[Floats, float] | None:
+    """One of `bases` plus a candidate, above `needed`. Those that the cuts allow most come first."""
+    bounds = np.zeros((len(bases), run.instance.size))
     for allowed, base in zip(bounds, bases, strict=True):
         run.checkpoint()
         if len(open_ := run.addable(base)):

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 import oasis_opt as oa
 from oasis_opt.testing import brute_force
@@ -121,3 +122,18 @@ def test_the_cone_program_has_the_relaxations_value(s, criterion):
     assert problem.to_cvxpy().solve(solver="CLARABEL") == pytest.approx(
         problem.relax().relaxed_value, rel=1e-5
     )
+
+
+@pytest.mark.parametrize(
+    "row", ["2 * -s[p] <= 1", "s[p] * 2 <= 1", "s[p] s[q] <= 1", "* s[p] <= 1", "s[p] <=", "s[p] < 1"]
+)
+def test_a_row_that_is_not_a_plain_sum_is_refused(s, row):
+    with pytest.raises(oa.InputError, match="constraint"):
+        oa.Request(rows=(row,)).problem(s.model)
+
+
+def test_sparse_vectors_are_rows_and_an_unseen_variable_is_counted_once():
+    rows = sparse.csr_array([[1.0, 0, 0], [0, 2, 0], [1, 1, 0]])
+    s = oa.Selection(oa.Model.from_jacobians([rows[0], rows[1], rows[2]]))
+    assert oa.Problem(oa.Maximize(oa.L(s, rows[1]))).evaluate([0, 1]).value == pytest.approx(1)
+    assert oa.Problem(oa.Maximize(oa.E(s))).solve().warnings[0].startswith("1 direction(s)")
