@@ -3,8 +3,9 @@
 The names in `__all__` are the public interface. They load on first use, so that the command starts quickly.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from oasis_opt.lazy import on_first_use
 
 if TYPE_CHECKING:
     from oasis_opt.checker.verdict import Verdict as Verdict
@@ -69,13 +70,4 @@ _HOMES = {
     "verify": "checker.verdict",
 }
 __all__ = list(_HOMES)
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'oasis_opt' has no attribute {name!r}")
-    return getattr(import_module(f"oasis_opt.{_HOMES[name]}"), name)
-
-
-def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+__getattr__, __dir__ = on_first_use(__name__, _HOMES)

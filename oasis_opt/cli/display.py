@@ -82,6 +82,9 @@ def _answer(problem: Problem, solution: Solution) -> Iterator[str]:
     if totals:
         yield f"Totals: {', '.join(totals)}"
     yield ""
+    if solution.relaxed_value and not solution.value:  # too few picks to round to: the weights are the answer
+        yield from _relaxation(problem, solution)
+        return
     yield f"Value ({solution.criterion}): {solution.value:.9g}"
     if len(solution.scenario_values) > 1:
         yield f"By scenario: {listing([f'{value:.4g}' for value in solution.scenario_values])}"
@@ -110,7 +113,6 @@ def _proof(solution: Solution) -> Iterator[str]:
 def _relaxation(problem: Problem, solution: Solution) -> Iterator[str]:
     if solution.weights is None or solution.relaxed_gap is None:
         return
-    yield ""
     yield f"Relaxed value: {solution.relaxed_value:.9g}, within {_at_most(solution.relaxed_gap)} of the best"
     heavy = sorted(zip(solution.weights, problem.model.names, strict=True), key=lambda pair: -pair[0])
     shown = [f"{weight:.4g} on {name}" for weight, name in heavy if weight > 1e-3 * heavy[0][0]]

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 Sources = Annotated[
     list[str],
-    Argument(metavar="SOURCE...", help="A preset (room), a design file, logs, a table or a saved instance."),
+    Argument(metavar="SOURCE", help="A preset (room), a design file, logs, a table or a saved instance."),
 ]
 Count = Annotated[int | None, Option("-k", metavar="K", help="Choose exactly K candidates.")]
 CriterionName = Annotated[

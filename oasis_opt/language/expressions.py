@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from oasis_opt import limits
 from oasis_opt.arrays import Floats, finite
-from oasis_opt.errors import InputError, unknown
+from oasis_opt.errors import InputError, listing, unknown
 from oasis_opt.language.model import Model
 
 _NOT_LINEAR = "a product or power of selection variables is not linear: add them, or scale them by numbers"
@@ -31,6 +31,9 @@ class Constraint:
         """The same constraint, called `label` where it is reported."""
         return replace(self, labels=(label,) * len(self.labels))
 
+    def __repr__(self) -> str:
+        return f"Constraint({listing(self.labels, 3)})"
+
     def __bool__(self) -> NoReturn:
         raise InputError("a constraint is neither true nor false: write `a <= x <= b` as two constraints")
 
@@ -45,6 +48,9 @@ class Linear:
     labels: tuple[str, ...]
 
     __array_ufunc__ = None  # NumPy hands `array * expression` back to us
+
+    def __repr__(self) -> str:
+        return f"Linear({listing(self.labels, 3)})"
 
     def _lift(self, other: Any) -> Linear:
         if isinstance(other, Linear):

@@ -125,8 +125,12 @@ class Problem:
         if selection in baselines:
             return baselines[selection]
         if selection not in self.model.names and ":" not in selection and not selection.isdigit():
+            if self.compile().count is None:
+                raise InputError(
+                    f"no candidate is named {selection!r}. If it is a baseline, give its size with -k."
+                )
             offered = listing(list(baselines)) or "none"
             raise InputError(
-                f"unknown candidate or baseline {selection!r}. Baselines (most need -k): {offered}."
+                f"unknown candidate or baseline {selection!r}. Baselines of this size: {offered}."
             )
         return [self.model.index(selection)]

@@ -77,5 +77,6 @@ class Request:
         if k > s.at_most.sum():
             each = f", each at most {s.at_most.max()} times" if s.at_most.max() > 1 else ""
             raise InputError(
-                f"K is {k}, but the pool has only {len(s)} candidates{each}; --at-most allows replicates"
+                f"K is {k}, but the pool has only {len(s)} candidates{each}. "
+                "Choose fewer, add candidates, or allow replicates with --at-most."
             )

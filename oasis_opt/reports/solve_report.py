@@ -85,7 +85,11 @@ def _tables(problem: Problem, solution: Solution) -> Iterator[Table]:
             + [f"{v[k]:.10g}" if v.dtype.kind == "f" else str(v[k]) for v in model.attributes.values()]
             for k, times in list(picks.items())[:_MOST_LINES]
         ]
-        note = " ".join(model.domain.describe(problem, solution))
+        # An indented block and its heading are a table for the terminal, which this one replaces.
+        described = model.domain.describe(problem, solution)
+        note = " ".join(
+            f"{line}." for line in described if not line.startswith(" ") and not line.endswith(":")
+        )
         note += f" The first {_MOST_LINES} are shown." * (len(picks) > _MOST_LINES)
         yield Table(
             "The selection", ["name", "picks", *model.attributes], lines, [False, True, *numeric], note

@@ -98,7 +98,8 @@ def _run(instance: Instance, name: str, plugin: Solver, settings: Settings, cloc
     if first is None:
         labels = conflict(instance.constraints, clock)
         what = "this constraint" if len(labels) == 1 else "these constraints together"
-        limit = f"each candidate at most {instance.constraints.at_most.max()} time(s)"
+        most = instance.constraints.at_most.max()
+        limit = f"each candidate at most {'once' if most == 1 else f'{most} times'}"
         return empty("infeasible", f"No selection, with {limit}, meets {what}: {listing(labels, 30)}.")
 
     limits.PICKS.check(first.sum())

@@ -162,3 +162,8 @@ def test_a_strangers_solver_is_found_and_a_broken_one_breaks_nothing(oasis_proce
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True, env=environment).strip() == "8"
     assert (example / "oasis_anneal.py").read_text() in (ROOT / "docs/solvers.md").read_text()
+
+
+def test_a_baseline_without_its_size_asks_for_it(oasis):
+    result = oasis("evaluate", *ROOM, "--select", "manual")
+    assert result.returncode == 2 and "-k" in result.stderr

@@ -3,8 +3,9 @@
 The names in `__all__` are the public interface. They load on first use, so that the command starts quickly.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from oasis_opt.lazy import on_first_use
 
 if TYPE_CHECKING:
     from oasis_problems.regression.building import model as model
@@ -31,13 +32,4 @@ _HOMES = {
     "sensitivity": "equivalence",
 }
 __all__ = list(_HOMES)
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
-
-
-def __dir__() -> list[str]:
-    return list(__all__)
+__getattr__, __dir__ = on_first_use(__name__, _HOMES)

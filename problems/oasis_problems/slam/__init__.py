@@ -1,7 +1,8 @@
 """Sensor rigs for landmark SLAM. The names in `__all__` are public, and load on first use."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from oasis_opt.lazy import on_first_use
 
 if TYPE_CHECKING:
     from oasis_problems.slam.design.keyframes import keyframes as keyframes
@@ -50,13 +51,4 @@ _HOMES = {
     "thin": "design.surroundings",
 }
 __all__ = list(_HOMES)
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
-
-
-def __dir__() -> list[str]:
-    return list(__all__)
+__getattr__, __dir__ = on_first_use(__name__, _HOMES)
