@@ -11,6 +11,7 @@ from oasis_problems import slam
 LOGS = Path(__file__).resolve().parents[2] / "shared" / "reference" / "logs"
 # (scenarios, criterion, K)
 CASES = [*((1, "E", k) for k in range(2, 7)), (1, "A", 3), (1, "D", 3), (1, "position", 3), (3, "E", 4)]
+FINE_YAW_STEP_DEG, FINE_K = 4, 4  # a room with hundreds of near-duplicate candidates
 
 
 def _model(scenarios: int) -> oa.Model:
@@ -23,13 +24,15 @@ def _solve_and_check(problem: oa.Problem) -> dict:
     start = time.process_time()
     solution = problem.solve("exact", time_limit=600)
     solve_cpu = time.process_time() - start
+    instance = problem.compile()
     with tempfile.TemporaryDirectory() as folder:
-        oa.save_result(folder, problem.compile(), solution)
+        oa.save_result(folder, instance, solution)
         megabytes = {path.stem: path.stat().st_size / 1e6 for path in Path(folder).glob("*.npz")}
         start = time.process_time()
         verdict = oa.verify(folder)
         check_cpu = time.process_time() - start
     return {
+        "candidates": instance.size,
         "status": solution.status,
         "verified": verdict.verified,
         "instance_mb": megabytes["instance"],
@@ -43,13 +46,18 @@ def _solve_and_check(problem: oa.Problem) -> dict:
 
 
 def measure() -> dict:
-    """Solve each case with `exact`, save it and verify it: on the reference logs, or on seeded rooms."""
+    """Solve each case with `exact`, save it and verify it: on the reference logs, or on seeded rooms.
+
+    The last case, the fine pool, is always a room.
+    """
     models = {scenarios: _model(scenarios) for scenarios in {case[0] for case in CASES}}
     rows = [
         {"scenarios": scenarios, "criterion": criterion, "k": k}
         | _solve_and_check(oa.Request(k=k, criterion=criterion).problem(models[scenarios]))
         for scenarios, criterion, k in CASES
     ]
+    fine = oa.Request(k=FINE_K, criterion="E").problem(slam.room(yaw_step_deg=FINE_YAW_STEP_DEG))
+    rows.append({"scenarios": 1, "criterion": "E", "k": FINE_K, "fine_pool": True} | _solve_and_check(fine))
     return {
         "source": "reference logs" if LOGS.is_dir() else "seeded rooms",
         "cases": rows,

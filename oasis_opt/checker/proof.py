@@ -1,13 +1,15 @@
 """Deciding whether any feasible selection beats a bound.
 
 A box of selections is settled by the LP's mix of cuts, or else by a walk that scores what it leaves
-standing. A box whose walk takes too long is split in two.
+standing. A box whose walk takes too long is split in two. Among near-duplicates a split gains little,
+so the walk of the whole goes on in turns with those of the parts, and either may finish the proof.
 """
 
 import time
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -19,12 +21,17 @@ from oasis_opt.checker.scores import Information
 from oasis_opt.checker.world import World, dense
 from oasis_opt.standard.solution import Certificate
 
+if TYPE_CHECKING:
+    from oasis_opt.checker.search import Walk
+
 _ROOT_ROUNDS, _NODE_ROUNDS = 400, 3
 _HINTS_PER_ROUND = 4
 _HINT_SECONDS = 1.5  # for further hints before each walk
 _WALK_WORK = 2_000_000_000  # steps of the compiled loop: a few seconds
 _STRIDE_WORK = 50_000_000  # between looks at the clock and at Ctrl-C
 _SELECTION_WORK = 500_000  # what a selection left standing counts for
+_TRAITS = 200  # the most cuts, and the most constraints, by which candidates are compared
+_CONSTRAINT_WEIGHT = 4.0  # a budget prunes well only when the members of a cluster cost about the same
 _BLENDS = (0.03, 0.0)
 
 
@@ -82,6 +89,7 @@ class Proof:
         given = self._take_hints(certificate if self._bound > 0 else None)
         hints = chain(islice(given, _HINTS_PER_ROUND), self._find_blind_scenarios(), given)
         boxes = [(root, self._middle)]
+        root_walk: Walk | None = None
         while boxes:
             whole, centre = boxes.pop()
             self._effort.boxes += 1
@@ -96,10 +104,14 @@ class Proof:
             for _ in hints:
                 if time.monotonic() > pause:
                     break
-            finished, found = self._walk(box, mix)
-            if found is not None:
+            walk = self._start_walk(box, mix)
+            root_walk = root_walk or walk
+            found = self._take_turn(walk, _WALK_WORK if (box.upper > box.lower).any() else 2**62)
+            if found is None and not walk.finished:
+                found = self._take_turn(root_walk, _WALK_WORK)
+            if found is not None or root_walk.finished:
                 return found
-            if not finished:
+            if not walk.finished:
                 boxes += [(half, centre) for half in _split(box, mix.weights)]
         return None
 
@@ -157,16 +169,16 @@ class Proof:
         self._effort.points += 1
         return self._pool.add_at(weights)
 
-    def _walk(self, box: Box, mix: Mix) -> tuple[bool, Floats | None]:
-        """Whether the walk got through the box, and the counterexample if it met one."""
+    def _start_walk(self, box: Box, mix: Mix) -> "Walk":
         from oasis_opt.checker.search import Walk
 
-        # Once the candidates that dominate some cut are decided, what is left can add little to any.
-        walk = Walk(
-            box, self._pool.joint.rows[:, :-1].max(axis=0) + 1e-3 * mix.weights, self._budget(box, mix)
-        )
+        walk = Walk(box, self._traits(box))
         walk.add(np.vstack([_above_one(self._pool.joint.rows), mix.row, self._rows]))
-        most_work = _WALK_WORK if (box.upper > box.lower).any() else 2**62  # one point cannot be split
+        return walk
+
+    def _take_turn(self, walk: "Walk", work: int) -> Floats | None:
+        """Walk on for so much work, and return the counterexample if there is one on the way."""
+        most_work = walk.work + work
         while not walk.finished and walk.work < most_work:
             self._effort.seconds_left()
             selection = walk.advance(min(most_work, walk.work + _STRIDE_WORK))
@@ -177,20 +189,16 @@ class Proof:
                 continue
             cuts = None if self._bound < 0 else self._dismiss(selection)
             if cuts is None:
-                return True, selection
+                return selection
             walk.add(_above_one(cuts))
-        return walk.finished, None
+        return None
 
-    def _budget(self, box: Box, mix: Mix) -> Floats | None:
-        """The constraint that limits the picks most, beside their count."""
-        costs = -self._rows[:, :-1][:, box.upper > box.lower]
-        if not costs.size:
-            return None
-        fits = (costs >= 0).all(axis=1) & (costs.min(axis=1) < costs.max(axis=1))
-        if not fits.any():
-            return None
-        merit = (mix.prices + 1e-12) * costs.sum(axis=1)
-        return np.asarray(self._rows[np.where(fits, merit, -1.0).argmax()])
+    def _traits(self, box: Box) -> Floats:
+        """For each candidate, its coefficients in a sample of the cuts and in the constraints."""
+        cuts = self._pool.joint.rows
+        cuts = np.minimum(cuts[:: 1 + len(cuts) // _TRAITS, :-1], 1.0)
+        rows = self._rows[:: 1 + len(self._rows) // _TRAITS, :-1]
+        return np.hstack([cuts.T / np.sqrt(len(cuts)), rows.T * _CONSTRAINT_WEIGHT / max(box.most, 1)])
 
     def _dismiss(self, selection: Floats) -> Floats | None:
         """The new cuts with which `selection` was found not to beat the bound, or None if it does.
@@ -211,6 +219,8 @@ class Proof:
         if len(self._worlds) > 1:
             new.append(self._pool.lowest(selection)[1][None])
             self._pool.joint.append(new[-1][0])
+        elif len(new) == 1:  # the cut came from another walk
+            new.append(self._pool.lowest(selection)[1][None])
         return np.vstack(new)
 
 

@@ -53,7 +53,9 @@ class QuickCuts:
         mixed = sparse.coo_array((half[self._mixed], places), shape=(len(world.blocks.columns), n))
         coupling = whitener.T @ (mixed.toarray() if np.prod(mixed.shape) <= CHUNK_ENTRIES else mixed)
         root = _inverse_root(S - dense(coupling.T @ coupling), diagonal)
-        return [self._cut(np.vstack([X, -(whitener @ (coupling @ X))])) for X in world.tight_directions(root)]
+        X = np.hstack(world.tight_directions(root))
+        Z = np.vstack([X, -(whitener @ (coupling @ X))])
+        return world.column_cuts(Z) if world.kind == "E" else [self._cut(Z)]
 
     def _cut(self, Z: Floats) -> Floats:
         world = self.world

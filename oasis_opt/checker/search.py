@@ -1,6 +1,10 @@
 """A depth-first walk over the selections in a box that no row rules out.
 
 A row r rules out w when `r[:-1] @ w + r[-1] < 0`. Cuts and constraints both take this form.
+
+A node says how many picks fall in each of some clusters of similar candidates. It dies when a row is
+below 0 even with the largest coefficients of each cluster. Otherwise one cluster is split, in every way
+that its picks can fall on its halves.
 """
 
 from collections.abc import Callable
@@ -10,89 +14,74 @@ import numba
 import numpy as np
 
 from oasis_opt.arrays import Floats, Ints
+from oasis_opt.checker.clusters import Tree, cluster
 from oasis_opt.checker.feasibility import Box
 
 _FINISHED, _STANDING, _TIRED = range(3)
-_TABLE_PICKS, _TABLE_ENTRIES = 32, 20_000  # for one row; past these its best sums are found by a scan
+_TABLE_PICKS, _TABLE_ENTRIES = 32, 20_000  # for one cluster, and about the most for one row
 _FAVOURITES = 32
+_BLOCK = 256  # rows that are summed together, in vector registers
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
-class _Rows(NamedTuple):
-    gains: Floats  # (candidate, row), and after the candidates the constant
-    best: Floats  # (place, picks, row): the most that so many picks from that place on can add
-    orders: Ints  # (row, 0) sorts the candidates by gain, and (row, 1) by gain for their cost
-    used: int
-    favourites: Ints  # the rows that pruned last, which are tried first
+class _Table(NamedTuple):
+    best: Floats  # (line, row): the most that so many picks in a cluster add. The last line is the constant
+    first: Ints  # the line for one pick in each cluster, which those for 2, 3, ... follow
+    used: int  # rows
 
 
-class _Limits(NamedTuple):
-    room: Ints
-    least: int
-    most: int
-    cost: Floats  # empty without a budget
-    money: float
+class _Node(NamedTuple):
+    picks: Ints  # in the root, and in both halves of each cluster of the trail
+    trail: Ints  # the clusters that were split, in that order
+    split: Ints  # 1 for those
+    state: Ints  # the length of the trail, and whether the node is done with
 
 
 class Walk:
-    """Candidates are decided in the order of `promise`, each from its largest count down.
+    """Candidates with a like row of `traits` live and die together. Traits decide only order and time."""
 
-    `budget` is a row without positive coefficients, which limits what can still be picked.
-    """
-
-    def __init__(self, box: Box, promise: Floats, budget: Floats | None) -> None:
-        free = np.flatnonzero(box.upper > box.lower)
-        self._lower, self._free = box.lower, free[np.argsort(-promise[free], kind="stable")]
-        size, base = len(free), int(box.lower.sum())
-        room, most = (box.upper - box.lower)[self._free].astype(np.int64), box.most - base
-        cost = np.zeros(0) if budget is None else -budget[self._free]
-        money = 0.0 if budget is None else float(budget[:-1] @ box.lower + budget[-1])
-        self._limits = _Limits(room, box.least - base, most, cost, money)
-        width = min(most, _TABLE_PICKS, _TABLE_ENTRIES // (size + 1)) + 1
-        orders = np.zeros((0, 1 if budget is None else 2, size), np.int32)
-        self._rows = _Rows(
-            np.zeros((size + 1, 0)),
-            np.zeros((size + 1, width, 0)),
-            orders,
-            0,
-            np.zeros(_FAVOURITES, np.int64),
-        )
-        self._picks = np.zeros((min(size, most) + 1, 2), np.int64)  # place in `_free`, and count
-        self._state = np.zeros(3, np.int64)  # the number of picks, the next place, whether to back up first
+    def __init__(self, box: Box, traits: Floats) -> None:
+        self._lower, self._free = box.lower, np.flatnonzero(box.upper > box.lower)
+        total = box.most - int(box.lower.sum())
+        # A blank candidate, which adds nothing to any row, takes the picks that a selection does not use.
+        room = np.append((box.upper - box.lower)[self._free], box.most - box.least).astype(np.int64)
+        self._tree = cluster(np.vstack([traits[self._free], np.zeros(traits.shape[1])]), room)
+        lines = np.clip(self._tree.room, 1, max(min(total, _TABLE_PICKS, _TABLE_ENTRIES // len(room)), 1))
+        lines[: len(room)] = 1
+        self._table = _Table(np.zeros((lines.sum() + 1, 0)), np.r_[0, np.cumsum(lines)], 0)
+        picks, trail, split = np.zeros((3, len(lines)), np.int64)
+        self._node = _Node(picks, trail, split, np.zeros(2, np.int64))
+        self._node.picks[-1] = total
+        self._favourites = np.zeros(_FAVOURITES, np.int64)  # the rows that pruned last, which are tried first
         self.work = 0
-        self.finished = False
+        self.finished = not 0 <= total <= room.sum()
 
     def add(self, rows: Floats) -> None:
         """More rows, for the rest of the walk. It needs at least one to start."""
-        (gains, best, orders, start, favourites), (room, least, most, cost, _) = self._rows, self._limits
+        best, first, start = self._table
         stop = start + len(rows)
-        if stop > len(orders):
-            more = stop - len(orders) + stop // 2
-            gains, best = (
-                np.concatenate([a, np.empty((*a.shape[:-1], more))], axis=-1) for a in (gains, best)
-            )
-            orders = np.concatenate([orders, np.empty((more, *orders.shape[1:]), np.int32)])
-        new = rows[:, self._free]
-        gains[:, start:stop] = np.vstack([new.T, rows[:, :-1] @ self._lower + rows[:, -1]])
-        _tabulate(best, gains, room, start, stop, least >= most)
-        orders[start:stop, 0] = np.argsort(-new, axis=1)
-        if len(cost):
-            orders[start:stop, 1] = np.argsort(-new / np.maximum(cost, 1e-200), axis=1)
-        self._rows = _Rows(gains, best, orders, stop, favourites)
+        if stop > best.shape[1]:
+            best = np.hstack([best[:, :start], np.empty((len(best), len(rows) + stop // 2))])
+        best[: len(self._free), start:stop] = rows[:, self._free].T
+        best[len(self._free), start:stop] = 0.0
+        best[-1, start:stop] = rows[:, :-1] @ self._lower + rows[:, -1]
+        self._table = _Table(best, first, stop)
+        _tabulate(self._tree, self._table, start)
 
     def advance(self, most_work: int) -> Floats | None:
         """The next selection left standing. None when the walk is `finished`, or has done `most_work`."""
-        outcome, work = _walk(self._rows, self._limits, self._picks, self._state, most_work - self.work)
+        outcome, work = _visit(self._tree, self._table, self._node, self._favourites, most_work - self.work)
         self.work += work
         self.finished = outcome == _FINISHED
         if outcome != _STANDING:
             return None
-        selection, picks = self._lower.astype(np.float64), self._picks[: self._state[0]]
-        selection[self._free[picks[:, 0]]] += picks[:, 1]
+        selection = self._lower.astype(np.float64)
+        selection[self._free] += self._node.picks[: len(self._free)]
         return selection
 
 
 def _compiled(function: _Function) -> _Function:
+    """numba's cache names the tuple classes that a function takes. If one goes, rename the function too."""
     try:
         return cast(_Function, numba.njit(cache=True)(function))
     except RuntimeError:  # there is no folder in which a cache may be written
@@ -100,102 +89,98 @@ def _compiled(function: _Function) -> _Function:
 
 
 @_compiled
-def _tabulate(best: Floats, gains: Floats, room: Ints, start: int, stop: int, exactly: bool) -> None:
-    """Fill in the rows from `start` to `stop`, for `exactly` so many picks or else for at most so many."""
-    for picks in range(best.shape[1]):
-        for r in range(start, stop):
-            best[-1, picks, r] = -np.inf if exactly and picks else 0.0
-    for place in range(len(room) - 1, -1, -1):
-        for picks in range(best.shape[1]):
-            for count in range(min(room[place], picks) + 1):
+def _line(first: Ints, c: int, picks: int) -> tuple[int, float]:
+    """So many picks in cluster c add at most this line of the table, times this factor.
+
+    Past the cluster's last line, further picks add no more than the mean of the best ones before.
+    """
+    tabled = max(min(picks, first[c + 1] - first[c]), 1)
+    return first[c] + tabled - 1, picks / tabled
+
+
+@_compiled
+def _tabulate(tree: Tree, table: _Table, start: int) -> None:
+    """Fill in each cluster from its halves, for the rows from `start` on."""
+    best, first, stop = table
+    for c in range(len(tree.room) // 2 + 1, len(tree.room)):
+        left, right = tree.halves[c, 0], tree.halves[c, 1]
+        for picks in range(1, first[c + 1] - first[c] + 1):
+            line = first[c] + picks - 1
+            for r in range(start, stop):
+                best[line, r] = -np.inf
+            for share in range(max(picks - tree.room[right], 0), min(picks, tree.room[left]) + 1):
+                (i, a), (j, b) = _line(first, left, share), _line(first, right, picks - share)
                 for r in range(start, stop):
-                    total = count * gains[place, r] + best[place + 1, picks - count, r]
-                    best[place, picks, r] = max(best[place, picks, r], total) if count else total
+                    best[line, r] = max(best[line, r], a * best[i, r] + b * best[j, r])
 
 
 @_compiled
-def _walk(rows: _Rows, limits: _Limits, picks: Ints, state: Ints, most_work: int) -> tuple[int, int]:
-    """A node is `picks[:depth]`, with every other candidate before `place` left out."""
-    (gains, best, orders, used, favourites), (room, least, most, cost, money) = rows, limits
-    depth, place, back_up = state[0], state[1], state[2] == 1
-    totals = np.empty((len(picks), used))  # of each row after so many entries of `picks`
-    for r in range(used):
-        totals[0, r] = gains[-1, r]
-    outcome, work, summed = _TIRED, 0, 0
+def _visit(tree: Tree, table: _Table, node: _Node, favourites: Ints, most_work: int) -> tuple[int, int]:
+    (halves, room, spread), (picks, trail, split, state) = tree, node
+    lines, factors, totals = np.empty(len(room), np.int64), np.empty(len(room)), np.empty(_BLOCK)
+    work = 0
     while work < most_work:
-        if back_up:
-            if depth == 0:
+        while state[1]:  # on to the next way of splitting, of the last cluster that has one left
+            if state[0] == 0:
                 return _FINISHED, work
-            picks[depth - 1, 1] -= 1
-            place, summed = picks[depth - 1, 0] + 1, min(summed, depth - 1)
-            depth -= 0 if picks[depth - 1, 1] else 1
-        taken, left = 0, money
-        for i in range(depth):
-            taken += picks[i, 1]
-            left -= picks[i, 1] * cost[picks[i, 0]] if len(cost) else 0.0
-        while summed < depth - 1:  # the last entry is added row by row, since most nodes die early
-            k, count = picks[summed, 0], picks[summed, 1]
-            for r in range(used):
-                totals[summed + 1, r] = totals[summed, r] + count * gains[k, r]
-            summed += 1
-        before, to_come = max(depth - 1, 0), most - taken
-        k, count = picks[before, 0], picks[before, 1] if depth else 0
-        complete = to_come == 0 or place == len(room)
-        back_up, work = complete and taken < least, work + 8 + depth
-        tabled, killer = to_come < best.shape[1], -1
-        if tabled and not back_up:
-            killer, steps = _look_up(totals, before, gains, k, count, best, place, to_come, favourites)
-            work += steps
-        scan = killer < 0 and not back_up and (not tabled or (len(cost) > 0 and not complete))
-        for trial in range(-len(favourites), used if scan else -len(favourites)):
-            r = favourites[trial + len(favourites)] if trial < 0 else trial
-            total, gain, steps = totals[before, r] + count * gains[k, r], np.inf, 0
-            if not tabled:
-                gain, steps = _by_count(gains, orders, r, room, place, least - taken, to_come)
-            if len(cost) and total < 0 <= total + gain:
-                gain, steps = _by_cost(gains, orders, r, room, place, cost, left)
-            work += 1 + steps
-            if total + gain < 0:
-                killer = r
-                break
-        if killer >= 0:
-            back_up = True
-            _promote(favourites, killer)
-        if complete and not back_up:
-            outcome, back_up = _STANDING, True
-            break
-        if not back_up:
-            picks[depth, 0], picks[depth, 1] = place, min(room[place], to_come)
-            depth, place = depth + 1, place + 1
-    state[0], state[1], state[2] = depth, place, back_up
-    return outcome, work
+            c = trail[state[0] - 1]
+            left, right = halves[c, 0], halves[c, 1]
+            if picks[left] > 0 and picks[right] < room[right]:
+                picks[left], picks[right], state[1] = picks[left] - 1, picks[right] + 1, 0
+            else:
+                picks[left], picks[right], split[c], state[0] = 0, 0, 0, state[0] - 1
+        count, widest, width = 0, -1, -1.0
+        for i in range(-1, 2 * state[0]):  # the node's clusters hold picks and are not split
+            c = halves[trail[i // 2], i % 2] if i >= 0 else len(room) - 1
+            if picks[c] and not split[c]:
+                lines[count], factors[count] = _line(table.first, c, picks[c])
+                count += 1
+                if halves[c, 0] >= 0 and (widest < 0 or spread[c] > width):
+                    widest, width = c, spread[c]
+        dead, steps = _ruled_out(table, lines[:count], factors, favourites, totals)
+        work += 20 + 2 * state[0] + steps * count
+        if dead or widest < 0:
+            state[1] = 1
+            if not dead:
+                return _STANDING, work
+        else:
+            left, right = halves[widest, 0], halves[widest, 1]
+            picks[left] = min(picks[widest], room[left])
+            picks[right] = picks[widest] - picks[left]
+            trail[state[0]], split[widest] = widest, 1
+            state[0] += 1
+    return _TIRED, work
 
 
 @_compiled
-def _look_up(
-    totals: Floats,
-    depth: int,
-    gains: Floats,
-    k: int,
-    count: int,
-    best: Floats,
-    place: int,
-    picks: int,
-    favourites: Ints,
-) -> tuple[int, int]:
-    """A row that rules the node out by its table, or -1; and the steps taken."""
+def _ruled_out(
+    table: _Table, lines: Ints, factors: Floats, favourites: Ints, totals: Floats
+) -> tuple[bool, int]:
+    """Whether these lines of the table sum to less than 0 in some row, and the steps taken to tell."""
+    best, _, used = table
     for trial, r in enumerate(favourites):
-        if totals[depth, r] + count * gains[k, r] + best[place, picks, r] < 0:
-            return r, trial
-    used, short = totals.shape[1], 0
-    for r in range(used):  # without an early exit this runs in vector registers
-        short += totals[depth, r] + count * gains[k, r] + best[place, picks, r] < 0
-    killer, lowest = -1, 0.0
-    for r in range(used if short else 0):
-        total = totals[depth, r] + count * gains[k, r] + best[place, picks, r]
-        if total < lowest:
-            killer, lowest = r, total
-    return killer, len(favourites) + (used if short else used // 4)
+        total = best[-1, r]
+        for i, line in enumerate(lines):
+            total += factors[i] * best[line, r]
+        if total < 0:
+            _promote(favourites, r)
+            return True, trial
+    for stop in range(used, 0, -_BLOCK):  # the newest rows come from nearby
+        start = max(stop - _BLOCK, 0)
+        part = best[-1, start:stop]
+        for r in range(len(part)):
+            totals[r] = part[r]
+        for i, line in enumerate(lines):
+            part, factor = best[line, start:stop], factors[i]
+            for r in range(len(part)):
+                totals[r] += factor * part[r]
+        short = 0
+        for r in range(len(part)):
+            short += totals[r] < 0
+        if short:
+            _promote(favourites, start + int(np.argmin(totals[: len(part)])))
+            return True, len(favourites) + (used - start) // 4
+    return False, len(favourites) + used // 4
 
 
 @_compiled
@@ -206,38 +191,3 @@ def _promote(favourites: Ints, r: int) -> None:
         favourites[i], moved = moved, favourites[i]
         if moved == r:
             return
-
-
-@_compiled
-def _by_count(
-    gains: Floats, orders: Ints, r: int, room: Ints, place: int, least: int, most: int
-) -> tuple[float, int]:
-    """The most that `least` to `most` further picks can add to row r, and the steps taken to find it."""
-    gain, taken = 0.0, 0
-    for step in range(len(room)):
-        k = orders[r, 0, step]
-        if k >= place:
-            count = min(room[k], (most if gains[k, r] > 0 else least) - taken)
-            if count <= 0:
-                return gain, step
-            gain, taken = gain + count * gains[k, r], taken + count
-            if taken == most:
-                return gain, step
-    return (gain if taken >= least else -np.inf), len(room)
-
-
-@_compiled
-def _by_cost(
-    gains: Floats, orders: Ints, r: int, room: Ints, place: int, cost: Floats, money: float
-) -> tuple[float, int]:
-    """The same for picks that `money` can buy, of which the last may be a fraction."""
-    gain, left = 0.0, max(money, 0.0)
-    for step in range(len(room)):
-        k = orders[r, 1, step]
-        if gains[k, r] <= 0:
-            return gain, step
-        if k >= place and cost[k] <= money:
-            if room[k] * cost[k] > left:
-                return gain + gains[k, r] * left / cost[k], step
-            gain, left = gain + room[k] * gains[k, r], left - room[k] * cost[k]
-    return gain, len(room)

@@ -62,6 +62,17 @@ class World:
     def magnitudes(self) -> Sparse:
         return abs(self.jacobian)
 
+    @cached_property
+    def _owned(self) -> Sparse:
+        """(owner, row): 1 where the row is that owner's."""
+        rows = np.arange(len(self.owner))
+        return sparse.csr_array((np.ones(len(rows)), (self.owner, rows)), shape=(self.size + 1, len(rows)))
+
+    @cached_property
+    def _column_reach(self) -> Sparse:
+        """This times z² is at least `reach(z)`, since (Σ aᵢ)² ≤ m Σ aᵢ² for a row of m terms."""
+        return self.terms * (self._owned @ self.jacobian**2)
+
     def per_owner(self, per_row: Floats) -> Floats:
         return np.bincount(self.owner, per_row, minlength=self.size + 1).astype(np.float64)
 
@@ -109,6 +120,15 @@ class World:
         lengths = np.sqrt(self.per_owner(row_squares(self.jacobian, Z)))
         widened = lengths + self.terms * EPSILON * np.sqrt(self.reach(Z))
         return np.asarray((widened**2 + _UNDERFLOW) / scale)
+
+    def column_cuts(self, Z: Floats) -> list[Floats]:
+        """Under E, the cut of each column of Z, in one pass over the Jacobian and widened a little more."""
+        Z = Z / np.abs(Z).max(axis=0)
+        Z = np.where(np.abs(Z) > 1e-140, Z, 0.0)
+        scale = np.sum(Z[: self.n] ** 2, axis=0)
+        lengths = np.sqrt(self._owned @ (self.jacobian @ Z) ** 2)
+        widened = lengths + self.terms * EPSILON * np.sqrt(self._column_reach @ Z**2)
+        return list(np.where(scale > _UNDERFLOW, (widened**2 + _UNDERFLOW) / scale, np.inf).T)
 
     def cut_of_lift(self, Z: Floats) -> Floats:
         """The same for a Z of a certificate, whose rows and columns are in the instance's order."""

@@ -57,26 +57,22 @@ def test_splitting_boxes_loses_no_selection(seed, monkeypatch):
     agrees_with_brute_force(random_instance(seed).compile())
 
 
-@pytest.mark.parametrize("seed", range(30))
-def test_the_walk_visits_exactly_the_selections_that_no_row_rules_out(seed, monkeypatch):
-    from oasis_opt.checker.feasibility import Box
-    from oasis_opt.checker.search import Walk
+@pytest.mark.parametrize("seed", range(130, 142))
+def test_walks_that_take_turns_lose_no_selection(seed, monkeypatch):
+    monkeypatch.setattr(proof, "_WALK_WORK", 200)
+    monkeypatch.setattr(proof, "_SELECTION_WORK", 0)
+    monkeypatch.setattr(proof, "_ROOT_ROUNDS", 1)
+    agrees_with_brute_force(random_instance(seed).compile())
 
-    monkeypatch.setattr("oasis_opt.checker.search._TABLE_PICKS", [0, 2, 32][seed % 3])
+
+@pytest.mark.parametrize("seed", range(8))
+def test_bounds_are_exact_among_near_duplicates(seed):
     rng = np.random.default_rng(seed)
-    lower = (rng.random(6) < 0.2).astype(np.int64)
-    upper = lower + rng.integers(0, 3, 6)
-    least, most = sorted(lower.sum() + rng.integers(0, 8, 2))
-    budget = np.append(-rng.integers(0, 5, 6), 14.5)
-    rows = np.vstack([budget, np.column_stack([rng.uniform(-0.5, 1, (8, 6)), rng.uniform(-0.5, 1, 8)])])
-    walk = Walk(Box(lower, upper, int(least), int(most)), rng.random(6), budget if seed % 2 else None)
-    walk.add(rows)
-    visited = []
-    while not walk.finished:
-        if (selection := walk.advance(walk.work + 50)) is not None:
-            visited.append(tuple(selection))
-    grid = itertools.product(*map(range, lower, upper + 1))
-    assert sorted(visited) == [w for w in grid if least <= sum(w) <= most and (rows @ [*w, 1] >= 0).all()]
+    originals = rng.standard_normal((3, 2, 3))
+    noise = rng.choice([0, 1e-5, 1e-2], (9, 1, 1)) * rng.standard_normal((9, 2, 3))
+    s = oa.Selection(oa.Model.from_jacobians(list(originals[np.arange(9) % 3] + noise)))
+    limit = s.count() == 4 if seed < 4 else rng.uniform(1, 2, 9) @ s <= 5.5
+    agrees_with_brute_force(oa.Problem(oa.Maximize(getattr(oa, "EAD"[seed % 3])(s)), [limit]).compile())
 
 
 def contrived_lifts(instance, rng):
@@ -100,8 +96,10 @@ def test_no_lift_gives_a_cut_below_a_true_value(seed):
     values = np.array([scenario_values(instance, point) for point in points])
     for lift in contrived_lifts(instance, rng):
         for i, Z in enumerate(lift):
-            cut = np.minimum(World(instance, i).cut_of_lift(Z), 1e100)
-            assert (points @ cut[:-1] + cut[-1] >= values[:, i] * (1 - 1e-9)).all()
+            world = World(instance, i)
+            cuts = [world.cut_of_lift(Z), *(world.column_cuts(Z[world.columns]) if world.kind == "E" else ())]
+            for cut in np.minimum(cuts, 1e100):
+                assert (points @ cut[:-1] + cut[-1] >= values[:, i] * (1 - 1e-9)).all()
 
 
 @pytest.mark.parametrize("kind", "EADL")

@@ -1,0 +1,48 @@
+"""A binary tree over candidates, with similar ones close together. A poor tree costs only time."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from oasis_opt.arrays import Floats, Ints
+
+
+class Tree(NamedTuple):
+    """Clusters are numbered from the candidates themselves up to the root, each after its halves."""
+
+    halves: Ints  # (cluster, 2), and -1 for a single candidate
+    room: Ints  # the most picks that a cluster can take
+    spread: Floats  # how much its members differ
+
+
+def cluster(traits: Floats, room: Ints) -> Tree:
+    """The tree of at least one candidate. Each has a row of `traits`."""
+    size = len(room)
+    tree = Tree(np.full((2 * size - 1, 2), -1), np.r_[room, room[1:]], np.zeros(2 * size - 1))
+    numbers = iter(range(size, 2 * size - 1))
+
+    def grow(members: Ints) -> int:
+        if len(members) == 1:
+            return int(members[0])
+        centred = traits[members] - traits[members].mean(axis=0)
+        halves = [grow(members[half]) for half in _bisect(centred)]
+        c = next(numbers)
+        tree.halves[c], tree.room[c] = halves, tree.room[halves].sum()
+        tree.spread[c] = np.linalg.norm(centred.max(axis=0))
+        return c
+
+    grow(np.arange(size))
+    return tree
+
+
+def _bisect(centred: Floats) -> tuple[Ints, Ints]:
+    """Cut across the main axis, where that parts the points best. Each half gets a tenth or more."""
+    size = len(centred)
+    along = centred @ centred[np.einsum("ij,ij->i", centred, centred).argmax()]
+    for _ in range(3 if size > 2 else 0):
+        along = centred @ (along @ centred)
+    order, count = np.argsort(-along, kind="stable"), np.arange(1, size)
+    parted = np.cumsum(along[order])[:-1] / np.sqrt(count * (size - count))
+    margin = size // 10
+    at = 1 + margin + int(parted[margin : size - 1 - margin].argmax())
+    return order[:at], order[at:]
