@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 import oasis_opt as oa
 from oasis_opt.reports.study_figures import styles_of
-from oasis_opt.reports.style import label, legend, log_scale, panels
+from oasis_opt.reports.style import INK, label, legend, log_scale, panels
 
 ROUNDED = "relaxation, rounded"
 BASELINES = ["random", "manual", "even"]
@@ -95,7 +95,9 @@ def against_optimum(parts, column):
     """The problems whose E optimum is proved, with that optimum beside the other rigs."""
     exact = parts["Exact"]
     proved = exact[(exact["criterion"] == "E") & exact["proved"]]
-    return wide(parts["Fixed anchor"], column).join(wide(proved, column), how="inner")
+    return wide(parts["Fixed anchor"], column).join(
+        proved.set_index(PROBLEM)[column].rename("exact"), how="inner"
+    )
 
 
 def optimum_table(parts):
@@ -184,19 +186,22 @@ def count_table(parts):
 def draw(parts, path):
     values, errors = (against_optimum(parts, key) for key in ("value", "predicted"))
     shares = values.div(values["exact"], axis=0).groupby("k").median()
-    names = {"exact": "exact (proved)", "greedy": "greedy", ROUNDED: ROUNDED} | {b: b for b in BASELINES}
+    names = {"exact": "exact, for λmin", "greedy": "greedy", ROUNDED: ROUNDED} | {b: b for b in BASELINES}
     figure, (left, right) = panels(2, (4.3, 3.1))
     for name, style in zip(names, styles_of(list(names.values())).values(), strict=True):
         look = style | {"markersize": 4.5, "linewidth": 1.2 if name in BASELINES else 2.2}
         left.plot(shares[name], **look)
-        right.plot(100 * errors[name].groupby("k").median().replace(np.inf, np.nan), **look)
+        if name in ("exact", "greedy"):
+            right.plot(100 * errors[name].groupby("k").median(), **look)
+    by_position = wide(parts["Exact"], "predicted", "criterion")["position"].loc[errors.index]
+    right.plot(100 * by_position.groupby("k").median(), "o--", color=INK, ms=4.5, label="exact, for position")
     label(left, "Share of the proved optimum (λmin)", "cameras, of 68 candidates")
     label(right, "Predicted position error (cm)", "cameras, of 68 candidates")
     left.yaxis.set_major_formatter(PercentFormatter(1))
     log_scale(right)
     for ax in (left, right):
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    legend(figure, [left])
+    legend(figure, [left, right])
     figure.savefig(path, dpi=110)
 
 
