@@ -113,11 +113,11 @@ def drive(poses):
 def scenarios():
     model = slam.room(scenarios=10)
     singles = [evaluation_seconds(oa.Model([scenario], model.names)) for scenario in model.scenarios]
-    return {
-        "one": float(np.mean(singles)),
-        "ten": evaluation_seconds(model),
-        "two threads": evaluation_seconds(model, 2),
-    }
+    # In turns, so that a change in the machine's speed meets both.
+    ten, two = np.median(
+        [[evaluation_seconds(model, threads) for threads in (1, 2)] for _ in range(3)], axis=0
+    )
+    return {"one": float(np.mean(singles)), "ten": ten, "two threads": two}
 
 
 def kitti():

@@ -3,6 +3,8 @@
 A command's module imports what is heavy inside its function, so that `--help` stays quick.
 """
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -52,6 +54,9 @@ app.command()(solvers)
 def main() -> None:
     # The dense algebra is small: idle BLAS threads would only spin, and slow the start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # The libraries that we import make a million objects that never die. Do not sift them again and again.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
