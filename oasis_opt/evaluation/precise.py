@@ -10,6 +10,7 @@ from oasis_opt.standard.criterion import Criterion
 from oasis_opt.standard.scenario import Scenario
 
 NULL = 1e-22  # a direction weaker than this is rounding noise in J itself
+_HARMLESS = 1e-8
 
 
 def effort(scenario: Scenario, weights: Floats) -> float:
@@ -22,35 +23,61 @@ def effort(scenario: Scenario, weights: Floats) -> float:
 
 def precise_value(
     scenario: Scenario, criterion: Criterion, index: int, weights: Floats
-) -> tuple[float, float]:
-    """The value, 0 only where S is singular to rounding in J, and the strength of the weakest direction."""
+) -> tuple[float, float, float]:
+    """The value, the strength of the weakest direction, and an estimate of the value's relative error.
+
+    The value is 0 only where S is singular to rounding in J.
+    """
     jacobian = scenario.weighted(weights)
+    value, strength, error = _evaluate(jacobian, scenario, criterion, index)
+    if (
+        value and error > _HARMLESS
+    ):  # that error is a worst case: see what shaking the last digits really does
+        rng, shaken, changes = np.random.default_rng(0), jacobian.copy(), []
+        for _ in range(2):
+            shaken.data = jacobian.data * (1 + rng.uniform(-2e-15, 2e-15, jacobian.nnz))
+            changes.append(abs(_evaluate(shaken, scenario, criterion, index)[0] / value - 1))
+        error = min(error, _HARMLESS + 3 * max(changes))
+    return value, strength, error
+
+
+def _evaluate(
+    jacobian: Sparse, scenario: Scenario, criterion: Criterion, index: int
+) -> tuple[float, float, float]:
     rows = jacobian[:, scenario.interest].toarray()
     n = rows.shape[1]
     units = np.linalg.norm(rows, axis=0)
     units[units == 0] = 1.0
     rows /= units
-    _project_out_nuisance(rows, jacobian, scenario)
+    faintest = _project_out_nuisance(rows, jacobian, scenario)
     root = np.linalg.qr(np.vstack([rows, np.zeros((n, n))]), mode="r")
     _, singular, right = np.linalg.svd(root)
-    strength, seen = float(singular[-1] ** 2), singular**2 > NULL
+    error = 1e-15 / faintest / singular[singular**2 > NULL].min(initial=1.0)
+    return _value(criterion, index, singular, right, units), float(singular[-1] ** 2), min(float(error), 1.0)
+
+
+def _value(criterion: Criterion, index: int, singular: Floats, right: Floats, units: Floats) -> float:
+    """From the singular values and vectors of a square root of S, whose columns were divided by `units`."""
+    seen = singular**2 > NULL
     half_inverse = right[seen] / singular[seen, None] / units  # its Gram matrix is a generalised inverse of S
     if criterion.kind == "L":
         K = criterion.matrices[index].toarray()
         scaled = K / units[:, None]
         if (np.linalg.norm(right[~seen] @ scaled, axis=0) > 3e-8 * np.linalg.norm(scaled, axis=0)).any():
-            return 0.0, strength
-        return criterion.constants[index] / float(np.sum((half_inverse @ K) ** 2)), strength
+            return 0.0
+        return criterion.constants[index] / float(np.sum((half_inverse @ K) ** 2))
     if not seen.all():
-        return 0.0, strength
+        return 0.0
     if criterion.kind == "D":
-        return float(np.exp(2 * np.log(singular * units).mean())), strength
+        return float(np.exp(2 * np.log(singular * units).mean()))
     if criterion.kind == "A":
-        return n / float(np.sum(half_inverse**2)), strength
-    return float(np.linalg.norm(half_inverse, 2)) ** -2, strength
+        return len(units) / float(np.sum(half_inverse**2))
+    return float(np.linalg.norm(half_inverse, 2)) ** -2
 
 
-def _project_out_nuisance(rows: Floats, jacobian: Sparse, scenario: Scenario) -> None:
+def _project_out_nuisance(rows: Floats, jacobian: Sparse, scenario: Scenario) -> float:
+    """Gives the least singular value that was kept in any block."""
+    faintest = 1.0
     entries = jacobian.tocoo()
     block = scenario.blocks[entries.col]
     chosen = np.flatnonzero((block >= 0) & (entries.data != 0))
@@ -63,3 +90,5 @@ def _project_out_nuisance(rows: Floats, jacobian: Sparse, scenario: Scenario) ->
         left, singular, _ = np.linalg.svd(nuisance / np.linalg.norm(nuisance, axis=0), full_matrices=False)
         basis = left[:, singular**2 > NULL]
         rows[touched] -= basis @ (basis.T @ rows[touched])
+        faintest = min(faintest, float(singular[singular**2 > NULL][-1]))
+    return faintest

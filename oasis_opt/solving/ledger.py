@@ -11,6 +11,7 @@ from oasis_opt.evaluation.scenario_evaluator import SINGULAR, Piece
 from oasis_opt.standard.instance import Instance
 
 TIE = 1e-9
+_SETTLED = 3e-7  # the error up to which a precise value counts as known
 _SMALL = 1e6  # multiplications for which a precise value is as cheap as a fast one
 _AFFORDABLE = 1e10
 _NULL_AT_SCALE = 1e-17  # what a null direction's strength may come to in a large scenario
@@ -28,7 +29,7 @@ class Entry:
 
     @property
     def in_doubt(self) -> bool:
-        """Rounding may have raised the value, and the model is too large to find out."""
+        """Rounding may have changed the value, and the referee could not settle it."""
         return any(piece.frail and piece.value > 0 for piece in self.pieces)
 
     def selection(self, size: int) -> Floats:
@@ -77,11 +78,10 @@ class Ledger:
         for index, (scenario, piece) in enumerate(zip(instance.scenarios, pieces, strict=True)):
             wanted = piece.frail and effort(scenario, selection) <= _AFFORDABLE
             if piece.ceiling and (self._small[index] or wanted):
-                value, strength = precise_value(scenario, instance.criterion, index, selection)
+                value, strength, error = precise_value(scenario, instance.criterion, index, selection)
                 regular = strength >= SINGULAR or (instance.criterion.kind == "L" and piece.value > 0)
-                error = 1e-15 / np.sqrt(max(strength, NULL)) if piece.frail and strength > NULL else 0.0
                 pieces[index] = replace(
-                    piece, value=value * regular, ceiling=value * (1 + error), frail=False
+                    piece, value=value * regular, ceiling=value * (1 + error), frail=error > _SETTLED
                 )
         return pieces
 

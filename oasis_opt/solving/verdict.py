@@ -16,7 +16,7 @@ def ranked(instance: Instance, entry: Entry) -> Ranked:
 
 def doubts(entry: Entry) -> list[str]:
     if entry.in_doubt:
-        return ["Double precision cannot settle this value: S is nearly singular, so it may be lower."]
+        return ["Double precision cannot settle this value: the information is too nearly singular."]
     if entry.ceiling > entry.value * (1 + 1e-6):
         return [
             "Double precision cannot settle this value: the information is so nearly singular that it counts "

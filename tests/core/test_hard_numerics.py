@@ -5,6 +5,7 @@ import pytest
 
 import oasis_opt as oa
 from benchmarks import soak
+from oasis_problems import slam
 
 
 @pytest.mark.parametrize("first", range(0, 250, 50))
@@ -13,7 +14,7 @@ def test_claims_hold_in_high_precision(first):
         assert not soak.check(seed)[2], seed
 
 
-@pytest.mark.parametrize("seed", [292, 964, 1062])
+@pytest.mark.parametrize("seed", [292, 964, 1062, 4366])
 def test_bounds_allow_for_the_rounding_of_nearly_singular_cuts(seed):
     assert not soak.check(seed)[2]
 
@@ -50,3 +51,14 @@ def test_a_variance_whose_square_overflows_is_not_unobservable():
     s = oa.Selection(oa.Model.from_jacobians([[[1e-40]], [[2e-40]]]))
     solution = oa.Problem(oa.Maximize(oa.L(s, [1e40])), [s.count() == 1]).solve()
     assert (solution.selected, solution.value * 1e160) == ([1], pytest.approx(4))
+
+
+def test_a_landmark_a_thousand_kilometres_away_does_not_spoil_a_proof():
+    room = slam.room(poses=12, yaw_step_deg=90).domain
+    scene = room.scenes[0]
+    far = scene.landmarks[::10] * [1e5, 1e5, 1]
+    model = slam.simulate(
+        room.candidates, slam.World(scene.world_from_body, np.vstack([scene.landmarks, far]))
+    )
+    assert model.scenarios[0].jacobian.shape[0] > len(scene.sightings) * 2
+    assert oa.Request(k=3).problem(model).solve().status == "optimal"
