@@ -10,7 +10,7 @@ from oasis_opt.evaluation.precise import NULL, effort, precise_value
 from oasis_opt.evaluation.scenario_evaluator import SINGULAR, Piece
 from oasis_opt.standard.instance import Instance
 
-TIE = 1e-9
+TIE = 1e-9  # values this close, relatively, are equal, and the lowest index wins
 _SETTLED = 3e-7  # the error up to which a precise value counts as known
 _SMALL = 1e6  # multiplications for which a precise value is as cheap as a fast one
 _AFFORDABLE = 1e10

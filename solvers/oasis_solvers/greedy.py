@@ -4,8 +4,7 @@ import numpy as np
 
 from oasis_opt import Run, Solver
 from oasis_opt.arrays import Floats, Ints
-
-TIE = 1e-9  # values this close, relatively, are equal, and the lowest index wins
+from oasis_opt.solving.ledger import TIE
 
 
 def solve(run: Run) -> None:

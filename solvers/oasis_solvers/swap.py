@@ -4,8 +4,9 @@ import numpy as np
 
 from oasis_opt import Run, Solver
 from oasis_opt.arrays import Floats
+from oasis_opt.solving.ledger import TIE
 from oasis_solvers import greedy
-from oasis_solvers.greedy import TIE, plus
+from oasis_solvers.greedy import plus
 
 _BATCH_ENTRIES = 200_000
 

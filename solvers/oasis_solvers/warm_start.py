@@ -8,13 +8,14 @@ from oasis_solvers.swap import improve
 
 _TOLERANCE = 0.02
 _EVALUATIONS = 150
-_MANY = 2_000  # candidates, or pairs of a candidate and a pick, from which Newton's method pays
+_MANY = 2_000  # pairs of a candidate and a pick, from which Newton's method and greedy pay
 
 
 def warm_start(run: Run) -> None:
     instance = run.instance
     replicates = instance.upper.max() > 1
-    if relax.fits(instance) and instance.size * instance.constraints.count_range[1] > _MANY:
+    many = instance.size * instance.constraints.count_range[1] > _MANY
+    if relax.fits(instance) and many:
         weights = relax.solve_small_relaxation(run, run.tolerance / 4, report=False)
     else:
         weights = solve_relaxation(run, _TOLERANCE, _EVALUATIONS, report=False)
@@ -23,7 +24,7 @@ def warm_start(run: Run) -> None:
         round_weights(run, weights, "efficient")
     if not run.value and run.open_bound > 0:
         round_weights(run, weights, "madow", draws=5)
-    if not run.value and run.open_bound > 0 and instance.size * instance.constraints.count_range[1] > _MANY:
+    if not run.value and run.open_bound > 0 and many:
         greedy.solve(run)
     if run.open_bound > run.threshold:
         improve(run, run.best)
