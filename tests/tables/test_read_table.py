@@ -143,7 +143,7 @@ def test_damaged_files_give_a_table_or_a_message(read):
         ("x;y\n1.200;2,5\n3;4\n", "may mean 1200 or 1.2"),
         ("x,y\n1,5,2,5\n3,5,4,5\n", "decimal commas"),
         ('x,y\n1,2\n"3,4\n5,6\n', "line 3: a quote is not closed"),
-        (gzip.compress(b"1 2"), "gzip"),
+        (gzip.compress(b"1 2", mtime=0), "gzip"),
         (b"PK\x03\x04", "workbook"),
         (b"1 2\n3 4\n\0\0\0\0", "line 3: a NUL"),
         (codecs.BOM_UTF16_LE + b"1\x002", "cut off"),
