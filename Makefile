@@ -3,24 +3,28 @@ PYTHON ?= python3
 BIN := .venv/bin
 ENV := .venv/.installed
 DEV := .venv/.installed-dev
+KERNELS := .venv/.compiled
 
 .PHONY: demo test lint wheel-check bench reference soak suite clean
 
-demo: $(ENV)
+demo: $(KERNELS)
 	$(BIN)/oasis solve room -k 4
 
 $(ENV): pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --editable .
+	$(BIN)/python -m pip install --quiet $(PIP_FLAGS) --editable .
+	@touch $@
+
+$(KERNELS): $(ENV)
 	@echo "Compiling the kernels, once (about half a minute)..."
 	@$(BIN)/python -c "import oasis_opt.solving.driver, oasis_solvers.search"
 	@touch $@
 
 $(DEV): $(ENV)
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	$(BIN)/python -m pip install --quiet $(PIP_FLAGS) --editable ".[dev]"
 	@touch $@
 
-test: $(DEV)
+test: $(DEV) $(KERNELS)
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: $(DEV)

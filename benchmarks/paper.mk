@@ -1,12 +1,12 @@
 # The paper's experiments. Both targets resume where they stopped.
 .PHONY: paper paper-quick
 
-paper: $(ENV)
+paper: $(KERNELS)
 	$(BIN)/oasis compare benchmarks/paper.toml --out out/paper
 	$(BIN)/python benchmarks/paper_claims.py out/paper --picture out/paper-headline.png
 
 # Every part of the same file, on one small problem each. It checks the path, not the claims.
-paper-quick: $(ENV)
+paper-quick: $(KERNELS)
 	rm -rf out/paper-quick
 	$(BIN)/oasis compare benchmarks/paper.toml --out out/paper-quick \
 		--seeds 1 -k 2-3 --set motion=random --set poses=12 --time-limit 2
