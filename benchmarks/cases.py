@@ -5,6 +5,7 @@ import signal
 import threading
 import time
 import tracemalloc
+from functools import partial
 from statistics import median
 
 import numpy as np
@@ -49,29 +50,36 @@ def four_of(model):
     )
 
 
-def evaluation_seconds(model, threads=1, repeats=40):
+def in_turns(works, rounds, repeats=5):
+    """The typical seconds of each, measured in turns so that a change in the machine's speed meets all."""
+    return np.median([[typical_seconds(work, repeats) for work in works] for _ in range(rounds)], axis=0)
+
+
+def evaluation(model, threads=1):
     evaluator, weights = oa.Evaluator(oa.Request().problem(model).compile(), threads), four_of(model)
     assert evaluator.evaluate(weights).value > 0
-    return typical_seconds(lambda: evaluator.evaluate(weights), repeats)
+    return partial(evaluator.evaluate, weights)
+
+
+def one_evaluation(number):
+    model = standard_model(number)
+    dense = partial(DenseBaseline(model).evaluate, np.flatnonzero(four_of(model)))
+    return in_turns([dense, evaluation(model)], 9)
 
 
 def baseline(number):
-    model = standard_model(number)
-    dense, selected = DenseBaseline(model), np.flatnonzero(four_of(model))
-    seconds = dense.greedy(max(COUNTS))[1]
-    return {
-        "evaluation": typical_seconds(lambda: dense.evaluate(selected), 15),
-        "greedy": {k: seconds[k - 1] for k in COUNTS},
-    }
+    seconds = DenseBaseline(standard_model(number)).greedy(max(COUNTS))[1]
+    return {"greedy": {k: seconds[k - 1] for k in COUNTS}}
 
 
 def ours(number):
     model = standard_model(number)
+    pairs = [[solved(model, "exact", 4, criterion) for criterion in ("position", "E")] for _ in range(5)]
     return {
-        "evaluation": evaluation_seconds(model),
         "greedy": solved(model, "greedy", 4, repeats=3),
         "exact": {k: solved(model, "exact", k, repeats=3) for k in COUNTS},
-        "position": solved(model, "exact", 4, "position", repeats=3),
+        "position": {**pairs[0][0], "seconds": median(position["seconds"] for position, _ in pairs)},
+        "position over E": median(position["seconds"] / e["seconds"] for position, e in pairs),
     }
 
 
@@ -104,19 +112,16 @@ def drive(poses):
         for y in (-0.5, 0.5)
     ]
     model = slam.simulate(mounts, slam.World(world_from_body, landmarks))
-    seconds = evaluation_seconds(model, repeats=15)
+    seconds = typical_seconds(evaluation(model), 15)
     tracemalloc.start()
-    evaluation_seconds(model, repeats=1)
+    evaluation(model)()
     return {"seconds": seconds, "bytes": tracemalloc.get_traced_memory()[1]}
 
 
 def scenarios():
     model = slam.room(scenarios=10)
-    singles = [evaluation_seconds(oa.Model([scenario], model.names)) for scenario in model.scenarios]
-    # In turns, so that a change in the machine's speed meets both.
-    ten, two = np.median(
-        [[evaluation_seconds(model, threads) for threads in (1, 2)] for _ in range(3)], axis=0
-    )
+    alone = [evaluation(oa.Model([scenario], model.names)) for scenario in model.scenarios]
+    ten, two, *singles = in_turns([evaluation(model, 1), evaluation(model, 2), *alone], 25)
     return {"one": float(np.mean(singles)), "ten": ten, "two threads": two}
 
 

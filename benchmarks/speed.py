@@ -77,14 +77,15 @@ def core():
     dense, dense_peaks = zip(*(apart(cases.baseline, number) for number in LOGS), strict=True)
     ours, peaks = zip(*(apart(cases.ours, number) for number in LOGS), strict=True)
     pairs, peak = list(zip(dense, ours, strict=True)), max(peaks)
-    once, greedy = median(d["evaluation"] for d in dense), median(d["greedy"][4] for d in dense)
+    evaluations = [apart(cases.one_evaluation, number)[0] for number in LOGS]
+    once, greedy = median(slow for slow, _ in evaluations), median(d["greedy"][4] for d in dense)
     row("the baseline's evaluation", "", "", None, f"{1e3 * once:.1f} ms", 1)
     row("the baseline's greedy, K = 4", "", "", None, f"{greedy:.2f} s", 68 + 67 + 66 + 65, max(dense_peaks))
     faster(
         "one evaluation with its cuts",
         10,
-        [d["evaluation"] / o["evaluation"] for d, o in pairs],
-        f"{1e3 * median(o['evaluation'] for o in ours):.2f} ms",
+        [slow / fast for slow, fast in evaluations],
+        f"{1e3 * median(fast for _, fast in evaluations):.2f} ms",
         1,
     )
 
@@ -111,10 +112,7 @@ def core():
     )
     ratios = [median(d["greedy"][k] / o["exact"][k]["seconds"] for k in COUNTS) for d, o in pairs]
     faster("`exact`, proved, median over K = 2..6", 10, ratios, *summary(every), proved(every))
-    position, ratios = (
-        [o["position"] for o in ours],
-        [o["position"]["seconds"] / o["exact"][4]["seconds"] for o in ours],
-    )
+    position, ratios = [o["position"] for o in ours], [o["position over E"] for o in ours]
     met = proved(position) and median(ratios) <= 4
     row(
         "`position`, K = 4, proved",

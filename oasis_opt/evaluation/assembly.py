@@ -7,7 +7,8 @@ import numpy as np
 
 from oasis_opt.arrays import Floats, Ints
 from oasis_opt.compiling import kernel
-from oasis_opt.evaluation.simd import LANES, add, add_product, add_scaled, load, splat, store, sum_lanes
+from oasis_opt.evaluation import images
+from oasis_opt.evaluation.simd import LANES, add, add_product, load, splat, sum_lanes
 from oasis_opt.evaluation.structure import Rows, Structure, rows_of
 from oasis_opt.standard.scenario import Scenario
 
@@ -22,8 +23,9 @@ class Contributions:
         self.rows: Rows = rows_of(scenario.jacobian)
         edges = np.searchsorted(scenario.owner, np.arange(-1, candidates + 1, dtype=np.int32))
         self.ranges = np.roll(np.column_stack([edges[:-1], edges[1:]]), -1, axis=0)
-        self._twins = np.zeros(len(scenario.owner), np.int32)
-        _find_twins(*self.rows[:2], self.ranges, self._twins)
+        self._twins, runs = (np.full(len(scenario.owner), none, np.int32) for none in (0, -1))
+        images.find_twins(*self.rows[:2], self.ranges, self._twins, runs)
+        self._paired_rows = (*self.rows, self._twins, runs, self.ranges)
         self.everyone = np.arange(candidates + 1)
         self._layout = (self.ranges, structure.place, structure.start, structure.inner, structure.width)
         lengths = np.diff(self.rows[0]).astype(np.int64)
@@ -55,8 +57,12 @@ class Contributions:
     def squares(self, z: Floats, owners: Ints) -> Floats:
         """‖J_k z‖² for each of `owners` and each column of z, whose width is a multiple of eight."""
         found = np.empty((len(owners), z.shape[1]))
-        _squares(*self.rows, self._twins, self.ranges, owners, z, found)
+        images.squares(*self._paired_rows, owners, z, found)
         return found
+
+    def products(self, z: Floats, found: Floats) -> None:
+        """Each row of `found` ← an owner's (J z)ᵀ(J z), for a z of eight columns."""
+        images.products(*self._paired_rows, z, found)
 
     def gram(self, z: Floats) -> Floats:
         """An upper bound on each ‖J_k z‖², from the listed entries and those of z zᵀ that they meet.
@@ -154,62 +160,6 @@ def _add_entries(ends: Ints, addresses: Ints, values: Floats, weights: Floats, b
         if weight != 0:
             for entry in range(np.uintp(ends[owner]), np.uintp(ends[owner + 1])):
                 buffer[np.uint32(addresses[entry])] += weight * values[entry]
-
-
-@kernel("J J II J")
-def _find_twins(indptr: Ints, indices: Ints, ranges: Ints, twins: Ints) -> None:
-    """Mark each row whose next row has the same owner and columns, as the rows of one measurement have."""
-    for owner in range(len(ranges)):
-        for row in range(ranges[owner, 0], ranges[owner, 1] - 1):
-            length = indptr[row + 1] - indptr[row]
-            same = indptr[row + 2] - indptr[row + 1] == length
-            for entry in range(indptr[row], indptr[row + 1] if same else 0):
-                same &= indices[np.uintp(entry)] == indices[np.uintp(entry + length)]
-            twins[row] = same
-
-
-@kernel("J J F J II I FF FF")
-def _squares(
-    indptr: Ints,
-    indices: Ints,
-    data: Floats,
-    twins: Ints,
-    ranges: Ints,
-    owners: Ints,
-    z: Floats,
-    found: Floats,
-) -> None:
-    stride = z.shape[1]
-    for lane in range(0, stride, LANES):
-        for k in range(len(owners)):
-            total, others = splat(0.0), splat(0.0)
-            row, last = ranges[owners[k], 0], ranges[owners[k], 1]
-            while row < last:
-                first, end = np.uintp(indptr[np.uintp(row)]), np.uintp(indptr[np.uintp(row + 1)])
-                image, second, length = splat(0.0), splat(0.0), end - first
-                if not twins[np.uintp(row)]:
-                    for entry in range(first, end):
-                        image = add_scaled(image, data[entry], load(z, indices[entry] * stride + lane))
-                    total, row = add_product(total, image, image), row + 1
-                    continue
-                # A pose and a point make nine columns; a constant length lets the loop be unrolled.
-                if length == 9:
-                    for step in range(9):
-                        at = first + np.uintp(step)
-                        column = load(z, indices[at] * stride + lane)
-                        image = add_scaled(image, data[at], column)
-                        second = add_scaled(second, data[at + np.uintp(9)], column)
-                else:
-                    for entry in range(first, end):
-                        column = load(z, indices[entry] * stride + lane)
-                        image = add_scaled(image, data[entry], column)
-                        second = add_scaled(second, data[entry + length], column)
-                total, others, row = (
-                    add_product(total, image, image),
-                    add_product(others, second, second),
-                    row + 2,
-                )
-            store(found, k * stride + lane, add(total, others))
 
 
 @kernel("I J F JJ FF f F F")

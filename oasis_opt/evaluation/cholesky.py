@@ -9,6 +9,7 @@ from oasis_opt.arrays import Floats, Ints
 from oasis_opt.compiling import kernel
 from oasis_opt.evaluation.simd import (
     LANES,
+    TILE_ROWS,
     add,
     add_outer,
     add_product,
@@ -129,10 +130,11 @@ def factorise(
                         rows[kept], ends[kept], soonest = rows[k], ends[k], min(soonest, ends[k])
                         kept += 1
                 count = kept
-            update = empty_tile()
-            for k in range(count):
-                update = add_outer(update, buffer, rows[k] + corner, 1, load(buffer, rows[k] + j))
-            subtract_tile(buffer, start[corner] + j, high - corner, update)
+            for top in range(corner, corner + LANES, TILE_ROWS):
+                update = empty_tile()
+                for k in range(count):
+                    update = add_outer(update, buffer, rows[k] + top, 1, load(buffer, rows[k] + j))
+                subtract_tile(buffer, start[top] + j, high - corner, update)
 
         for p in range(corner, corner + LANES if whole else 0):
             if not buffer[start[p] + p] > _FAILED_PIVOT * diagonal[p]:
@@ -161,10 +163,11 @@ def solve_lower(buffer: Floats, start: Ints, reach: Ints, x: Floats) -> None:
     for corner in range(above, LANES * len(reach), LANES):
         while reach[above // LANES] <= corner:
             above += LANES
-        update = empty_tile()
-        for r in range(above, corner):
-            update = add_outer(update, buffer, start[r] + corner, 1, load(x, LANES * r))
-        subtract_tile(x, LANES * corner, LANES, update)
+        for top in range(corner, corner + LANES, TILE_ROWS):
+            update = empty_tile()
+            for r in range(above, corner):
+                update = add_outer(update, buffer, start[r] + top, 1, load(x, LANES * r))
+            subtract_tile(x, LANES * top, LANES, update)
         for p in range(corner, corner + LANES):
             row = load(x, LANES * p)
             for r in range(corner, p):
@@ -176,11 +179,12 @@ def solve_lower(buffer: Floats, start: Ints, reach: Ints, x: Floats) -> None:
 def solve_upper(buffer: Floats, start: Ints, reach: Ints, x: Floats) -> None:
     """x ← U⁻¹ x."""
     for tile in range(len(reach) - 1, -1, -1):
-        corner, origin = LANES * tile, start[LANES * tile]
-        update = empty_tile()
-        for j in range(corner + LANES, reach[tile]):
-            update = add_outer(update, buffer, origin + j, reach[tile] - corner, load(x, LANES * j))
-        subtract_tile(x, LANES * corner, LANES, update)
+        corner = LANES * tile
+        for top in range(corner, corner + LANES, TILE_ROWS):
+            update, origin = empty_tile(), start[top]
+            for j in range(corner + LANES, reach[tile]):
+                update = add_outer(update, buffer, origin + j, reach[tile] - corner, load(x, LANES * j))
+            subtract_tile(x, LANES * top, LANES, update)
         for p in range(corner + LANES - 1, corner - 1, -1):
             row = load(x, LANES * p)
             for j in range(p + 1, corner + LANES):

@@ -7,6 +7,7 @@ from oasis_opt.compiling import kernel
 from oasis_opt.evaluation.cholesky import solve_lower, solve_upper
 from oasis_opt.evaluation.simd import (
     LANES,
+    TILE_ROWS,
     add_outer,
     add_scaled,
     empty_tile,
@@ -109,12 +110,12 @@ def iterate(
     _orthonormalise(x)
     for _ in range(most):
         apply_inverse(buffer, start, reach, scale, x, y)
-        products = empty_tile()
-        for p in range(len(x)):
-            products = add_outer(products, x, LANES * p, 1, load(y, LANES * p))
-        for a in range(LANES):
-            store(rotation, LANES * a, splat(0.0))
-        subtract_tile(rotation, 0, LANES, products)
+        rotation[:] = 0.0
+        for top in range(0, LANES, TILE_ROWS):
+            products = empty_tile()
+            for p in range(len(x)):
+                products = add_outer(products, x, LANES * p + top, 1, load(y, LANES * p))
+            subtract_tile(rotation, LANES * top, LANES, products)
         for a in range(LANES):
             for b in range(LANES):
                 projected[a, b] = -(rotation[a, b] + rotation[b, a]) / 2

@@ -78,10 +78,10 @@ class Factor:
         layout, buffer, interest = self.structure, self._buffer, self._on_diagonal[: self.n]
         self._assemble(owners, blend)
         buffer[self._on_diagonal[self.n :]] = 1.0
-        if added is not None:
-            buffer[interest] += added
         diagonal = buffer[interest]
         self.unseen = np.flatnonzero(diagonal == 0)
+        if added is not None:
+            buffer[interest] += added
         if len(self.unseen):
             diagonal[self.unseen] = diagonal[diagonal > 0].min(initial=1.0)
         if self.ridge:
@@ -138,6 +138,14 @@ class Factor:
         scale = np.sqrt(self.diagonal[: len(x)])
         x *= scale[:, None]
         eigen.iterate(*self._upper, scale, x, self._scratch, 1e-14, 3 if self.ridge <= _RIDGES[0] else 10)
+        x /= scale[:, None]
+
+    def nearly_unseen(self, x: Floats, added: Floats) -> None:
+        """After an `update` that `added` this: x ← the directions in which S is weakest against it."""
+        scale = self._ones.copy()
+        scale[: self.n] = np.sqrt(added)
+        x[:] = self._random
+        eigen.iterate(*self._upper, scale, x, self._scratch, 1e-20, 6)
         x /= scale[:, None]
 
     def lowest(self, x: Floats, tolerance: float) -> None:

@@ -1,19 +1,26 @@
 """Cheap cuts for A and L, where a few modes carry most of the variance.
 
 Split the columns of K by a fixed orthonormal Q with eight columns, and take Z = Z_head Qᵀ + α Z_tail with
-Z_tail Q = 0. Both ‖J Z‖² and tr(KᵀX) are then a head's part plus a tail's. The head is solved afresh, at the
-cost of one evaluation of E, and the tail is the best one that a full evaluation has left behind. In SLAM the
-head is the trajectory's drift as a whole, which is nearly the same shape for every rig.
+Z_tail Q = 0. Both ‖J Z‖² and tr(KᵀX) are then sums over the head's columns and the tail, so each of those
+nine parts can come from another evaluation. A head costs as much as one evaluation of E, and tails are what
+full evaluations leave behind. In SLAM the head is the trajectory's drift as a whole, which is nearly the
+same shape for every rig.
+
+Each head is kept with every owner's 8 × 8 matrix (J Z_head)ᵀ(J Z_head). That gives the cut of any mix of its
+columns, so the heads that we have often refute a selection without a factorisation.
 """
 
 import numpy as np
 
-from oasis_opt.arrays import Floats, Sparse
+from oasis_opt.arrays import Floats, Ints, Sparse
+from oasis_opt.compiling import kernel
 from oasis_opt.evaluation.factor import Factor, lanes
-from oasis_opt.evaluation.simd import LANES
+from oasis_opt.evaluation.simd import LANES, add_product, add_scaled, load, splat, store, sum_lanes, times
 
 _MOST_TAILS = 256
+_MOST_HEADS, _MOST_ENTRIES = 512, 8_000_000
 _NOT_QUITE_ORTHOGONAL = 1 + 1e-8
+_RAISED = 1 + 1e-7  # a diagonal so raised covers the rounding of a mix, whose terms cancel
 
 
 class LeadingModes:
@@ -28,26 +35,106 @@ class LeadingModes:
             factor.solve(self._x)
             self._Q = np.linalg.qr(K.T @ self._x[: factor.n])[0]
         self._head = K @ self._Q
-        self._tails = np.empty((0, len(factor.contributions.everyone)))  # each scaled to a trace of 1
+        owners = len(factor.contributions.everyone)
+        self._tails = np.empty((0, owners))  # each scaled to a trace of 1
+        room = int(np.clip(_MOST_ENTRIES // (owners * LANES**2), 1, _MOST_HEADS))
+        self._products = np.empty((room, owners, LANES**2))
+        self._traces = np.empty((room, 2, LANES, LANES))  # XᵀK Q, and a bound on its rounding error
+        self._heads = 0
 
-    def keep_tail(self, z: Floats, trace: float, squares: Floats) -> None:
-        """From a full Z, its tr(KᵀX), and upper bounds on its ‖J_k Z‖²."""
-        factor, parts = self._factor, self._factor.contributions
+    def learn(self, z: Floats, trace: float, squares: Floats) -> None:
+        """Keep the head and the tail of a full Z, given its tr(KᵀX) and upper bounds on its ‖J_k Z‖²."""
         self._z[:] = z[:, : len(self._Q)] @ self._Q
-        rest = trace - float(np.vdot(self._head, self._z[factor.structure.column[: factor.n]]))
-        if rest > 1e-4 * trace:  # otherwise the tail would be mostly rounding
-            tail = squares * _NOT_QUITE_ORTHOGONAL - parts.squares(self._z, parts.everyone).sum(axis=1)
+        head_squares, head_trace = self._keep_head()
+        if (rest := trace - head_trace) > 1e-4 * trace:  # otherwise the tail would be mostly rounding
+            tail = squares * _NOT_QUITE_ORTHOGONAL - head_squares
             self._tails = np.vstack([self._tails[-_MOST_TAILS:], np.maximum(tail, 0.0) / rest / rest])
 
     def cut(self, owners: Floats) -> Floats:
         """A cut at the weights that `factor` now holds."""
-        factor, parts = self._factor, self._factor.contributions
+        factor = self._factor
         self._x[: factor.n] = self._head
         factor.solve(self._x)
         factor.lift(self._x, self._z)
-        trace = float(np.vdot(self._head, self._x[: factor.n]))
-        squares = parts.squares(self._z, parts.everyone).sum(axis=1)
+        return self._with_tail(*self._keep_head(), owners)
+
+    def recall(self, owners: Floats) -> Floats | None:
+        """The lowest cut at these weights that the heads and tails so far can make."""
+        kept, squares = min(self._heads, len(self._traces)), np.zeros(len(owners))
+        products, traces = self._products[:kept].reshape(-1), self._traces[:kept].reshape(-1)
+        trace = _best_mix(products, traces, owners, np.flatnonzero(owners), squares)
+        cut = self._with_tail(squares, trace, owners) if trace > 0 else None
+        return cut if cut is not None and np.isfinite(cut).all() else None
+
+    def _keep_head(self) -> tuple[Floats, float]:
+        """Store the head that is in z, in place of the oldest. Gives its ‖J_k Z‖² and its trace."""
+        factor, slot = self._factor, self._heads % len(self._traces)
+        self._heads += 1
+        factor.contributions.products(self._z, self._products[slot])
+        diagonals = self._products[slot, :, :: LANES + 1]
+        squares = diagonals.sum(axis=1)
+        diagonals *= _RAISED
+        x = self._z[factor.structure.column[: factor.n]]
+        self._traces[slot] = x.T @ self._head, (factor.n + LANES) * 2.0**-52 * (abs(x.T) @ abs(self._head))
+        return squares, float(self._traces[slot, 0].trace())
+
+    def _with_tail(self, squares: Floats, trace: float, owners: Floats) -> Floats:
         if len(self._tails) and (heights := self._tails @ owners).min() > 0:
             alpha = 1 / heights.min()  # the variance that the best tail accounts for
             squares, trace = squares + alpha * (alpha * self._tails[heights.argmin()]), trace + alpha
         return np.asarray(squares / trace / trace * self._constant * _NOT_QUITE_ORTHOGONAL)
+
+
+@kernel("FF FF")
+def _solve_small(matrix: Floats, sides: Floats) -> None:
+    """sides ← matrix⁻¹ sides, by Gauss-Jordan on 8 × 8 arrays. A row whose pivot fails is left out."""
+    for p in range(LANES):
+        inverse = 1 / matrix[p, p] if matrix[p, p] > 1e-290 else 0.0
+        row, side = times(inverse, load(matrix, LANES * p)), times(inverse, load(sides, LANES * p))
+        for r in range(LANES):
+            factor = -matrix[r, p]
+            store(matrix, LANES * r, add_scaled(load(matrix, LANES * r), factor, row))
+            store(sides, LANES * r, add_scaled(load(sides, LANES * r), factor, side))
+        store(matrix, LANES * p, row)
+        store(sides, LANES * p, side)
+
+
+@kernel("F F F I F")
+def _best_mix(products: Floats, traces: Floats, owners: Floats, used: Ints, squares: Floats) -> float:
+    """For each column of Q, find the mix of one head's columns that shows most variance at `owners`.
+
+    Adds the ‖J_k Z‖² of those mixes to `squares`, and gives their trace, less its rounding error.
+    """
+    size = LANES * LANES
+    matrix, mixes, chosen = np.empty((LANES, LANES)), np.empty((LANES, LANES)), np.zeros((LANES, LANES))
+    shown, most, source = np.empty(LANES), np.zeros(LANES), np.zeros(LANES, np.int64)
+    for head in range(len(traces) // (2 * size)):
+        for a in range(LANES):
+            row = splat(0.0)
+            for k in used:
+                row = add_scaled(row, owners[k], load(products, (head * len(owners) + k) * size + LANES * a))
+            store(matrix, LANES * a, row)
+            store(mixes, LANES * a, load(traces, 2 * head * size + LANES * a))
+        _solve_small(matrix, mixes)
+        total = splat(0.0)
+        for a in range(LANES):
+            total = add_product(total, load(mixes, LANES * a), load(traces, 2 * head * size + LANES * a))
+        store(shown, 0, total)
+        for j in range(LANES):
+            if most[j] < shown[j] < np.inf:
+                most[j], source[j] = shown[j], head
+                for a in range(LANES):
+                    chosen[j, a] = mixes[a, j]
+    trace = 0.0
+    for j in range(LANES):
+        if not most[j]:
+            continue
+        trace += most[j]
+        for a in range(LANES):
+            trace -= abs(chosen[j, a]) * traces[(2 * source[j] + 1) * size + LANES * a + j]
+        for k in range(len(owners)):
+            at, row = (source[j] * len(owners) + k) * size, splat(0.0)
+            for a in range(LANES):
+                row = add_scaled(row, chosen[j, a], load(products, at + LANES * a))
+            squares[k] += sum_lanes(add_product(splat(0.0), row, load(chosen, LANES * j)))
+    return trace

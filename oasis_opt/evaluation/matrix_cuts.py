@@ -61,7 +61,7 @@ class MatrixCuts:
         if self._wide is not None:
             squares, padding = self._measure(self._wide, owners, asked, 1e-3 if rough else 1e-7)
             if self.modes and rough:
-                self.modes.keep_tail(self._wide, trace, squares)
+                self.modes.learn(self._wide, trace, squares)
         if self._is_d:  # X = U⁻¹ is triangular, so its determinant is known exactly
             size, gain = float(factor.n), float(np.exp(factor.log_determinant() / factor.n))
         else:  # in two steps, since trace² can overflow

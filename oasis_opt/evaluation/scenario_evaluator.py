@@ -1,6 +1,7 @@
 """The value and the cuts of one scenario, and whether its S is singular."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -45,15 +46,14 @@ class ScenarioEvaluator:
         self._matrix = None if criterion.kind == "E" else MatrixCuts(factor, criterion, index, self._places)
         self._general = self._matrix if criterion.kind == "L" else None  # a singular S may do for this one
         self._background = np.zeros(candidates + 1)
-        self._typical: Floats | None = None
+        self._spread = np.zeros(0), 0.0  # the latest owners that were tested for null, and their spread
         self._was_null = False
 
     def evaluate(self, owners: Floats, cuts: bool = True) -> Piece:
         """Without `cuts` only the rows in use are read."""
         factor, none = self.factor, np.zeros((0, 0))
-        # Null selections come in runs, as in greedy's first step, and for them one ridged factor is enough.
-        if self._was_null and not cuts and (strength := self._weakest(owners)[0]) < NULL:
-            return Piece(0.0, 0.0, none, float(strength), True, 0.0)
+        if self._was_null and not cuts and (strength := self._null_by_spread(owners)) < NULL:
+            return Piece(0.0, 0.0, none, strength, True, 0.0)
         factor.update(owners)
         strength = factor.probe(self._x)
         if strength < _SUSPECT or factor.ridge:
@@ -87,6 +87,10 @@ class ScenarioEvaluator:
             return self._matrix.modes.cut(owners)[None]
         return self._cuts(owners, self.factor.contributions.everyone, rough=True, settled=False)[0]
 
+    def recalled_cut(self, owners: Floats) -> Floats | None:
+        """A cut made of earlier sketches, which costs far less than a new one."""
+        return self._matrix.modes.recall(owners) if self._matrix and self._matrix.modes else None
+
     def _cuts(self, owners: Floats, asked: Ints, rough: bool, settled: bool) -> tuple[Floats, float]:
         """The cuts' entries for the `asked` owners, and the first cut at `owners`."""
         if self._matrix:
@@ -107,11 +111,17 @@ class ScenarioEvaluator:
             return False
         return bool(owners[used] @ factor.contributions.squares(self._z, used)[:, 0] > NULL)
 
-    def _weakest(self, owners: Floats) -> Floats:
-        """`_strengths`, for weights that are expected to be singular."""
-        self.factor.update(owners, ridged=True)
-        self.factor.probe(self._x)
-        return self._strengths(owners)
+    def _null_by_spread(self, owners: Floats) -> float:
+        """The strength of some weak direction, from the factor that also gives the `spread`.
+
+        Null selections come in runs, as in greedy's first step, and then both are wanted.
+        """
+        factor = self.factor
+        self._spread = owners.copy(), self._factor_with_ridge(owners)
+        if len(factor.unseen):
+            return 0.0
+        factor.nearly_unseen(self._x, self._ridge)
+        return float(self._measure(owners)[0])
 
     def _strengths(self, owners: Floats) -> Floats:
         """After `probe`: the strengths of the eight weakest directions, which are left in x and z."""
@@ -158,7 +168,9 @@ class ScenarioEvaluator:
 
     def unseen_directions(self, owners: Floats) -> Floats:
         """Up to eight lifted directions that these weights cannot see, as columns."""
-        weak = np.flatnonzero(self._weakest(owners) < SINGULAR)
+        self.factor.update(owners, ridged=True)
+        self.factor.probe(self._x)
+        weak = np.flatnonzero(self._strengths(owners) < SINGULAR)
         scaled = self._x[:, weak] * np.sqrt(self.factor.diagonal[: len(self._x), None])
         independent: list[int] = []
         for lane in range(len(weak)):
@@ -184,11 +196,18 @@ class ScenarioEvaluator:
 
     def spread(self, owners: Floats) -> float:
         """The log-determinant of S with a small ridge: it ranks selections whose value is 0."""
-        if self._typical is None:
-            typical = self.factor.interest_diagonal(np.ones(len(owners))) / len(owners)
-            self._typical = np.where(typical > 0, typical, 1.0)
-        self.factor.update(owners, added=1e-8 * self._typical)
+        known, spread = self._spread
+        return spread if np.array_equal(known, owners) else self._factor_with_ridge(owners)
+
+    def _factor_with_ridge(self, owners: Floats) -> float:
+        self.factor.update(owners, added=self._ridge)
         return self.factor.log_determinant() / self.factor.n
+
+    @cached_property
+    def _ridge(self) -> Floats:
+        count = len(self.factor.contributions.everyone)
+        typical = self.factor.interest_diagonal(np.ones(count)) / count
+        return 1e-8 * np.where(typical > 0, typical, 1.0)
 
     def lifted_eigenvectors(self, owners: Floats) -> Floats:
         """Up to eight of the lowest unit eigenvectors of S, lifted."""

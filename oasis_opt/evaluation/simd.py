@@ -1,4 +1,4 @@
-"""Vectors of eight doubles, and 8 × 8 tiles, for kernels. LLVM lowers them to what the processor has.
+"""Vectors of eight doubles, and tiles of them, for kernels. LLVM lowers them to what the processor has.
 
 Numba's own vectoriser cannot keep a tile in registers or vectorise across an indexed load, and those two are
 the evaluator's inner loops. A position is an offset into an array's memory, and is not checked.
@@ -10,15 +10,18 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
-from numba.core import cgutils
+from numba import config, types
+from numba.core import cgutils, codegen
 from numba.extending import intrinsic, models, register_model
 
 from oasis_opt.arrays import Floats
 
 LANES = 8
+# A tile must fit in the registers, and only AVX-512 has room for eight vectors beside their operands.
+_FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+TILE_ROWS = 8 if "+avx512f" in _FEATURES else 4
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
-_TILE = ir.ArrayType(_VECTOR, LANES)
+_TILE = ir.ArrayType(_VECTOR, TILE_ROWS)
 _INDEX = ir.IntType(32)
 
 
@@ -97,6 +100,15 @@ def store(builder: Any, array: Any, position: Any, vector: Any) -> None:
     builder.store(vector, _at(builder, array, position), align=8)
 
 
+@_lowered(types.void)
+def prefetch(builder: Any, array: Any, position: Any) -> None:
+    """Ask for a cache line that will soon be read. It may lie past the array's end."""
+    address = builder.bitcast(builder.gep(array, [position]), cgutils.voidptr_t)
+    kind = ir.FunctionType(ir.VoidType(), [address.type, _INDEX, _INDEX, _INDEX])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch")
+    builder.call(function, [address, _INDEX(0), _INDEX(3), _INDEX(1)])  # to read, and keep, as data
+
+
 @_lowered(_vector)
 def add(builder: Any, left: Any, right: Any) -> Any:
     return builder.fadd(left, right)
@@ -142,7 +154,7 @@ def empty_tile(builder: Any) -> Any:
 @_lowered(_tile)
 def add_outer(builder: Any, tile: Any, array: Any, position: Any, stride: Any, vector: Any) -> Any:
     """Row a of the tile gains array[position + a * stride] * vector."""
-    for a in range(LANES):
+    for a in range(TILE_ROWS):
         scalar = builder.load(builder.gep(array, [_row(builder, position, stride, a)]))
         row = _multiply_add(builder, builder.extract_value(tile, a), _spread(builder, scalar), vector)
         tile = builder.insert_value(tile, row, a)
@@ -152,7 +164,7 @@ def add_outer(builder: Any, tile: Any, array: Any, position: Any, stride: Any, v
 @_lowered(types.void)
 def subtract_tile(builder: Any, array: Any, position: Any, stride: Any, tile: Any) -> None:
     """The vector at position + a * stride loses row a of the tile."""
-    for a in range(LANES):
+    for a in range(TILE_ROWS):
         place = _at(builder, array, _row(builder, position, stride, a))
         builder.store(
             builder.fsub(builder.load(place, align=8), builder.extract_value(tile, a)), place, align=8

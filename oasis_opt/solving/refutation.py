@@ -17,7 +17,7 @@ from oasis_opt.solving.state import State
 
 # What is tried in turn: how much of the centre to blend in, and whether a sketch of the cut will do.
 _STEPS = ((0.1, False), (0.01, False))
-_STEPS_WITH_SKETCHES = ((0.05, True), (0.01, False))
+_STEPS_WITH_SKETCHES = ((0.1, True), (0.01, False))
 _NO_CLAIM = 1e200
 
 
@@ -35,12 +35,12 @@ class Refuter:
         found = [np.zeros((0, len(owners)))]
         if threshold <= 0:
             return found[0], False
-        if len(state.scenarios.parts) > 1:
-            found.append(state.pool.lowest(selection).mean(axis=0, keepdims=True))
-            if found[-1][0] @ owners <= threshold:
-                return found[-1], True
         sketches = any(part.has_sketch for part in state.scenarios.parts)
         for blend, sketch in _STEPS_WITH_SKETCHES if sketches else _STEPS:
+            if sketches or len(state.scenarios.parts) > 1:
+                known = self._from_memory(owners)
+                if known @ owners <= threshold:
+                    return np.vstack([*found, known]), True
             cuts = stacked(state.scenarios.each(methodcaller("blended_cuts", owners, blend, sketch)))
             state.evaluations += 1
             state.keep(cuts, Origin.at(selection, blend))
@@ -48,6 +48,15 @@ class Refuter:
             if (found[-1] @ owners).min() <= threshold:
                 return np.vstack(found), True
         return np.vstack(found), False
+
+    def _from_memory(self, owners: Floats) -> Floats:
+        """The lowest cut that needs no evaluation: each scenario brings its own best."""
+        state = self._state
+        lowest = state.pool.lowest(owners[:-1])
+        for stored, part in zip(lowest, state.scenarios.parts, strict=True):
+            if (cut := part.recalled_cut(owners)) is not None and cut @ owners < stored @ owners:
+                stored[:] = cut
+        return np.asarray(lowest.sum(axis=0) / len(lowest))
 
     def after_scoring(self, selection: Floats) -> Floats:
         """The lowest stored cut at a scored selection, and for a value of 0 one that names what it lacks."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from oasis_opt import Run, Solver
-from oasis_opt.arrays import Floats, Ints
+from oasis_opt.arrays import Floats
 from oasis_opt.solving.ledger import TIE
 
 
@@ -46,6 +46,7 @@ def _best_addition(run: Run, selection: Floats, costs: Floats | None) -> int | N
     per = np.ones(len(selection)) if costs is None else costs
     bounds = run.bounds_after_adding(selection)
     gains: dict[int, float] = {}
+    spreads: dict[int, float] = {}
     best = 0.0
     while len(waiting):
         pick = int(waiting[((bounds[waiting] - base) / per[waiting]).argmax()])
@@ -57,19 +58,17 @@ def _best_addition(run: Run, selection: Floats, costs: Floats | None) -> int | N
         useful = best > 0 or not gains
         gains[pick] = (run.score(trial, cuts=useful) - base) / per[pick]
         best = max(best, gains[pick])
+        if not best and not base:
+            spreads[pick] = run.spread(trial)  # now, it comes with the score
         if best > 0:
             bounds = np.minimum(bounds, run.bounds_after_adding(selection))
             waiting = waiting[(bounds[waiting] - base) / per[waiting] >= best * (1 - 2 * TIE)]
     if not gains:
         return None
     if not best and not base:
-        return _widest_spread(run, selection, np.array(sorted(gains)))
+        widest = max(spreads.values()) - 1e-7  # the ridge costs some digits
+        return min(pick for pick, spread in spreads.items() if spread >= widest)
     return min(pick for pick, gain in gains.items() if gain >= min(best * (1 - TIE), max(gains.values())))
-
-
-def _widest_spread(run: Run, selection: Floats, candidates: Ints) -> int:
-    spreads = np.array([run.spread(plus(selection, pick)) for pick in candidates])
-    return int(candidates[np.argmax(spreads >= spreads.max() - 1e-7)])  # the ridge costs some digits
 
 
 SOLVER = Solver(solve, "the paper's greedy, made lazy by cuts")

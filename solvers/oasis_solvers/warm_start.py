@@ -7,6 +7,8 @@ from oasis_solvers.rounding import round_weights
 from oasis_solvers.swap import improve
 
 _TOLERANCE = 0.02
+_ROUGH = 0.1  # for A and L on large models, where a cut of the search costs a third of one of the relaxation
+_LARGE, _FEW_PICKS = 64, 8
 _EVALUATIONS = 150
 _MANY = 2_000  # pairs of a candidate and a pick, from which Newton's method and greedy pay
 
@@ -18,7 +20,12 @@ def warm_start(run: Run) -> None:
     if relax.fits(instance) and many:
         weights = relax.solve_small_relaxation(run, run.tolerance / 4, report=False)
     else:
-        weights = solve_relaxation(run, _TOLERANCE, _EVALUATIONS, report=False)
+        rough = (
+            instance.criterion.kind in ("A", "L")
+            and len(instance.scenarios[0].interest) > _LARGE
+            and instance.constraints.count_range[1] <= _FEW_PICKS
+        )
+        weights = solve_relaxation(run, _ROUGH if rough else _TOLERANCE, _EVALUATIONS, report=False)
     round_weights(run, weights, "kmax")
     if replicates:
         round_weights(run, weights, "efficient")

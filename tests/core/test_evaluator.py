@@ -1,5 +1,7 @@
 """Values against dense linear algebra, and cuts against values."""
 
+from itertools import combinations
+
 import numpy as np
 import pytest
 from scipy import sparse
@@ -68,6 +70,59 @@ def test_the_shortcuts_for_large_models_give_valid_cuts(room, criterion, monkeyp
 
     monkeypatch.setattr(matrix_cuts, "_WIDEST_Z", 0)  # sums of squares, a few columns at a time
     assert Scenarios(instance, 1).parts[0].evaluate(points[0]).cuts == pytest.approx(exact[0].cuts, rel=1e-6)
+
+
+def wide_problem(seed):
+    """Enough variables for sketches: columns of very different scale, a few weak modes, thin candidates."""
+    rng, n, size = np.random.default_rng(seed), 36, 9
+    weak = np.linalg.qr(rng.normal(size=(n, n)))[0] * np.minimum(
+        np.geomspace(10.0 ** -rng.integers(5), 1e4, n), 1
+    )
+    units = 10.0 ** (rng.uniform(-3, 3, n) * (seed % 2) + rng.choice([-6, 0, 6]))
+    jacobians = [rng.normal(size=(rng.integers(8, 30), n)) @ weak.T * units for _ in range(size)]
+    s = oa.Selection(oa.Model.from_jacobians(jacobians))
+    return oa.Problem(oa.Maximize(oa.L(s, np.diag(units)) if seed % 3 else oa.A(s)), [s.count() == 3])
+
+
+def trace_value(instance, weights):
+    """From an SVD of J with unit columns, which keeps twice the digits of JᵀJ."""
+    jacobian, criterion = instance.scenarios[0].weighted(weights).toarray(), instance.criterion
+    n, norms = jacobian.shape[1], np.linalg.norm(jacobian, axis=0)
+    if len(jacobian) < n:
+        return 0.0
+    K, c = (
+        (criterion.matrices[0].toarray(), criterion.constants[0]) if criterion.kind == "L" else (np.eye(n), n)
+    )
+    _, sigma, vt = np.linalg.svd(jacobian / norms, full_matrices=False)
+    return c / np.sum((vt / norms @ K / sigma[:, None]) ** 2)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_cuts_recalled_from_sketches_are_valid_and_no_worse_than_the_sketches(seed):
+    problem = wide_problem(seed)
+    instance = problem.compile()
+    points = np.array([[*np.isin(range(9), picks), 1.0] for picks in combinations(range(9), 3)])
+    values = np.array([trace_value(instance, point[:-1]) for point in points])
+    part = Scenarios(instance, 1).parts[0]
+    part.set_background(np.full(9, 1 / 3))
+    sketches = np.vstack([part.blended_cuts(point, 0.1, True) for point in points[::7]])
+    recalled = np.array([part.recalled_cut(point) for point in points])
+    assert (recalled @ points.T >= values * (1 - 1e-9)).all()
+    shares = (recalled * points).sum(axis=1) / (sketches @ points.T).min(axis=0)
+    assert shares.max() < 1.001
+    assert shares.min() < 0.99
+    found = problem.solve("exact")
+    assert found.value == pytest.approx(values.max(), rel=1e-6)
+    assert found.upper_bound >= values.max() * (1 - 1e-9)
+
+
+@pytest.mark.parametrize("criterion", ["A", "position"])
+def test_a_search_with_sketches_finds_what_enumeration_finds(criterion):
+    model = slam.room(poses=14, landmarks=40, yaw_step_deg=120, scenarios=2)
+    problem = oa.Request(k=2, criterion=criterion).problem(model)
+    found, truth = (problem.solve(solver, top=3) for solver in ("exact", "enumerate"))
+    assert found.status == "optimal"
+    assert [entry.selected for entry in found.top] == [entry.selected for entry in truth.top]
 
 
 def chain(rng, n, order):
