@@ -16,7 +16,7 @@ from oasis_opt.solving.pool import Origin
 from oasis_opt.solving.state import State
 
 # What is tried in turn: how much of the centre to blend in, and whether a sketch of the cut will do.
-_STEPS = ((0.1, False), (0.01, False))
+_STEPS = ((0.05, False), (0.005, False))
 _STEPS_WITH_SKETCHES = ((0.1, True), (0.01, False))
 _NO_CLAIM = 1e200
 

@@ -6,10 +6,12 @@ from oasis_opt import Run
 from oasis_opt.arrays import Floats, Ints
 from oasis_solvers import search_kernel as tree
 from oasis_solvers.clusters import Clusters, cluster
+from oasis_solvers.exchange import Exchanges
 from oasis_solvers.search_table import Table, fits
 
 _FEATURES = 96  # cuts by which candidates are compared
 _TIDY_EVERY = 4  # pauses
+_LEAVES_PER_TURN = 100  # a long search gives the exchanges a turn after so many, and at each pause
 
 
 class Search:
@@ -17,6 +19,7 @@ class Search:
 
     def __init__(self, run: Run) -> None:
         self._run, instance = run, run.instance
+        self._exchanges, self._leaves = Exchanges(run), 0
         self._base = instance.lower.astype(np.float64)
         least, most = (side - int(self._base.sum()) for side in instance.constraints.count_range)
 
@@ -77,7 +80,11 @@ class Search:
                 selection = self._selection(clusters, groups[: position[tree.GROUPS]])
                 if run.instance.constraints.feasible(selection):
                     table.add(self._restricted(run.refute(selection, level)))
+                self._leaves += 1
+                if self._leaves % _LEAVES_PER_TURN == 0:
+                    self._exchanges.take_turn()
             else:
+                self._exchanges.take_turn()
                 self.effort += 1
                 if self.effort % (_TIDY_EVERY * (1 + len(self._room) // 300)) == 0:
                     table.tidy()
