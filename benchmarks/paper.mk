@@ -9,5 +9,5 @@ paper: $(KERNELS)
 paper-quick: $(KERNELS)
 	rm -rf out/paper-quick
 	$(BIN)/oasis compare benchmarks/paper.toml --out out/paper-quick \
-		--seeds 1 -k 2-3 --set motion=random --set poses=12 --time-limit 2
+		--seeds 1 -k 2-3 --set motion=random --set poses=12 --time-limit 1
 	$(BIN)/python benchmarks/paper_claims.py out/paper-quick

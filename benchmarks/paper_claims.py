@@ -103,7 +103,7 @@ def against_optimum(parts, column):
 def optimum_table(parts):
     values, errors, bounds = (against_optimum(parts, key) for key in ("value", "predicted", "upper_bound"))
     names, lines = ["greedy", ROUNDED, *BASELINES], []
-    for k, own in [*values.groupby("k"), ("all", values)]:
+    for k, own in [*values.groupby("k"), ("all", values)] if len(values) else []:
         shares = own[names].div(own["exact"], axis=0)
         excess = (errors["greedy"] / errors["exact"]).loc[own.index].median()
         lines.append(

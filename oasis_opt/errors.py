@@ -14,6 +14,10 @@ def listing(words: Sequence[str], most: int = 12) -> str:
     return ", ".join(words[:most]) + (f" and {rest} more" if rest > 0 else "")
 
 
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
 def unknown(what: str, given: str, known: Iterable[str]) -> InputError:
     """An error for a name that is not among the known ones, with the nearest right one."""
     choices = list(known)

@@ -9,8 +9,9 @@ from oasis_opt.checker.feasibility import Rules
 from oasis_opt.checker.proof import Effort, Proof
 from oasis_opt.checker.scores import Information, Score
 from oasis_opt.checker.world import World
-from oasis_opt.errors import listing
+from oasis_opt.errors import counted, listing
 from oasis_opt.files.result_file import SavedResult
+from oasis_opt.reports.wording import at_most
 from oasis_opt.standard.instance import Instance
 from oasis_opt.standard.solution import Certificate
 
@@ -72,7 +73,7 @@ class Claims:
             _require_value("the value", claimed.value, self._value)
             if claimed.scenario_values and len(claimed.scenario_values) != len(scores):
                 raise FalseClaim(
-                    f"there are {len(claimed.scenario_values)} scenario_values for {len(scores)} scenario(s)"
+                    f"{len(claimed.scenario_values)} scenario_values, but {counted(len(scores), 'scenario')}"
                 )
             for i, value in enumerate(claimed.scenario_values):
                 _require_value(f"the value of scenario {i}", value, scores[i])
@@ -148,7 +149,7 @@ class Claims:
             )
         if gap > self._accepted_gap + 1e-12:
             raise FalseClaim(
-                f"the status is optimal, but only within {100 * gap:.3g}%: the result states a tolerance of "
+                f"the status is optimal, but only within {at_most(gap)}: the result states a tolerance of "
                 f"{tolerance:g}. If that is good enough, verify with --gap {tolerance:g}"
             )
         assert self._claimed.value is not None
@@ -156,7 +157,7 @@ class Claims:
             raise FalseClaim(
                 "the status is optimal, but double precision cannot settle the value that finely"
             )
-        return f"it is optimal within {100 * max(gap, 0):.3g}% (tolerance {tolerance:g})"
+        return f"it is optimal within {at_most(gap)} (tolerance {tolerance:g})"
 
     def _feasible_selection(self, what: str, selected: list[int], names: list[str]) -> Floats:
         known = self._instance.names

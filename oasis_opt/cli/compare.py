@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Exit, Option
 
 from oasis_opt.cli import flags
-from oasis_opt.errors import InputError
+from oasis_opt.errors import InputError, counted
 
 if TYPE_CHECKING:
     from oasis_opt.studies.comparison import Comparison
@@ -100,12 +100,18 @@ def compare(
 
 
 def _study(sources: list[str]) -> str | dict[str, Any]:
+    from oasis_opt.cli.display import warn
+    from oasis_opt.files.text import read_text
     from oasis_opt.studies.description import is_study_file
 
     if not any(map(is_study_file, sources)):
         return {"title": " + ".join(Path(name).name for name in sources), "sources": [sources]}
     if len(sources) > 1:
         raise InputError("a study file names its own sources: give it alone")
+    notes: list[str] = []
+    read_text(sources[0], notes)
+    for note in notes:
+        warn(note)
     return sources[0]
 
 
@@ -150,8 +156,8 @@ def _show(comparison: Comparison, out: Path, longest: int = 30) -> None:
     from rich.table import Table
     from rich.text import Text
 
-    from oasis_opt.cli.display import printable
     from oasis_opt.reports.study_tables import study_tables
+    from oasis_opt.reports.wording import printable
 
     def plain(text: str) -> Text:
         return Text(printable(text))
@@ -166,4 +172,4 @@ def _show(comparison: Comparison, out: Path, longest: int = 30) -> None:
             for row in table.rows:
                 shown.add_row(*map(plain, row))
             console.print(shown)
-    print(f"{len(comparison.rows)} run(s). Report: {out / 'report.html'}")
+    print(f"{counted(len(comparison.rows), 'run')}. Report: {out / 'report.html'}")

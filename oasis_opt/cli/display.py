@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from oasis_opt.errors import listing
-from oasis_opt.reports.wording import length
+from oasis_opt.reports.wording import at_most, length, number, printable
 from oasis_opt.standard.solution import Solution, relative_gap
 
 if TYPE_CHECKING:
@@ -25,11 +25,6 @@ _NO_ANSWER = {
 }
 _HOW_IT_ENDED = {"time_limit": "Stopped at the time limit. ", "interrupted": "Stopped by Ctrl-C. "}
 _MOST_NAMES = 30
-
-
-def printable(text: str) -> str:
-    """Users' text without the control characters that a terminal would act on."""
-    return "".join(character if character.isprintable() else " " for character in text)
 
 
 def note(text: str) -> None:
@@ -55,15 +50,7 @@ def show(problem: Problem, solution: Solution, as_json: bool) -> None:
     print("\n".join(map(printable, lines)), flush=True)
 
 
-def _percent(share: float) -> str:
-    return f"{100 * share:,.0f}%" if share >= 10 else f"{100 * share:.3g}%"
-
-
-def _at_most(gap: float) -> str:
-    return _percent(max(gap, 1e-6))
-
-
-def _counted(names: Sequence[str]) -> list[str]:
+def _with_repeats(names: Sequence[str]) -> list[str]:
     return [name if times == 1 else f"{name} (x{times})" for name, times in Counter(names).items()]
 
 
@@ -71,7 +58,7 @@ def _answer(problem: Problem, solution: Solution) -> Iterator[str]:
     model, size = problem.model, len(solution.selected)
     verb = "Scored" if solution.solver == "evaluate" else "Chose"
     noun = model.domain.noun + "s" * (size != 1)
-    names = listing(_counted(solution.names), _MOST_NAMES)
+    names = listing(_with_repeats(solution.names), _MOST_NAMES)
     yield f"{verb} {size} {noun} from {len(model)} candidates: {names}"
     yield from model.domain.describe(problem, solution)
     totals = [
@@ -103,9 +90,9 @@ def _proof(solution: Solution) -> Iterator[str]:
     if solution.gap is None:
         claim = "The gap is unknown."
     elif solution.status == "optimal":
-        claim = f"Proved: no selection is more than {_at_most(solution.gap)} better (the gap)."
+        claim = f"Proved: no selection is more than {at_most(solution.gap)} better (the gap)."
     else:
-        claim = f"The best selection is at most {_at_most(solution.gap)} better (the gap)."
+        claim = f"The best selection is at most {at_most(solution.gap)} better (the gap)."
     yield f"Status: {solution.status}. {_HOW_IT_ENDED.get(solution.status, '')}{claim}"
     yield f"Solver {solution.solver}: {solution.evaluations:,} evaluations in {solution.seconds:.2f} s"
 
@@ -113,7 +100,7 @@ def _proof(solution: Solution) -> Iterator[str]:
 def _relaxation(problem: Problem, solution: Solution) -> Iterator[str]:
     if solution.weights is None or solution.relaxed_gap is None:
         return
-    yield f"Relaxed value: {solution.relaxed_value:.9g}, within {_at_most(solution.relaxed_gap)} of the best"
+    yield f"Relaxed value: {solution.relaxed_value:.9g}, within {at_most(solution.relaxed_gap)} of the best"
     heavy = sorted(zip(solution.weights, problem.model.names, strict=True), key=lambda pair: -pair[0])
     shown = [f"{weight:.4g} on {name}" for weight, name in heavy if weight > 1e-3 * heavy[0][0]]
     yield f"Weights: {listing(shown)}"
@@ -126,7 +113,7 @@ def _ranking(solution: Solution) -> Iterator[str]:
     yield f"The {len(solution.top)} best selections{'' if solution.status == 'optimal' else ' found'}:"
     for place, entry in enumerate(solution.top, 1):
         share = entry.value / solution.top[0].value if entry.value else 0.0
-        yield f"{place:>4}  {entry.value:<12.7g} {share:>7.2%}  {', '.join(_counted(entry.names))}"
+        yield f"{place:>4}  {entry.value:<12.7g} {share:>7.2%}  {', '.join(_with_repeats(entry.names))}"
 
 
 def _baselines(problem: Problem, solution: Solution) -> Iterator[str]:
@@ -152,8 +139,8 @@ def _beside_best(solution: Solution) -> Iterator[str]:
         return
     kind = "best selection (proved)" if best["status"] == "optimal" else "best selection found"
     error = best["metrics"].get("position_rmse_m")
-    share = _percent(solution.metrics["efficiency"])
-    yield f"That is {share} of the {kind}: {listing(_counted(best['names']))}"
+    share = f"{number(100 * solution.metrics['efficiency'], 3)}%"
+    yield f"That is {share} of the {kind}: {listing(_with_repeats(best['names']))}"
     yield f"Its value is {best['value']:.9g}" + (
         "" if error is None else f", and its position error {length(error)}"
     )
@@ -175,7 +162,7 @@ def live_progress(solver: str, time_limit: float) -> Iterator[Callable[[Progress
             gap = relative_gap(now.value, now.upper_bound)
             figures = {"best": now.value, "bound": now.upper_bound}
             parts = [f"{word} {figure:.6g}" for word, figure in figures.items() if figure is not None]
-            parts += [] if gap is None else [f"gap {_at_most(gap)}"]
+            parts += [] if gap is None else [f"gap {at_most(gap)}"]
             status.update(
                 Text(f"{solver}: {', '.join(parts)} | {now.seconds:.0f} of {time_limit:g} s | Ctrl-C stops")
             )

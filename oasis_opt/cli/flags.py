@@ -5,18 +5,27 @@ from __future__ import annotations
 import json
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, BadParameter, Option
 
 from oasis_opt.errors import InputError
 
 if TYPE_CHECKING:
     from oasis_opt.language.request import Request
 
+
+def _count(text: str) -> int:
+    try:
+        return int(text)
+    except ValueError:
+        hint = ". For several counts, use `oasis compare`" * any(mark in text[1:] for mark in "-,:")
+        raise BadParameter(f"{text!r} is not a whole number{hint}") from None
+
+
 Sources = Annotated[
     list[str],
     Argument(metavar="SOURCE", help="A preset (room), a design file, logs, a table or a saved instance."),
 ]
-Count = Annotated[int | None, Option("-k", metavar="K", help="Choose exactly K candidates.")]
+Count = Annotated[int | None, Option("-k", metavar="K", parser=_count, help="Choose exactly K candidates.")]
 CriterionName = Annotated[
     str | None,
     Option("--criterion", metavar="NAME", help="E (the default), A, D, or the source's: position, I, c."),

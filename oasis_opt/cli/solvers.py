@@ -9,8 +9,8 @@ _ABILITIES = ("side_constraints", "replicates", "scenarios", "proves", "relaxes"
 
 def solvers(as_json: flags.AsJson = False) -> None:
     """List the installed solvers, and what each can do."""
-    from oasis_opt.cli.display import printable
     from oasis_opt.plugins import problem_plugins, solver_plugins
+    from oasis_opt.reports.wording import printable
 
     working, broken = solver_plugins()
     broken_sources = problem_plugins()[1]

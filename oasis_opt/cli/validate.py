@@ -73,8 +73,8 @@ def _warnings(metrics: Mapping[str, Any]) -> list[str]:
 
 
 def _show(solution: Solution) -> None:
-    from oasis_opt.cli.display import printable, warn
-    from oasis_opt.reports.wording import length, number
+    from oasis_opt.cli.display import warn
+    from oasis_opt.reports.wording import length, number, printable
 
     metrics = solution.metrics
     predicted, measured = metrics.get("position_rmse_m"), metrics.get("measured_rmse_m")

@@ -20,7 +20,8 @@ def verify(
 ) -> None:
     """Check every claim of a saved result, with code that the solvers do not share."""
     from oasis_opt.checker import verdict
-    from oasis_opt.cli.display import printable, warn
+    from oasis_opt.cli.display import warn
+    from oasis_opt.reports.wording import printable
 
     found = verdict.verify(folder, time_limit=time_limit, gap=gap)
     if as_json:

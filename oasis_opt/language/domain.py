@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from oasis_opt.errors import InputError
+from oasis_opt.errors import InputError, counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -58,8 +58,8 @@ class Domain:
         moved = (abs(directions) > 1e-6 * abs(directions).max(axis=0)).any(axis=1).nonzero()[0]
         which = ", ".join(map(str, moved[:12])) + (", ..." if len(moved) > 12 else "")
         return (
-            f"{directions.shape[1]} direction(s) cannot be seen, among the variables of interest {which}. "
-            "More or other candidates would help, or a prior on them."
+            f"{counted(directions.shape[1], 'direction')} cannot be seen, among the variables of interest "
+            f"{which}. More or other candidates would help, or a prior on them."
         )
 
     def explain_prior(self, share: float) -> str | None:

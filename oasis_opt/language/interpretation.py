@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from oasis_opt.errors import counted
 from oasis_opt.evaluation.scores import unseen_directions
 from oasis_opt.language.model import Model
 from oasis_opt.solving.driver import Outcome
@@ -28,7 +29,7 @@ def interpret(model: Model, outcome: Outcome) -> Solution:
             f"Scenario {scenario.name or index} has value 0. {why}" if len(model.scenarios) > 1 else why
         )
     if rest := blind[_EXPLAINED_SCENARIOS:]:
-        warnings.append(f"{len(rest)} more scenario(s) have value 0.")
+        warnings.append(f"The value is 0 in {counted(len(rest), 'more scenario')}.")
     if outcome.prior_share > 0.5 and (why_limited := domain.explain_prior(outcome.prior_share)):
         warnings.append(why_limited)
     metrics = {} if solution.status == "unobservable" else domain.metrics(model, weights)

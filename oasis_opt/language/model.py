@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from oasis_opt import limits
-from oasis_opt.errors import InputError, unknown
+from oasis_opt.errors import InputError, counted, unknown
 from oasis_opt.language.domain import Domain
 from oasis_opt.language.square_root import square_root
 from oasis_opt.standard.scenario import PRIOR, Scenario, as_jacobian
@@ -53,7 +53,7 @@ class Model:
         return len(self.names)
 
     def __repr__(self) -> str:
-        return f"Model({len(self)} candidates, {len(self.scenarios)} scenario(s))"
+        return f"Model({len(self)} candidates, {counted(len(self.scenarios), 'scenario')})"
 
     def index(self, candidate: str | int) -> int:
         """The index of a candidate, given by name or by index."""

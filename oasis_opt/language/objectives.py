@@ -65,7 +65,7 @@ def L(selection: Selection, K: Any, c: Any = 1.0, *, name: str = "L") -> Objecti
     given = list(K) if each else [K] * len(scenarios)
     constants = finite(c, "c")
     if len(given) != len(scenarios) or constants.shape not in ((), (len(scenarios),)):
-        raise InputError(f"K and c must be given once, or once for each of the {len(scenarios)} scenario(s)")
+        raise InputError(f"K and c must be given once, or once for each scenario ({len(scenarios)})")
     if (constants <= 0).any():
         raise InputError("c must be above 0")
     matrices = []

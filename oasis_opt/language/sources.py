@@ -23,13 +23,19 @@ class Source:
     model: Model
     request: Request
     saved: Instance | None = None
+    name: str = ""
 
     def problem(self, request: Request | None = None) -> Problem:
         """The problem that the source states, with `request` laid over it."""
-        request = self.request.overridden_by(request or Request())
-        return (
-            request.problem(self.model) if self.saved is None else _restate(self.saved, self.model, request)
-        )
+        given = request or Request()
+        request = self.request.overridden_by(given)
+        if self.saved is not None:
+            return _restate(self.saved, self.model, request)
+        try:
+            return request.problem(self.model)
+        except InputError as error:
+            Request(at_most=request.at_most).overridden_by(given).problem(self.model)  # is the fault there?
+            raise InputError(f"{self.name}: {error}" if self.name else str(error)) from None
 
 
 def load(
@@ -48,7 +54,7 @@ def load(
     plugins, broken = problem_plugins()
     for plugin in sorted(plugins.values(), key=lambda plugin: plugin.fallback):
         if plugin.accepts(names):
-            return Source(*plugin.load(names, settings or {}, seed))
+            return Source(*plugin.load(names, settings or {}, seed), name=names[0])
     faults = "".join(f" The plugin {name!r} failed to load: {reason}." for name, reason in broken.items())
     for name in names:
         if not Path(name).exists():

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from oasis_opt.reports import solve_figures as draw
 from oasis_opt.reports.page import Page, Plate, Section, Table, page_files
-from oasis_opt.reports.wording import NONE, duration, length, number, percent
+from oasis_opt.reports.wording import NONE, at_most, duration, length, number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -40,7 +40,7 @@ def report_files(problem: Problem, solution: Solution) -> dict[str, bytes | str]
     facts = {
         f"value ({solution.criterion})": number(solution.value),
         "upper bound": number(solution.upper_bound),
-        "gap": percent(solution.gap),
+        "gap": NONE if solution.gap is None else f"≤ {at_most(solution.gap)}",
         "predicted RMSE": length(solution.metrics.get("position_rmse_m")),
         "time": duration(solution.seconds),
         "evaluations": f"{solution.evaluations:,}",
@@ -68,7 +68,7 @@ def _verdict(solution: Solution) -> str:
         "time_limit": "The time ran out.",
         "interrupted": "The search was interrupted.",
     }.get(solution.status, "Feasible, but not proved optimal.")
-    return opening + f" No selection is more than {percent(solution.gap)} better." * bool(solution.gap)
+    return opening + (f" No selection is more than {at_most(solution.gap)} better." if solution.gap else "")
 
 
 def _with_baselines(problem: Problem, solution: Solution) -> list[tuple[str, Solution]]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from oasis_opt.errors import counted
 from oasis_opt.reports.page import Table
 from oasis_opt.reports.wording import NONE, duration, length, number, percent
 from oasis_opt.studies.comparison import Comparison
@@ -90,10 +91,10 @@ def fault_lines(rows: Sequence[Row]) -> list[str]:
     lines = [f"{row['label']} is wrong on {where(row)}: {flag}" for row in rows for flag in row["flags"]]
     faulty = (row for row in rows if row["error"])
     for (label, status, error), runs in grouped(faulty, "label", "status", "error").items():
-        lines.append(f"{label} {status} {len(runs)} run(s), the first on {where(runs[0])}: {error}")
+        lines.append(f"{label} {status} {counted(len(runs), 'run')}, the first on {where(runs[0])}: {error}")
     for (label,), runs in grouped(
         (row for row in rows if row["metrics"].get("not_converged")), "label"
     ).items():
-        lost = sum(row["metrics"]["not_converged"] for row in runs)
-        lines.append(f"{label}: {lost} validation run(s) did not converge, the first on {where(runs[0])}")
+        lost = counted(sum(row["metrics"]["not_converged"] for row in runs), "validation run")
+        lines.append(f"{label}: {lost} did not converge, the first on {where(runs[0])}")
     return lines

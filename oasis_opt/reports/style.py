@@ -9,6 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from oasis_opt.reports.wording import printable
+
 INK, MUTED, FAINT = "#1c2733", "#66737f", "#e3e8ec"
 # Okabe and Ito's colours, which stay apart under colour blindness, and four more.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6b4c9a", "#8c564b", "#7a8a00")
@@ -25,7 +27,7 @@ class _Shown(Figure):
 
 def plain(text: str, most: int = 48) -> str:
     """A user's text as a label: on one line, of bounded length, and never read as mathtext."""
-    line = "".join(c if c.isprintable() else " " for c in text)
+    line = printable(text)
     return (line if len(line) <= most else line[: most - 1] + "…").replace("$", r"\$")
 
 

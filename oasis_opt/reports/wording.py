@@ -1,8 +1,13 @@
-"""Numbers as people read them."""
+"""Numbers and text as people read them."""
 
 import math
 
 NONE = "–"
+
+
+def printable(text: str) -> str:
+    """Users' text without the control characters that a terminal would act on."""
+    return "".join(character if character.isprintable() else " " for character in text)
 
 
 def number(value: float | None, digits: int = 4) -> str:
@@ -17,6 +22,16 @@ def percent(share: float | None) -> str:
     if abs(share) < 5e-5:
         return "0%" if abs(share) < 1e-12 else "<0.01%"
     return f"{share:,.{0 if abs(share) >= 0.1 else 1 if abs(share) >= 0.01 else 2}%}"
+
+
+def at_most(gap: float) -> str:
+    """A certified gap, for a sentence that claims it: three digits, rounded up, and 0.0001% at the least."""
+    share = 100 * max(gap, 1e-6)
+    if not share < 1e9:
+        return f"{share:.3g}%"
+    step = 10.0 ** min(math.floor(math.log10(share)) - 2, 0)
+    share = math.ceil(share / step - 1e-9) * step
+    return f"{share:,.0f}%" if share >= 1000 else f"{share:.3g}%"
 
 
 def length(metres: float | None) -> str:

@@ -134,7 +134,7 @@ class Run:
         """Store and return the cut of one Z per scenario; None if some Z has no scale. Any Z is safe."""
         parts = self._state.scenarios.parts
         if len(lifts) != len(parts):
-            raise InputError(f"a cut needs one Z for each of the {len(parts)} scenario(s)")
+            raise InputError(f"a cut needs one Z for each scenario ({len(parts)})")
         cuts = [cut for part, z in zip(parts, lifts, strict=True) if (cut := part.cut_from(z)) is not None]
         if len(cuts) < len(parts) or not np.isfinite(cuts).all():
             return None

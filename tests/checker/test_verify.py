@@ -10,21 +10,10 @@ import pytest
 
 import oasis_opt as oa
 from checker.truth import claim, random_instance, ranking, scenario_values
+from oasis_opt.plugins import solver_plugins
 from oasis_opt.standard.solution import Certificate, Ranked
 
-SOLVERS = [
-    "auto",
-    "enumerate",
-    "exact",
-    "frank-wolfe",
-    "greedy",
-    "oasis",
-    "random",
-    "relax",
-    "scip",
-    "sdp",
-    "swap",
-]
+SOLVERS = sorted(solver_plugins()[0])
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "result-v1"
 
 
@@ -133,7 +122,7 @@ def test_a_false_claim_fails_though_the_whole_folder_fits_it(case, tmp_path):
 def test_a_wide_tolerance_is_optimal_only_with_consent(case, tmp_path, oasis):
     instance, order = case
     oa.save_result(tmp_path, instance, claim(instance, order[1][1], upper_bound=order[0][0], tolerance=10.0))
-    within = f"within {100 * (order[0][0] / order[1][0] - 1):.3g}%"
+    within = f"within {np.ceil(1e4 * (order[0][0] / order[1][0] - 1)) / 100:.2f}%"
     refused, accepted = oasis("verify", tmp_path), oasis("verify", tmp_path, "--gap", 10)
     assert (refused.returncode, accepted.returncode) == (1, 0)
     assert within in refused.stdout

@@ -9,6 +9,8 @@ from pathlib import Path
 
 import pytest
 
+from oasis_opt.reports.wording import at_most
+
 ROOM = ["room", "--set", "poses=10", "--set", "yaw_step_deg=90"]
 ROOT = Path(__file__).resolve().parents[2]
 
@@ -108,6 +110,7 @@ def test_evaluate_scores_a_baseline_and_compares_it_with_the_best(oasis):
     [
         ("-k 0", "K is 0"),
         ("-k 29", "only 28 candidates"),
+        ("-k 2-3", "use `oasis compare`"),
         ("", "say how many"),
         ("-k 2 --solver exakt", "Did you mean 'exact'"),
         ("-k 2 --require frnt:0", "Did you mean 'front:0'"),
@@ -128,6 +131,21 @@ def test_evaluate_scores_a_baseline_and_compares_it_with_the_best(oasis):
 def test_bad_input_exits_2_and_names_the_cause(oasis, flags, cause):
     result = oasis("solve", *ROOM, *flags.split(), "--json")
     assert (result.returncode, result.stdout) == (2, "") and cause in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("gap", "text"),
+    [
+        (0, "0.0001%"),
+        (0.01, "1%"),
+        (0.012301, "1.24%"),
+        (0.14401, "14.5%"),
+        (9.9991, "1,000%"),
+        (12.341, "1,235%"),
+    ],
+)
+def test_a_claimed_gap_is_never_rounded_down(gap, text):
+    assert at_most(gap) == text
 
 
 def test_help_imports_nothing_heavy():

@@ -136,4 +136,4 @@ def test_sparse_vectors_are_rows_and_an_unseen_variable_is_counted_once():
     rows = sparse.csr_array([[1.0, 0, 0], [0, 2, 0], [1, 1, 0]])
     s = oa.Selection(oa.Model.from_jacobians([rows[0], rows[1], rows[2]]))
     assert oa.Problem(oa.Maximize(oa.L(s, rows[1]))).evaluate([0, 1]).value == pytest.approx(1)
-    assert oa.Problem(oa.Maximize(oa.E(s))).solve().warnings[0].startswith("1 direction(s)")
+    assert oa.Problem(oa.Maximize(oa.E(s))).solve().warnings[0].startswith("1 direction cannot")

@@ -150,7 +150,7 @@ def test_what_is_seldom_meant_is_warned_of(oasis, table, text, formula, warning)
         (["formula=x", "noise=x"], "line 2: the noise must be above 0"),
         (["formula=x", "augment=gone.csv"], "gone.csv: no such file"),
         (["formula=x"], "needs a combination"),
-        (["formula=x", "c=[1,2,3]"], "c has 3 number(s)"),
+        (["formula=x", "c=[1,2,3]"], "c has 3 numbers"),
         (["formula=x", "c=[0,0]"], "all zero"),
         (["formula=x", "c=[1,1]", "nuisance=1"], "involves a nuisance term"),
     ],

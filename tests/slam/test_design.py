@@ -147,6 +147,15 @@ def test_a_fault_is_named_with_its_place(tmp_path, old, new, message):
     assert "design.toml" in str(caught.value)
 
 
+@pytest.mark.parametrize("line", ['criterion = "positon"', 'one_per = ["mnt"]', 'require = ["frnt:0"]'])
+def test_a_wrong_name_in_the_request_blames_the_file_and_one_in_a_flag_does_not(tmp_path, line):
+    source = load(tmp_path, line + "\n" + DESIGN.replace("criterion =", "# "))
+    with pytest.raises(oa.InputError, match=r"design.toml: .*Did you mean"):
+        source.problem()
+    with pytest.raises(oa.InputError, match=r"^unknown"):
+        source.problem(oa.Request(forbid=("nothing",)))
+
+
 @pytest.mark.parametrize("key", ["sensor.wid.noise_px", "mount.fron.xyz", "keyframe", "mount.yaws_deg"])
 def test_a_misspelt_setting_gets_the_nearest_right_one(tmp_path, key):
     with pytest.raises(oa.InputError, match="Did you mean"):

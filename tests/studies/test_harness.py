@@ -155,3 +155,10 @@ def test_a_bad_study_is_refused_before_anything_is_written(tmp_path, oasis, text
     assert "s.toml" in done.stderr
     assert words in done.stderr
     assert not (tmp_path / "out").exists()
+
+
+def test_a_guessed_encoding_of_a_study_file_is_said(oasis, tmp_path):
+    study = '[study]\ntitle = "Übung"\nsources = ["room"]\nk = 0\n'
+    (tmp_path / "study.toml").write_bytes(study.encode("cp1252"))
+    done = oasis("compare", tmp_path / "study.toml", "--out", tmp_path / "out")
+    assert "line 2: the encoding is not UTF-8" in done.stderr

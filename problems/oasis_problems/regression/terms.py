@@ -12,7 +12,7 @@ import numpy as np
 
 from oasis_opt import limits
 from oasis_opt.arrays import Floats, finite
-from oasis_opt.errors import InputError, listing, unknown
+from oasis_opt.errors import InputError, counted, listing, unknown
 from oasis_problems.regression.points import Points
 
 # A name in backticks or quotes, or a bare one that is neither called nor part of a dotted name.
@@ -70,7 +70,7 @@ class Terms:
 
     def wrong_size(self, what: str, size: int) -> InputError:
         return InputError(
-            f"{what} has {size} number(s), but the model has {len(self.names)} coefficients: "
+            f"{what} has {counted(size, 'number')}, but the model has {len(self.names)} coefficients: "
             + listing(self.names)
         )
 

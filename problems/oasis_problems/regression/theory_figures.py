@@ -24,7 +24,7 @@ def plot_ellipses(model: Model, designs: Mapping[str, Solution], pair: tuple[int
     scenario = model.scenarios[0]
     size = len(scenario.interest)
     if len(set(pair)) != 2 or not all(0 <= j < size for j in pair):
-        raise InputError(f"an ellipse needs two of the model's {size} variable(s) of interest, not {pair}")
+        raise InputError(f"an ellipse needs two variables of interest, of the model's {size}, not {pair}")
     figure, (ax,) = panels(1, (5.4, 4.4))
     angles = np.linspace(0, 2 * np.pi, 241)
     for number, (name, solution) in enumerate(designs.items()):

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from oasis_opt.arrays import Floats, Ints
-from oasis_opt.errors import InputError, unknown
+from oasis_opt.errors import InputError, counted, unknown
 from oasis_problems.slam.geometry import from_rpy, transform
 from oasis_problems.slam.sensors import Sensor
 from oasis_problems.slam.settings import number, one_of, positive, several
@@ -134,8 +134,8 @@ class Scene:
     obstacles: Sequence[Box] = ()
 
     def __post_init__(self) -> None:
-        if len(self.world_from_body) < 2:
-            raise InputError(f"{self.name}: {len(self.world_from_body)} pose(s), but a trajectory needs 2")
+        if (poses := len(self.world_from_body)) < 2:
+            raise InputError(f"{self.name}: {counted(poses, 'pose')}, but a trajectory needs 2")
 
     @property
     def anchored(self) -> int:

@@ -9,7 +9,7 @@ import numpy as np
 
 from oasis_opt import limits
 from oasis_opt.arrays import finite
-from oasis_opt.errors import InputError, listing
+from oasis_opt.errors import InputError, counted, listing
 from oasis_opt.language.model import Model
 from oasis_problems.slam import visibility
 from oasis_problems.slam.domain import SlamDomain
@@ -37,7 +37,9 @@ class World:
         limits.POSES.check(len(poses), self.name)
         limits.LANDMARKS.check(points.size // 3, self.name)
         if len(poses) < 2:
-            raise InputError(f"{self.name or 'world_from_body'}: {len(poses)} pose(s), but 2 are needed")
+            raise InputError(
+                f"{self.name or 'world_from_body'}: {counted(len(poses), 'pose')}, but 2 are needed"
+            )
         if max(np.abs(poses).max(), np.abs(points).max(initial=0)) > FARTHEST_M:
             raise InputError(f"{self.name or 'the world'}: a coordinate is beyond {FARTHEST_M:g} m")
         object.__setattr__(self, "world_from_body", poses)
