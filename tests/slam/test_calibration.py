@@ -9,6 +9,7 @@ import yaml
 
 import oasis_opt as oa
 from oasis_problems import slam
+from oasis_problems.slam.files.exports import camchain
 from slam.slam_scenes import DESIGN, SENSORS, cloud, load, problem_of, run
 
 CHAIN = """%YAML:1.0
@@ -67,6 +68,9 @@ def test_a_chain_without_an_imu_looks_forward_and_gives_a_stereo_pair_its_baseli
     ("old", "new", "message"),
     [
         ("camera_model: pinhole", "camera_model: ds", "cam0: the model ds-radtan is not supported"),
+        ("camera_model: pinhole", "camera_model: omni", r"cam0: .* must be \[xi, fu, fv, pu, pv\]"),
+        ("model: radtan", "model: fov", r"cam0: .* must be \[w\]"),
+        ("  distortion_model: radtan\n", "", "cam0: distortion_coeffs is given, but distortion_model is"),
         ("[400, 410, 320, 240]", "[400, 320, 240]", "intrinsics must be"),
         ("[400, 410, 320, 240]", "!!python/object/apply:os.getcwd []", "intrinsics must be"),
         ("cam1:", "cam0:", "line 8.*given twice"),
@@ -80,6 +84,51 @@ def test_a_faulty_camchain_is_refused_with_its_cause(tmp_path, old, new, message
     (tmp_path / "chain.yaml").write_text(CHAIN.replace(old, new))
     with pytest.raises(oa.InputError, match=message):
         slam.read_kalibr(tmp_path / "chain.yaml")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "resolution: [640, 480]\nintrinsics: [400, 410, 320, 240] #fu, fv, cu, cv\n"
+        "distortion_model: radial-tangential\ndistortion_coefficients: [-0.2, 0.05, 1e-05, 0]\n",
+        "image_width: 640\nimage_height: 480\ncamera_matrix: {data: [400, 0, 320, 0, 410, 240, 0, 0, 1]}\n"
+        "distortion_model: plumb_bob\ndistortion_coefficients: {data: [-0.2, 0.05, 1e-05, 0, 0]}\n",
+    ],
+    ids=["EuRoC", "ROS"],
+)
+def test_a_file_of_one_camera_gives_its_intrinsics(tmp_path, text):
+    (tmp_path / "one.yaml").write_text(text)
+    camera = slam.read_kalibr(tmp_path / "one.yaml")[0].sensor
+    assert (camera.size, camera.focal_px, camera.centre_px) == ((640, 480), (400, 410), (320, 240))
+    assert camera.distortion[:4] == (-0.2, 0.05, 1e-5, 0)
+
+
+WIDE_LENSES = {
+    "omni": ("omni", [1.7, 500, 505, 320, 240], "none", []),
+    "omni-radtan": ("omni", [0.9, 350, 355, 320, 240], "radtan", [-0.1, 0.02, 0.001, -0.002]),
+    "ds": ("ds", [-0.2, 0.6, 150, 152, 320, 240], "none", []),
+    "eucm": ("eucm", [0.6, 1.1, 190, 192, 320, 240], "none", []),
+    "fov": ("pinhole", [250, 252, 320, 240], "fov", [0.9]),
+}
+
+
+@pytest.mark.parametrize("name", WIDE_LENSES)
+def test_a_wide_lens_loads_as_a_sensor_and_as_a_rig_and_is_exported_as_it_came(tmp_path, name):
+    keys = ("camera_model", "intrinsics", "distortion_model", "distortion_coeffs")
+    entry = {**dict(zip(keys, WIDE_LENSES[name], strict=True)), "resolution": [640, 480]}
+    (tmp_path / "chain.yaml").write_text(yaml.safe_dump({"cam0": entry}))
+    design = DESIGN.replace("size = [640, 480]\nfocal_px = 320", "kalibr = 'chain.yaml'")
+    design += "[rig.mine]\nkalibr = 'chain.yaml'\nfov_deg = 100\n"
+    offered, *_, owned = load(tmp_path, design).model.domain.candidates
+    text = camchain([offered, owned])
+    assert all(entry.items() <= written.items() for written in yaml.safe_load(text).values())
+    (tmp_path / "back.yaml").write_text(text)
+    points = np.random.default_rng(0).normal(size=(300, 3)) * 3
+    seen = [each.sensor.sees(points) for each in (offered, owned, *slam.read_kalibr(tmp_path / "back.yaml"))]
+    assert np.array_equal(seen[:2], seen[2:])
+    inside = points[:, 2] > np.cos(np.radians(50)) * np.linalg.norm(points, axis=1)
+    assert np.array_equal(seen[1], seen[0] & inside)
+    assert seen[0].sum() > seen[1].sum() > 0
 
 
 @pytest.fixture(scope="module")

@@ -10,6 +10,7 @@ import pytest
 import oasis_opt as oa
 from oasis_problems import slam
 from oasis_problems.slam.files.exports import camchain
+from oasis_problems.slam.sensors import WideAngle
 from slam.slam_scenes import DESIGN, SENSORS, cloud, run, small_log, text_of, tum
 
 ROUNDS = int(os.environ.get("OASIS_FUZZ_ROUNDS", "120"))
@@ -22,6 +23,10 @@ PLY = (
     + "end_header\n"
 )
 RIG = [each for sensor in SENSORS.values() for each in slam.Mount(sensor.name, sensor).candidates()]
+WIDE = [
+    WideAngle(projection=name, shape=shape, size=(64, 48), focal_px=20)
+    for name, shape in (("ds", [-0.2, 0.6]), ("fov", [0.9]))
+]
 MORE = "landmarks = { per_metre = 1, distance_m = [3, 9], seed = 1 }\n"
 MORE += "[[body]]\nxyz = [0, 0, 0]\nsize = [0.2, 0.2, 0.2]\n"
 MORE += "[odometry]\nnoise_m = 0.1\nnoise_deg = 1\n[anchor]\npose = 'last'\nweight = 10\n"
@@ -41,6 +46,10 @@ SAMPLES = {
     "text.ply": (PLY.format("ascii") + text_of(cloud(6)), slam.read_landmarks),
     "binary.ply": (PLY.format("binary_little_endian").encode() + cloud(6).tobytes(), slam.read_landmarks),
     "camchain.yaml": (camchain([RIG[1], RIG[3], RIG[5]]), slam.read_kalibr),
+    "wide.yaml": (
+        camchain([each for lens in WIDE for each in slam.Mount("m", lens).candidates()]),
+        slam.read_kalibr,
+    ),
     "design.toml": (DESIGN + MORE, oa.load),
 }
 

@@ -8,9 +8,25 @@ import pytest
 
 import oasis_opt as oa
 from oasis_problems import slam
+from oasis_problems.slam.sensors import WideAngle
 from slam.slam_scenes import SENSORS, cloud, information, problem_of, run, schur
 
+
+def wide(projection, *shape, **settings):
+    return WideAngle(
+        projection=projection, shape=shape, **{"size": (800, 800), "focal_px": (200, 205), **settings}
+    )
+
+
+WIDE = {
+    "omni": wide("omni", 1.7),
+    "omni-radtan": wide("omni", 0.9, distortion=(-0.1, 0.02, 0.001, -0.002)),
+    "ds": wide("ds", -0.2, 0.6),
+    "eucm": wide("eucm", 0.62, 1.1),
+    "fov": wide("fov", 0.9),
+}
 EXTRA = {
+    **WIDE,
     "k3": replace(SENSORS["radtan"], distortion=(-0.2, 0.05, 0.002, -0.001, 0.01)),
     "past 180": slam.Fisheye(size=(800, 800), fov_deg=230),
 }
@@ -53,6 +69,62 @@ def test_fields_of_view_end_where_they_are_stated():
     assert SENSORS["stereo"].sees(at(-40, -44.5)).tolist() == [True, False]  # the right camera loses it first
 
 
+def _ray(name, m, r2):
+    """The published inverse of each projection, from the normalised pixel `m` and its square `r2`."""
+    if name == "fov":
+        r = np.sqrt(r2)
+        return np.column_stack([m * (np.sin(0.9 * r) / (2 * r * np.tan(0.45)))[:, None], np.cos(0.9 * r)])
+    xi, alpha, beta = {"omni": (1.7, 0, 1), "ds": (-0.2, 0.6, 1), "eucm": (0, 0.62, 1.1)}[name]
+    z = (1 - beta * alpha**2 * r2) / (alpha * np.sqrt(1 - (2 * alpha - 1) * beta * r2) + 1 - alpha)
+    scale = (z * xi + np.sqrt(z * z + (1 - xi * xi) * r2)) / (z * z + r2)
+    return scale[:, None] * np.column_stack([m, z]) - [0, 0, xi]
+
+
+@pytest.mark.parametrize("name", ["omni", "ds", "eucm", "fov"])
+def test_a_wide_lens_sees_only_points_that_its_inverse_recovers(name):
+    points = np.random.default_rng(2).normal(size=(2000, 3))
+    points = points[WIDE[name].sees(points)]
+    m = (WIDE[name].predict(points) - 400) / [200, 205]
+    rays = _ray(name, m, (m * m).sum(axis=1))
+    rays, points = (each / np.linalg.norm(each, axis=1, keepdims=True) for each in (rays, points))
+    np.testing.assert_allclose(rays, points, atol=1e-8)
+    assert (points[:, 2].min() < -0.4) == (name != "fov")
+
+
+@pytest.mark.parametrize(
+    ("projection", "shape", "cosine"),
+    [
+        ("omni", [2], -0.5),  # the image folds back
+        ("omni", [0.6], -0.6),  # the radius grows without bound
+        ("ds", [0, 0.8], -0.25),
+        ("eucm", [0.2, 1], -0.25),
+        ("fov", [1.2], 0),
+    ],
+)
+def test_a_wide_lens_sees_to_the_edge_of_its_valid_region(projection, shape, cosine):
+    angles = np.arccos(cosine) + np.array([-0.002, 0.002])
+    points = np.column_stack([np.sin(angles), np.zeros(2), np.cos(angles)])
+    assert wide(projection, *shape, focal_px=0.01).sees(points).tolist() == [True, False]
+
+
+def test_omni_information_equals_that_of_gtsams_unified_camera(gtsam):
+    cameras = [replace(WIDE[name], name=name, fov_deg=170) for name in ("omni", "omni-radtan")]
+    model = slam.simulate([slam.Mount("m", cameras, (0.3, 0, 0.2), 20)], slam.World(run(4, 0.5), cloud(30)))
+    graph, values, _ = graph_of(gtsam, model)
+    assert graph.linearize(values).error(values.zeroVectors()) < 1e-12
+    assert_same_information(gtsam, model, graph, values)
+
+
+@pytest.mark.usefixtures("gtsam")
+def test_validation_of_wide_lenses_measures_the_predicted_error():
+    mounts = [slam.Mount(name, WIDE[name], (0, i, 0), 90 * i) for i, name in enumerate(list(WIDE)[1:])]
+    model = slam.simulate(mounts, slam.World(run(3, 0.5), cloud(12)))
+    measured = model.domain.validate(model, np.ones(4), 16, 0)
+    predicted = model.domain.metrics(model, np.ones(4))["position_rmse_m"]
+    assert measured["not_converged"] == 0
+    assert measured["measured_rmse_low_m"] < predicted < measured["measured_rmse_high_m"]
+
+
 def _factor(gtsam, candidate, pose_key, point_key, pose, point):
     sensor, mount = candidate.sensor, gtsam.Pose3(candidate.body_from_sensor)
     local = pose.compose(mount).transformTo(point)[None]
@@ -67,7 +139,10 @@ def _factor(gtsam, candidate, pose_key, point_key, pose, point):
             gtsam.StereoPoint2(*measured), noise, pose_key, point_key, calibration, mount
         )
     kind = "Cal3Fisheye" if sensor.model == "fisheye" else "Cal3DS2" if sensor.distortion else "Cal3_S2"
-    calibration = getattr(gtsam, kind)(fx, fy, 0, cx, cy, *sensor.distortion)
+    bend = sensor.distortion
+    if isinstance(sensor, WideAngle):
+        kind, bend = "Cal3Unified", (*(bend or [0] * 4), *sensor.shape)
+    calibration = getattr(gtsam, kind)(fx, fy, 0, cx, cy, *bend)
     return getattr(gtsam, f"GenericProjectionFactor{kind}")(
         measured, noise, pose_key, point_key, calibration, mount
     )

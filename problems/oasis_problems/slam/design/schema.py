@@ -112,6 +112,7 @@ class RigSection(Section):
     axes: str = ""
     xyz: list[float] = []
     noise_px: float = 0
+    fov_deg: float = 0
     range_m: list[float] = []
     attributes: Attributes = {}
 

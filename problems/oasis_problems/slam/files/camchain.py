@@ -1,4 +1,4 @@
-"""The entries of a Kalibr camchain: YAML as Kalibr, OpenCV and OpenVINS write it."""
+"""The entries of a Kalibr camchain: YAML as Kalibr, OpenCV, OpenVINS and ROS write it."""
 
 import re
 from dataclasses import dataclass
@@ -69,6 +69,15 @@ class Entry:
         return Entry(f"{self.place}, {key}", value)
 
 
+def _from_camera_info(info: Entry) -> dict[str, Any]:
+    """What ROS's camera_calibration writes, under Kalibr's keys. It describes the raw image."""
+    matrix = info.numbers("camera_matrix")
+    if len(matrix) != 9 or matrix[[3, 6, 7, 8]].tolist() != [0, 0, 0, 1]:
+        raise InputError(f"{info.place}: camera_matrix must be [fx, 0, cx, 0, fy, cy, 0, 0, 1]")
+    size = [info.text("image_width"), info.text("image_height")]
+    return {**info.fields, "intrinsics": matrix[[0, 4, 2, 5]].tolist(), "resolution": size}
+
+
 def read_entries(path: Path) -> dict[str, Entry]:
     """The cameras by name, in the order of their numbers."""
     text = read_text(path)
@@ -84,6 +93,8 @@ def read_entries(path: Path) -> dict[str, Entry]:
     except (yaml.YAMLError, RecursionError, OverflowError, UnicodeError) as error:
         raise InputError(f"{path}: not valid YAML: {str(error).splitlines()[0]}") from None
     content = content if isinstance(content, dict) else {}
+    if "camera_matrix" in content and "image_width" in content:
+        content = _from_camera_info(Entry(str(path), content))
     if "intrinsics" in content:  # one camera alone, as in a EuRoC sensor.yaml
         content = {"cam0": content}
     names = sorted(

@@ -13,9 +13,9 @@ from oasis_opt.arrays import Floats
 from oasis_problems.slam.files.camchain import VERSION
 from oasis_problems.slam.geometry import BODY_FROM_OPTICAL, into, invert, to_rpy, transform
 from oasis_problems.slam.scene import Candidate
-from oasis_problems.slam.sensors import Camera, Fisheye
+from oasis_problems.slam.sensors import Camera, Fisheye, WideAngle
 
-_KALIBR_HAS = ("size", "focal_px", "centre_px", "distortion")
+_KALIBR_HAS = ("size", "focal_px", "centre_px", "distortion", "projection", "shape")
 
 
 def rig_files(rig: Sequence[Candidate]) -> dict[str, str]:
@@ -86,10 +86,7 @@ def camchain(rig: Sequence[Candidate]) -> str:
     chain: dict[str, Any] = {}
     for place, (name, suffix, candidate, camera, pose) in enumerate(cameras):
         entry = {
-            "camera_model": "pinhole",
-            "intrinsics": [*camera.focal.tolist(), *camera.centre.tolist()],
-            "distortion_model": "equidistant" if isinstance(camera, Fisheye) else "radtan",
-            "distortion_coeffs": list(camera.distortion[:4] or [0.0] * 4),
+            **_lens(camera),
             "resolution": list(camera.size),
             "rostopic": f"/{name}{suffix}/image_raw",
             "cam_overlaps": [
@@ -110,6 +107,24 @@ def camchain(rig: Sequence[Candidate]) -> str:
         chain["cam0"]["oasis"]["other_sensors"] = others
     text = yaml.safe_dump(chain, sort_keys=False, default_flow_style=None, width=200)
     return f"# Written by oasis-opt. The IMU frame is the body frame: x forward, y left, z up.\n{text}"
+
+
+def _lens(camera: Camera) -> dict[str, Any]:
+    projection, shape = "pinhole", []
+    lens = "equidistant" if isinstance(camera, Fisheye) else "radtan"
+    coefficients = list(camera.distortion[:4] or [0.0] * 4)
+    if isinstance(camera, WideAngle) and camera.projection == "fov":
+        lens, coefficients = "fov", list(camera.shape)
+    elif isinstance(camera, WideAngle):
+        projection, shape = camera.projection, list(camera.shape)
+        if not camera.distortion:
+            lens, coefficients = "none", []
+    return {
+        "camera_model": projection,
+        "intrinsics": [*shape, *camera.focal.tolist(), *camera.centre.tolist()],
+        "distortion_model": lens,
+        "distortion_coeffs": coefficients,
+    }
 
 
 def _beyond_kalibr(candidate: Candidate) -> dict[str, Any]:

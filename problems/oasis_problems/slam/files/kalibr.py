@@ -1,7 +1,6 @@
 """Sensors and rigs from Kalibr camchains."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import fields
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -13,13 +12,21 @@ from oasis_opt.errors import InputError, unknown
 from oasis_problems.slam.files.camchain import Entry, read_entries
 from oasis_problems.slam.geometry import body_from_axes, invert, transform
 from oasis_problems.slam.scene import Candidate
-from oasis_problems.slam.sensors import MODELS, Sensor, make_sensor
+from oasis_problems.slam.sensors import MODELS, Camera, Sensor, make_sensor
+from oasis_problems.slam.sensors.wide_angle import SHAPES
 from oasis_problems.slam.settings import several
 
-_LENSES = {
-    **dict.fromkeys(("none", "", "radtan", "radial-tangential", "plumb_bob"), "pinhole"),
-    **dict.fromkeys(("equidistant", "equi", "fisheye", "kannala_brandt"), "fisheye"),
+_MODELS = {
+    "pinhole": ("none", "radtan", "equi", "fov"),
+    "omni": ("none", "radtan"),
+    "ds": ("none",),
+    "eucm": ("none",),
 }
+_LENSES = {
+    **dict.fromkeys(("radial-tangential", "plumb_bob"), "radtan"),
+    **dict.fromkeys(("equidistant", "fisheye", "kannala_brandt"), "equi"),
+}
+_COEFFICIENTS = ("distortion_coeffs", "distortion_coefficients")  # Kalibr's key, and that of EuRoC and ROS
 
 
 def read_kalibr(
@@ -33,7 +40,8 @@ def read_kalibr(
     """The cameras of a camchain as candidates named `name:cam0`, ..., for `simulate`.
 
     `axes` says where the IMU's x, y and z point on the robot, and `xyz` where it is. A chain without an IMU
-    starts from cam0. `settings` go to every sensor: `noise_px`, `range_m` and `attributes`.
+    starts from cam0. `settings` go to every sensor: `noise_px`, `range_m` and `attributes`;
+    `fov_deg` goes to the fisheyes.
     """
     entries = read_entries(Path(path))
     poses, has_imu = _poses(entries)
@@ -76,25 +84,42 @@ def read_intrinsics(path: Path, camera: str | None) -> tuple[dict[str, Any], flo
 
 
 def intrinsics(entry: Entry) -> dict[str, Any]:
-    projection, lens = entry.text("camera_model", "pinhole"), entry.text("distortion_model", "none")
-    if projection.lower() != "pinhole" or lens.lower() not in _LENSES:
-        raise InputError(
-            f"{entry.place}: the model {projection}-{lens} is not supported. Calibrate as pinhole-radtan or "
-            "pinhole-equi, or describe the lens as a fisheye by its size and fov_deg"
-        )
+    projection, lens, distortion = _model(entry)
     numbers, size = entry.numbers("intrinsics").tolist(), entry.numbers("resolution").tolist()
-    if len(numbers) != 4 or len(size) != 2:
+    names = [*SHAPES.get(projection, ()), "fu", "fv", "pu", "pv"]
+    if len(numbers) != len(names) or len(size) != 2:
         raise InputError(
-            f"{entry.place}: intrinsics must be [fu, fv, pu, pv], and resolution [width, height]"
+            f"{entry.place}: for the model {projection}, intrinsics must be [{', '.join(names)}], "
+            "and resolution [width, height]"
         )
-    distortion = [] if lens.lower() in ("none", "") else entry.numbers("distortion_coeffs").tolist()
-    return {
-        "model": _LENSES[lens.lower()],
-        "size": size,
-        "focal_px": numbers[:2],
-        "centre_px": numbers[2:],
-        "distortion": distortion,
-    }
+    found = {"size": size, "focal_px": numbers[-4:-2], "centre_px": numbers[-2:], "distortion": distortion}
+    if lens == "fov":
+        if len(distortion) != 1 and (not distortion or any(distortion[1:])):
+            raise InputError(f"{entry.place}: for the model pinhole-fov, distortion_coeffs must be [w]")
+        return {**found, "model": "fisheye", "projection": lens, "shape": distortion[:1], "distortion": []}
+    if projection != "pinhole":
+        return {**found, "model": "fisheye", "projection": projection, "shape": numbers[:-4]}
+    return {**found, "model": "fisheye" if lens == "equi" else "pinhole"}
+
+
+def _model(entry: Entry) -> tuple[str, str, list[float]]:
+    """The projection and the distortion by Kalibr's short names, and the distortion's coefficients."""
+    projection, stated = entry.text("camera_model", "pinhole").lower(), entry.text("distortion_model", "")
+    lens = _LENSES.get(stated.lower(), stated.lower())
+    key = next((key for key in _COEFFICIENTS if key in entry.fields), None)
+    unused = lens == "none" or not (lens or key)
+    distortion = [] if unused else entry.numbers(key or _COEFFICIENTS[0]).tolist()
+    if lens in ("", "radtan") and not any(distortion):
+        lens = "none"
+    if not lens:
+        raise InputError(f"{entry.place}: {key} is given, but distortion_model is missing")
+    if lens not in _MODELS.get(projection, ()):
+        known = ", ".join(f"{name}-{each}" for name, lenses in _MODELS.items() for each in lenses)
+        raise InputError(
+            f"{entry.place}: the model {projection}-{stated or lens} is not supported. Calibrate as one of "
+            f"{known}, or describe the lens by its size and fov_deg"
+        )
+    return projection, lens, distortion
 
 
 def _poses(entries: Mapping[str, Entry]) -> tuple[dict[str, Floats], bool]:
@@ -126,8 +151,8 @@ def _sensor(place: str, known: dict[str, Any], block: Entry, settings: Mapping[s
     attributes.update(block.child("labels").fields)
     values = {**known, **extra, "name": block.text("sensor_name", known["name"]), "attributes": attributes}
     model = str(values.pop("model", ""))
-    keys = {entry.name for entry in fields(MODELS.get(model, Sensor))}
-    values.update({key: value for key, value in settings.items() if key != "noise_px" or key in keys})
+    applies = {"noise_px": issubclass(MODELS.get(model, Sensor), Camera), "fov_deg": model == "fisheye"}
+    values.update({key: value for key, value in settings.items() if applies.get(key, True)})
     try:
         return make_sensor(model, values)
     except InputError as error:

@@ -9,6 +9,7 @@ from oasis_problems.slam.sensors.base import Sensor
 from oasis_problems.slam.sensors.cameras import Camera, Depth, Stereo
 from oasis_problems.slam.sensors.lenses import Fisheye, Pinhole
 from oasis_problems.slam.sensors.range_bearing import RangeBearing
+from oasis_problems.slam.sensors.wide_angle import WideAngle
 
 __all__ = [
     "MODELS",
@@ -19,6 +20,7 @@ __all__ = [
     "RangeBearing",
     "Sensor",
     "Stereo",
+    "WideAngle",
     "make_sensor",
 ]
 
@@ -28,14 +30,15 @@ MODELS: dict[str, type[Sensor]] = {
 
 
 def make_sensor(model: str, settings: Mapping[str, Any]) -> Sensor:
-    """A sensor from the keys of a file."""
+    """A sensor from the keys of a file. Only a camchain gives a fisheye a `projection`."""
     if model not in MODELS:
         raise unknown("sensor model", model, MODELS)
-    known = {entry.name: entry for entry in fields(MODELS[model])}
+    kind = WideAngle if model == WideAngle.model and "projection" in settings else MODELS[model]
+    known = {entry.name: entry for entry in fields(kind)}
     for key in settings:
         if key not in known:
             raise unknown(f"key of a {model} sensor", key, [name for name in known if name != "name"])
     for key, entry in known.items():
         if key not in settings and entry.default is MISSING and entry.default_factory is MISSING:
             raise InputError(f"a {model} sensor needs {key}")
-    return MODELS[model](**settings)
+    return kind(**settings)

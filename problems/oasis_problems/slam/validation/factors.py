@@ -15,12 +15,12 @@ import numpy as np
 from oasis_opt.arrays import Bools, Floats, Ints
 from oasis_problems.slam.geometry import from_rpy, into, transform
 from oasis_problems.slam.scene import Candidate
-from oasis_problems.slam.sensors import Depth, Fisheye, Pinhole, RangeBearing, Stereo
+from oasis_problems.slam.sensors import Depth, Fisheye, Pinhole, RangeBearing, Stereo, WideAngle
 
 FIRST_POSE = 1 << 32  # pose i has the key FIRST_POSE + i, and landmark j the key j
 # The range from this far behind a camera is this plus the depth, to a micrometre at 14 m off the axis.
 _FAR_M = 1e8
-_WIDEST_NATIVE = math.radians(80)  # GTSAM's fisheye is undefined from 90° on
+_WIDEST_NATIVE = math.radians(80)  # GTSAM's wide lenses are undefined from 90° on
 
 
 @dataclass(frozen=True)
@@ -48,9 +48,11 @@ def add_readings(graph: Any, readings: Readings) -> None:
     mount = gtsam.Pose3(readings.candidate.body_from_sensor)
     if not len(readings.pose):
         return
-    if type(sensor) is Pinhole and not any(sensor.distortion[4:]):
+    if isinstance(sensor, Pinhole) and any(sensor.distortion[4:]):
+        _custom(graph, readings)
+    elif type(sensor) is Pinhole:
         _lens(graph, readings, sensor, mount)
-    elif type(sensor) is Fisheye:
+    elif type(sensor) is Fisheye or (type(sensor) is WideAngle and sensor.projection == "omni"):
         ahead = readings.truth[:, 2] > math.cos(_WIDEST_NATIVE) * np.linalg.norm(readings.truth, axis=1)
         _lens(graph, readings.only(ahead), sensor, mount)
         _custom(graph, readings.only(~ahead))
@@ -73,6 +75,9 @@ def _lens(graph: Any, readings: Readings, camera: Pinhole | Fisheye | Depth, mou
     matrix, bend = (*camera.focal, 0.0, *camera.centre), (*camera.distortion, 0.0, 0.0, 0.0, 0.0)[:4]
     if isinstance(camera, Fisheye):
         kind, calibration = gtsam.GenericProjectionFactorCal3Fisheye, gtsam.Cal3Fisheye(*matrix, *bend)
+    elif isinstance(camera, WideAngle):
+        kind = gtsam.GenericProjectionFactorCal3Unified
+        calibration = gtsam.Cal3Unified(*matrix, *bend, *camera.shape)
     elif any(bend):
         kind, calibration = gtsam.GenericProjectionFactorCal3DS2, gtsam.Cal3DS2(*matrix, *bend)
     else:
