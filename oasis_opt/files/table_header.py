@@ -132,6 +132,7 @@ def comment_names(comments: Sequence[str], separator: str, width: int) -> list[s
     for comment in reversed(comments[-_PREAMBLE_ROWS:]):
         text = re.sub(r'^\s*("?)\s*(?:#+|%+|//+) *', r"\1", comment)
         text = re.sub(r"^[A-Za-z ]+:\s+(?=\S+[\s,;]+\S)", "", text)  # as in "Columns: x y z"
+        text = _BRACKETED.sub(lambda group: group[0].replace(", ", " "), text)  # as in "position (x, y, z)"
         marks = [mark for mark in dict.fromkeys((separator, ",", ";")) if mark != SPACES and mark in text]
         splits = [header_names(split_line(text, mark), mark) for mark in (*marks, SPACES)]
         names = max(splits[:-1], key=len, default=[])

@@ -14,6 +14,7 @@ POSES, POINTS = run(30), cloud(12)
 TUM = tum(POSES)
 KITTI = POSES[:, :3].reshape(-1, 12)
 EUROC = np.column_stack([TUM[:, 0] * 1e9, TUM[:, [1, 2, 3, 7, 4, 5, 6]], np.full((30, 9), 0.25)])
+WFIRST = TUM[:, [0, 1, 2, 3, 7, 4, 5, 6]]
 EUROC_HEADER = (
     "#timestamp, p_RS_R_x [m], p_RS_R_y [m], p_RS_R_z [m], q_RS_w [], q_RS_x [], q_RS_y [], q_RS_z []"
 )
@@ -70,6 +71,13 @@ LAYOUTS = {
     "a unit after the names": text_of(
         TUM * [1, 1e3, 1e3, 1e3, 1, 1, 1, 1], ",", "t,x_mm,y_mm,z_mm,qx,qy,qz,qw"
     ),
+    "a remark after the names": text_of(WFIRST, " ", "# t tx ty tz qw qx qy qz  (lidar frame, first scan)"),
+    "names for groups of columns": text_of(WFIRST, " ", "# time, position (x y z), quaternion (w, x, y, z)"),
+    "a bag's clock beside a split stamp": text_of(
+        np.column_stack([TUM[:, 0] + 0.2, TUM[:, 0] // 1, TUM[:, 0] % 1 * 1e9, TUM[:, 1:]]),
+        ",",
+        "Time,header.stamp.secs,header.stamp.nsecs,x,y,z,qx,qy,qz,qw",
+    ),
     "4 x 4": text_of(POSES.reshape(-1, 16)),
     "named matrix": text_of(
         KITTI[:, [3, 7, 11, 0, 1, 2, 4, 5, 6, 8, 9, 10]], " ", "tx ty tz r11 r12 r13 r21 r22 r23 r31 r32 r33"
@@ -105,6 +113,13 @@ def test_rounded_matrices_become_exact_rotations(tmp_path):
         (
             text_of(KITTI[:, :9], " ", "# IMAGE_ID, QW, QX, QY, QZ, TX, TY, TZ, CAMERA_ID"),
             "camera_from_world",
+        ),
+        (text_of(WFIRST, ",", "timestamp,pos[0],pos[1],pos[2],q[0],q[1],q[2],q[3]"), "a pose needs"),
+        (text_of(TUM[:, [0, 4, 5, 6, 7, 1, 2, 3]]), "columns 2 to 5 look like the quaternion"),
+        (
+            "child_frame_id t x y z qx qy qz qw\n"
+            + "".join(f"{('odom', 'base')[i % 2]} {text_of([row])}" for i, row in enumerate(TUM)),
+            "of several paths",
         ),
         (text_of(TUM[:1]), "only 1 pose"),
     ],
@@ -234,6 +249,34 @@ def test_colmap_and_named_tables_give_their_points(tmp_path):
 def test_an_obj_mesh_is_refused_since_its_normals_would_pass_for_points(tmp_path):
     with pytest.raises(oa.InputError, match="Convert it to PLY"):
         slam.read_landmarks(saved(tmp_path, "v 1 2 3\nv 4 5 6\nvn 0 0 1\n", "map.obj"))
+
+
+@pytest.mark.parametrize(
+    ("rows", "note"),
+    [
+        (EUROC[:, :11], "taken to begin as EuRoC's"),
+        (TUM * [1, 1, 1, 1, 0, 0, 0, 0] + np.eye(8)[7], "same orientation"),
+    ],
+    ids=["a guessed order", "positions only"],
+)
+def test_a_doubtful_trajectory_gets_a_warning(tmp_path, rows, note):
+    notes = []
+    slam.read_trajectory(saved(tmp_path, text_of(rows)), "ros", notes=notes)
+    assert note in notes[0]
+
+
+def test_clouds_with_gaps_numbered_columns_padding_or_no_tracks_give_their_points(tmp_path):
+    header = "ply\nformat binary_little_endian 1.0\n\nelement vertex 12\n"
+    header += "".join(f"property double {name}\n" for name in "xyz__") + "property uint64 t\nend_header\n"
+    for name, content in {
+        "gaps.xyz": text_of(np.insert(POINTS, [0, 5], np.nan, axis=0)),
+        "numbered.csv": text_of(
+            np.insert(POINTS, 0, 0.5, axis=1), ",", "intensity,Points:0,Points:1,Points:2"
+        ),
+        "padded.ply": header.encode() + np.hstack([POINTS, -POINTS]).astype("<f8").tobytes(),
+        "points3D.txt": "".join(f"{3 * j} {text_of([p])[:-1]} 9 200 31 0.4\n" for j, p in enumerate(POINTS)),
+    }.items():
+        assert np.array_equal(slam.read_landmarks(saved(tmp_path, content, name)), POINTS)
 
 
 def test_doubt_about_unnamed_columns_mentions_the_place_of_qw(tmp_path):

@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from oasis_opt.arrays import Floats
-from oasis_opt.errors import InputError
-from oasis_opt.files.tables import Table
+from oasis_opt.errors import InputError, listing
+from oasis_opt.files.tables import Table, name_key
 from oasis_problems.slam.simulation import FARTHEST_M
 
 # Names are matched in lower case, without their units and without anything but letters and digits.
@@ -18,13 +19,16 @@ _QUATERNION = "(?:q|r|qrs|qwb|quat|ori|rot|.*quaternion|.*orientation|.*rotation
 # Names that also say which frames they join, as in p_WS_W_x or qw_world_device, keep their underscores.
 _FRAMED_POSITION = "(?:p|t|pos)_[a-z_]*{0}|(?:p|t|pos)_?{0}_[a-z_]+|{0}_(?:mm|cm|km|ft)"
 _FRAMED_QUATERNION = "q_[a-z_]*{0}|(?:q|quat|rot)_?{0}_[a-z_]+"
+# Entries of a vector, as in position[0] or ParaView's Points:0.
+_NUMBERED_POSITION = "(?:.*position|pos|points?|.*xyz){0}"
 _TIME = "t|ts|secs?|seconds|(?:time|.*stamp)(?:s|sec|secs|ms|us|ns)?"
 _COMPASS = {"x": "east(?:ing)?", "y": "north(?:ing)?", "z": "up|height|alt(?:itude)?|elevation"}
 _METRES = {"mm": 1e-3, "cm": 1e-2, "km": 1e3, "ft": 0.3048, "in": 0.0254}
 
 
 def named(table: Table, pattern: str) -> list[int]:
-    spellings = ((key, re.sub(r"[^a-z0-9]", "", key)) for key in table.keys)
+    keys = (name_key(re.sub(r"\[(\d)\]", r"\1", name)) for name in table.names or ())  # q[0] has no unit
+    spellings = ((key, re.sub(r"[^a-z0-9]", "", key)) for key in keys)
     return [j for j, words in enumerate(spellings) if any(re.fullmatch(pattern, word) for word in words)]
 
 
@@ -44,7 +48,8 @@ def position_columns(table: Table) -> list[int] | None:
     plain = [_POSITION.format(axis) for axis in "xyz"]
     either = [f"{pattern}|{word}" for pattern, word in zip(plain, _COMPASS.values(), strict=True)]
     framed = [_FRAMED_POSITION.format(axis) for axis in "xyz"]
-    return next(filter(None, (_each(table, names, "position") for names in (plain, either, framed))), None)
+    choices = (plain, either, framed, [_NUMBERED_POSITION.format(place) for place in range(3)])
+    return next(filter(None, (_each(table, names, "position") for names in choices)), None)
 
 
 def quaternion_columns(table: Table) -> list[int] | None:
@@ -78,6 +83,42 @@ def fraction_column(table: Table) -> int | None:
     """The column of nanoseconds that goes with one of whole seconds, as in a ROS stamp."""
     time = time_column(table)
     return None if time is None else next(iter(named(table, "(?:.*stamp)?(?:nano|n)secs?")), None)
+
+
+def scalar_first(table: Table) -> bool | None:
+    """Whether w leads the quaternion, where a header says so only in passing: `quat (w x y z)`."""
+    text = " ".join(table.names or ()).lower()
+    first, last = (
+        bool(
+            re.search(r"(?<![a-z])" + r"[\s,]*".join(f"(?:q_?)?{axis}" for axis in order) + "(?![a-z])", text)
+        )
+        for order in ("wxyz", "xyzw")
+    )
+    return None if first == last else first
+
+
+def require_one_body(table: Table) -> None:
+    """A dump of /tf, or a log of several vehicles, mixes paths that would pass for one."""
+    for column in named(table, ".*childframeid|.*headerframeid|vehiclename"):
+        bodies = list(dict.fromkeys(name.lstrip("/") for name in table.text(column) if name))
+        if 1 < len(bodies) <= len(table) / 2:  # some drivers number their frames here
+            raise InputError(
+                f"{table.path}: the column {table.keys[column]!r} holds {listing(bodies)}, so the rows are "
+                "of several paths. Keep only the robot's poses in the world"
+            )
+
+
+def tracked(table: Table, columns: Sequence[int], what: str, notes: list[str]) -> Table:
+    """Without the rows in which all of `columns` are NaN, as a sensor writes when it measures nothing."""
+    lost = np.arange(len(table))
+    for column in columns:
+        lost = lost[[text.strip(" -").lower() in ("nan", "") for text in table.cells[lost, column]]]
+    if not 0 < len(lost) < len(table):
+        return table
+    notes.append(
+        f"{table.where(lost[0])}: {len(lost)} row(s) from here on hold no {what}, and were left out."
+    )
+    return replace(table, cells=np.delete(table.cells, lost, axis=0), lines=np.delete(table.lines, lost))
 
 
 def names_a_coordinate(table: Table) -> bool:

@@ -14,10 +14,11 @@ from oasis_problems.slam.files.ply import read_ply
 from oasis_problems.slam.simulation import FARTHEST_M
 
 # An id, a position, a colour, an error, and a track of pairs.
-_COLMAP_ROW = re.compile(r"(?m)^\d+( \S+){3}( \d{1,3}){3} \S+( \d+ \d+)+ ?\r?$")
+_COLMAP_ROW = r"(?m)^\d+( \S+){3}( \d{1,3}){3} \S+( \d+ \d+){%d,} ?\r?$"
 _OTHER_FORMATS = {
     ".bin": "a binary model. Convert it with `colmap model_converter --output_type TXT`",
     ".obj": "an OBJ mesh. Convert it to PLY",
+    ".off": "an OFF mesh. Convert it to PLY",
     ".pcd": "a PCD cloud. Convert it to PLY",
     ".las": "a LAS cloud. Convert it to PLY or CSV",
     ".laz": "a LAZ cloud. Convert it to PLY or CSV",
@@ -33,10 +34,12 @@ def read_landmarks(path: str | PathLike[str], *, notes: list[str] | None = None)
     if re.match(r"\s*ply\s", start):
         points = read_ply(path, notes)
     else:
-        colmap = "POINT3D_ID" in start or bool(_COLMAP_ROW.search(start))
+        fewest_pairs = 0 if path.stem.lower() == "points3d" else 1  # converters leave the tracks empty
+        colmap = "POINT3D_ID" in start or bool(re.search(_COLMAP_ROW % fewest_pairs, start))
         table = read_table(path, first_columns=4 if colmap else None)
         notes += table.notes
-        points = header.coordinates(table, _columns(table, colmap, notes))
+        columns = _columns(table, colmap, notes)
+        points = header.coordinates(header.tracked(table, columns, "point", notes), columns)
     usable = (np.abs(points) <= FARTHEST_M).all(axis=1)
     if not usable.all():
         notes.append(f"{path}: {(~usable).sum()} point(s) have no finite position, and were left out.")

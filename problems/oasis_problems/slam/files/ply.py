@@ -70,6 +70,18 @@ def _text(path: Path) -> Floats:
         raise InputError(f"{path}: a vertex cannot be read: {error}") from None
 
 
+def _plain(header: str) -> str:
+    """The header without what plyfile refuses: empty lines, accents, 64-bit stamps, PCL's repeated `_`."""
+    lines = []
+    for place, line in enumerate(header.encode("ascii", "replace").decode().split("\n")):
+        words = line.split()
+        if len(words) > 2 and words[0] == "property" and words[-1] not in ("x", "y", "z"):
+            words[1] = "double" if words[1] in ("int64", "uint64") else words[1]  # as wide, and unused
+            words[-1] += str(place) if words[-1] == "_" else ""
+        lines += [" ".join(words) + "\n"] if words else []
+    return "".join(lines)
+
+
 def _binary(path: Path, start: str, notes: list[str]) -> Floats:
     from plyfile import PlyData, PlyParseError
 
@@ -77,12 +89,13 @@ def _binary(path: Path, start: str, notes: list[str]) -> Floats:
     if counts[-1] * len(names) > path.stat().st_size:
         raise InputError(f"{path}: the file is cut off: the header promises {counts[-1]} vertices")
     try:
-        if header.isascii() and _END.match(start, len(header)):
+        plain = _plain(header)
+        if plain == header and _END.match(start, len(header)):
             vertices = PlyData.read(str(path))["vertex"]  # mapped, not copied
         else:
-            # A mesh's faces would be parsed one by one, and plyfile refuses comments that are not ASCII.
-            plain = (header.replace("\r", "") + "end_header\n").encode("ascii", "replace")
-            vertices = PlyData.read(io.BytesIO(plain + path.read_bytes()[offset:]))["vertex"]
+            # A mesh's faces would be parsed one by one.
+            content = f"{plain}end_header\n".encode() + path.read_bytes()[offset:]
+            vertices = PlyData.read(io.BytesIO(content))["vertex"]
         points = np.stack([vertices[axis] for axis in "xyz"], axis=1)
     except (PlyParseError, ValueError, KeyError, IndexError, TypeError, OverflowError) as error:
         raise InputError(f"{path}: the PLY file is damaged or cut off ({error})") from None

@@ -10,10 +10,10 @@ from oasis_opt.arrays import Floats
 from oasis_opt.errors import InputError, listing, unknown
 from oasis_opt.files.tables import Table, read_table
 from oasis_problems.slam.files import columns as header
+from oasis_problems.slam.files.motion import doubt_axes, never_turns
 from oasis_problems.slam.geometry import (
     body_from_axes,
     from_quaternion,
-    into,
     invert,
     is_rotation,
     nearest_rotation,
@@ -53,16 +53,24 @@ def read_trajectory(
     notes += table.notes
     if columns is not None:
         table = _renamed(table, columns)
+    header.require_one_body(table)
     stated = _by_names(table)
-    layout = stated or _by_content(table)
-    table = _tracked(table, layout, notes)
+    layout = stated or _by_content(table, notes)
+    table = header.tracked(table, layout.pose, "pose", notes)
+    if not stated:
+        _check_quaternion_place(table, layout)
     poses = _poses(table, layout, notes)
     if layout.time is not None:
         poses = _in_time_order(table, layout.time, poses, notes)
     if len(poses) < 2:
         raise InputError(f"{path}: only 1 pose, but a trajectory needs 2 or more")
     poses = poses @ file_from_body
-    if doubt := _doubt_axes(poses):
+    if never_turns(poses):
+        notes.append(
+            f"{path}: the path bends, but every pose has the same orientation. "
+            "If the file holds only positions, it cannot say where the sensors look."
+        )
+    elif doubt := doubt_axes(poses):
         advice = "Check where the file's x, y and z point on the robot"
         if not stated and len(layout.pose) == 7:
             order = "last" if layout.pose[6] > layout.pose[3] else "first"
@@ -108,7 +116,7 @@ def _has_index(table: Table) -> bool:
     return table.width in (9, 14, 18) and all(text.isdigit() and len(text) < 9 for text in table.text(0))
 
 
-def _by_content(table: Table) -> _Layout:
+def _by_content(table: Table, notes: list[str]) -> _Layout:
     width = table.width
     for start in (width - 12, width - 16):
         if (
@@ -121,15 +129,20 @@ def _by_content(table: Table) -> _Layout:
     if rest >= 8:
         nanoseconds = table.is_numeric(time) and _sample(table, time, 1).max() > _NANOSECONDS
         shifted = time and _is_unit(_sample(table, 4, 4)) and not _is_unit(_sample(table, 5, 4))
-        if rest == 8 and nanoseconds:
+        first = header.scalar_first(table)
+        if first is None and rest == 8 and nanoseconds:
             raise InputError(
                 f"{table.path}: 8 columns with nanosecond stamps and no header, so qw may come "
                 'last or first. State columns = "tum" (qx qy qz qw) or columns = "euroc" (qw qx qy qz)'
             )
-        if rest == 8 and not shifted:
-            return _Layout(time, range(time + 1, time + 8))
-        if (rest == 17 or nanoseconds) and not shifted:
-            return _Layout(time, [time + column for column in (1, 2, 3, 5, 6, 7, 4)])
+        if (rest in (8, 17) or nanoseconds or first is not None) and not shifted:
+            if first is None and (first := rest > 8) and not (rest == 17 and nanoseconds):
+                notes.append(
+                    f"{table.path}: the {rest} columns have no names, and were taken to begin as EuRoC's do "
+                    f"({_FORMATS['euroc']}). `columns` confirms that order or states another."
+                )
+            quaternion = (5, 6, 7, 4) if first else (4, 5, 6, 7)
+            return _Layout(time, [time + column for column in (1, 2, 3, *quaternion)])
     if width == 12:
         return _Layout(None, range(12))
     raise InputError(
@@ -142,7 +155,7 @@ def _matrix_order(table: Table, start: int) -> list[int]:
     """The columns of the top three rows. A 4 × 4 matrix shows by its zeros if it is stored by columns."""
     places = start + np.arange(16).reshape(4, 4)
     if table.width - start == 16:
-        table = _tracked(table, _Layout(None, range(start, start + 3)), [])
+        table = header.tracked(table, range(start, start + 3), "pose", [])
         row, column = (np.abs(table.numbers(edge)).max() > 1e-3 for edge in (places[3, :3], places[:3, 3]))
         if row and column:
             raise InputError(
@@ -162,15 +175,16 @@ def _is_unit(quaternions: Floats) -> bool:
     return bool(np.allclose(np.linalg.norm(np.clip(quaternions, -2, 2), axis=1), 1, atol=0.02))
 
 
-def _tracked(table: Table, layout: _Layout, notes: list[str]) -> Table:
-    """Without the rows in which the whole pose is NaN, as motion capture writes when it loses the body."""
-    lost = np.arange(len(table))
-    for column in layout.pose:
-        lost = lost[[text.strip(" -").lower() in ("nan", "") for text in table.cells[lost, column]]]
-    if not 0 < len(lost) < len(table):
-        return table
-    notes.append(f"{table.where(lost[0])}: {len(lost)} row(s) from here on hold no pose, and were left out.")
-    return replace(table, cells=np.delete(table.cells, lost, axis=0), lines=np.delete(table.lines, lost))
+def _check_quaternion_place(table: Table, layout: _Layout) -> None:
+    """Refuses a layout that was guessed, where four other columns are plainly the quaternion."""
+    if len(layout.pose) != 7 or _is_unit(_sample(table, start := min(layout.pose[3:]), 4)):
+        return
+    for other in range(min(layout.pose), min(start + 3, table.width - 3)):
+        if all(map(table.is_numeric, range(other, other + 4))) and _is_unit(_sample(table, other, 4)):
+            raise InputError(
+                f"{table.path}: columns {other + 1} to {other + 4} look like the quaternion, but TUM and "
+                f"EuRoC have it in {start + 1} to {start + 4}. Add a header, or state `columns`"
+            )
 
 
 def _poses(table: Table, layout: _Layout, notes: list[str]) -> Floats:
@@ -197,7 +211,8 @@ def _poses(table: Table, layout: _Layout, notes: list[str]) -> Floats:
 def _in_time_order(table: Table, column: int, poses: Floats, notes: list[str]) -> Floats:
     if table.is_numeric(column):
         stamps = table.numbers([column])[:, 0]
-        if (fraction := header.fraction_column(table)) is not None:
+        # A time that has its own fraction is another clock, such as the one that recorded a bag.
+        if (fraction := header.fraction_column(table)) is not None and not (stamps % 1).any():
             stamps = stamps - stamps.min() + 1e-9 * table.numbers([fraction])[:, 0]
     elif all(text[:4].isdigit() and text[4:5] == "-" for text in table.text(column)):
         stamps = np.unique(table.text(column), return_inverse=True)[1].astype(np.float64)  # ISO dates
@@ -216,23 +231,3 @@ def _in_time_order(table: Table, column: int, poses: Floats, notes: list[str]) -
     if again.any():
         notes.append(f"{table.path}: {again.sum()} row(s) repeat a time stamp, and were left out.")
     return np.asarray(poses[np.append(True, ~again)])
-
-
-def _doubt_axes(world_from_body: Floats) -> str | None:
-    """Most robots move forward, and turn about their vertical."""
-    poses = world_from_body[:: 1 + len(world_from_body) // 2000]
-    steps = into(poses[:-1], poses[1:, :3, 3])
-    length = np.linalg.norm(steps, axis=1).sum()
-    if length > 1:
-        heading = steps.sum(axis=0) / length
-        if np.linalg.norm(heading) > 0.8 and heading[0] < 0.5:
-            axis = int(np.abs(heading).argmax())
-            way = (("backwards", "forwards"), ("to its right", "to its left"), ("down", "up"))[axis]
-            return f"the robot moves mostly {way[int(heading[axis] > 0)]}"
-    # The mean rotation keeps the length of an axis that the body only turns about.
-    _, kept, axes = np.linalg.svd(poses[:, :3, :3].mean(axis=0))
-    if kept[0] > 0.85 and kept[0] - kept[1] > 0.2 and abs(axes[0, 2]) < 0.6:
-        return (
-            f"the robot {'rolls' if abs(axes[0, 0]) > abs(axes[0, 1]) else 'pitches'} over instead of turning"
-        )
-    return None
