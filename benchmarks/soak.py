@@ -47,6 +47,8 @@ def hard_problem(seed):
         s = oa.Selection(_scene(rng, kind))
         objective = (oa.E, oa.A, oa.D, slam.position)[rng.integers(4)](s)
         return kind, oa.Problem(oa.Maximize(objective), [s.count() == rng.integers(1, 4)])
+    if seed % 10 == 5:
+        return "K in the range of a singular S", _estimable(rng)
     kind = HARDSHIPS[seed % len(HARDSHIPS)]
     size, n, nuisance = int(rng.integers(4, 7)), int(rng.integers(1, 4)), int(rng.choice([0, 0, 1, 2, 3]))
     worlds = 2 if kind == "one blind scenario" else 1
@@ -58,6 +60,18 @@ def hard_problem(seed):
     if rng.random() < 0.3:
         rows.append(rng.integers(-3, 4, size) * 2.0 ** rng.choice([-40, 0, 40]) @ s <= 0)
     return kind, oa.Problem(oa.Maximize(objective), rows)
+
+
+def _estimable(rng):
+    """J and K share a few directions, one of them perhaps faint. K may be wide, and a variable unseen."""
+    n, rank = int(rng.integers(2, 5)), int(rng.integers(1, 4))
+    shared = rng.integers(-2, 3, (rank, n)) + 5 * np.eye(rank, n)
+    shared[:, -1] *= rng.random() < 0.5
+    faint = np.append(np.ones(rank - 1), 2.0 ** -rng.choice([0, 0, 12, 22, 26, 30]))
+    jacobians = [rng.integers(-3, 4, (rng.integers(1, 3), rank)) * faint @ shared for _ in range(5)]
+    s, columns = oa.Selection(oa.Model.from_jacobians(jacobians)), int(rng.integers(1, 7))
+    K = shared.T @ (rng.integers(-1, 2, (rank, columns)) + 3 * np.eye(rank, columns))
+    return oa.Problem(oa.Maximize(oa.L(s, K)), [s.count() == rng.integers(1, 4)])
 
 
 def _model(rng, kind, size, n, nuisance, blind):
@@ -144,16 +158,16 @@ class Truth:
         strengths, vectors = mp.eigsy(units * S * units)
         n, weakest = S.rows, float(min(strengths))
         if criterion.kind == "L":
-            K = vectors.T * units * mp.matrix(criterion.matrices[index].toarray().tolist())
+            given = criterion.matrices[index].toarray()
+            K = vectors.T * units * mp.matrix(given.tolist())
             parts = [(strengths[i], mp.norm(K[i, :]) ** 2) for i in range(n)]
-            if sum(part for strength, part in parts if strength <= NULL) > 1e-15 * sum(
-                part for _, part in parts
-            ):
+            leak = sum(part for strength, part in parts if strength <= NULL) / sum(part for _, part in parts)
+            if leak > 1e-15 or given[diagonal[scenario.interest] == 0].any():
                 return 0.0, 0.0
             seen = [(strength, part) for strength, part in parts if strength > NULL]
-            return float(criterion.constants[index] / sum(p / s for s, p in seen)), float(
-                min(s for s, _ in seen)
-            )
+            value = float(criterion.constants[index] / sum(p / s for s, p in seen))
+            # A K that leaves the range by a hair has value 0 in exact arithmetic, so either answer passes.
+            return value, float(min(s for s, _ in seen)) if leak < NULL else 0.0
         if weakest <= NULL:
             return 0.0, 0.0
         eigenvalues = list(mp.eigsy(S, eigvals_only=True))

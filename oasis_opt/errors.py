@@ -15,7 +15,7 @@ def listing(words: Sequence[str], most: int = 12) -> str:
 
 
 def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def unknown(what: str, given: str, known: Iterable[str]) -> InputError:

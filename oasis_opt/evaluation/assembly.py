@@ -3,6 +3,8 @@
 Owners are numbered as in a cut: the candidates, then the prior.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from oasis_opt.arrays import Floats, Ints
@@ -21,6 +23,7 @@ class Contributions:
 
     def __init__(self, scenario: Scenario, structure: Structure, candidates: int, reused: bool) -> None:
         self.rows: Rows = rows_of(scenario.jacobian)
+        self._variables = scenario.jacobian.shape[1]
         edges = np.searchsorted(scenario.owner, np.arange(-1, candidates + 1, dtype=np.int32))
         self.ranges = np.roll(np.column_stack([edges[:-1], edges[1:]]), -1, axis=0)
         self._twins, runs = (np.full(len(scenario.owner), none, np.int32) for none in (0, -1))
@@ -63,6 +66,17 @@ class Contributions:
     def products(self, z: Floats, found: Floats) -> None:
         """Each row of `found` ← an owner's (J z)ᵀ(J z), for a z of eight columns."""
         images.products(*self._paired_rows, z, found)
+
+    def rounding(self, z: Floats) -> Floats:
+        """For each owner and each column of z, a bound on the squared length of the error in J z."""
+        units, shares = self._column_shares
+        return np.outer(self._longest**3 * 2.0**-106 * shares, units @ (z * z))
+
+    @cached_property
+    def _column_shares(self) -> tuple[Floats, Floats]:
+        units, shares = np.zeros(self._variables), np.empty(len(self.ranges))
+        images.column_shares(*self.rows, self.ranges, units, shares)
+        return units, shares
 
     def gram(self, z: Floats) -> Floats:
         """An upper bound on each ‖J_k z‖², from the listed entries and those of z zᵀ that they meet.

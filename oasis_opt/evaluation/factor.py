@@ -83,7 +83,8 @@ class Factor:
         if added is not None:
             buffer[interest] += added
         if len(self.unseen):
-            diagonal[self.unseen] = diagonal[diagonal > 0].min(initial=1.0)
+            least = diagonal[diagonal > 0].min(initial=1.0)
+            diagonal[self.unseen] = least if added is None else added[self.unseen]
         if self.ridge:
             buffer[interest] += self.ridge * diagonal
         self.diagonal[: self.n] = diagonal

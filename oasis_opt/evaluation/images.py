@@ -117,3 +117,17 @@ def products(
             row += count
         for entry in range(LANES * LANES):
             found[owner, entry] = -found[owner, entry]
+
+
+@kernel("J J F II F F")
+def column_shares(
+    indptr: Ints, indices: Ints, data: Floats, ranges: Ints, units: Floats, shares: Floats
+) -> None:
+    """units ← each column's sum of squares; shares ← each owner's parts of those, summed over the columns."""
+    for entry in range(indptr[-1]):
+        units[np.uintp(indices[entry])] += data[entry] ** 2
+    for owner in range(len(ranges)):
+        total = 0.0
+        for entry in range(np.uintp(indptr[ranges[owner, 0]]), np.uintp(indptr[ranges[owner, 1]])):
+            total += data[entry] ** 2 / max(units[np.uintp(indices[entry])], 1e-300)
+        shares[owner] = total

@@ -20,7 +20,9 @@ from oasis_opt.evaluation.simd import LANES, add_product, add_scaled, load, spla
 _MOST_TAILS = 256
 _MOST_HEADS, _MOST_ENTRIES = 512, 8_000_000
 _NOT_QUITE_ORTHOGONAL = 1 + 1e-8
-_RAISED = 1 + 1e-7  # a diagonal so raised covers the rounding of a mix, whose terms cancel
+# The terms of a mix cancel, so the diagonals are raised: by a share, for the rounding of the products, and by
+# a multiple of the images' own error, which is all there is to a column that J hardly sees.
+_RAISED, _MULTIPLE = 1 + 1e-7, 1e9 * LANES
 
 
 class LeadingModes:
@@ -47,7 +49,8 @@ class LeadingModes:
         self._z[:] = z[:, : len(self._Q)] @ self._Q
         head_squares, head_trace = self._keep_head()
         if (rest := trace - head_trace) > 1e-4 * trace:  # otherwise the tail would be mostly rounding
-            tail = squares * _NOT_QUITE_ORTHOGONAL - head_squares
+            noise = _MULTIPLE * self._factor.contributions.rounding(z).sum(axis=1)
+            tail = squares * _NOT_QUITE_ORTHOGONAL + noise - head_squares
             self._tails = np.vstack([self._tails[-_MOST_TAILS:], np.maximum(tail, 0.0) / rest / rest])
 
     def cut(self, owners: Floats) -> Floats:
@@ -74,6 +77,7 @@ class LeadingModes:
         diagonals = self._products[slot, :, :: LANES + 1]
         squares = diagonals.sum(axis=1)
         diagonals *= _RAISED
+        diagonals += _MULTIPLE * factor.contributions.rounding(self._z)
         x = self._z[factor.structure.column[: factor.n]]
         self._traces[slot] = x.T @ self._head, (factor.n + LANES) * 2.0**-52 * (abs(x.T) @ abs(self._head))
         return squares, float(self._traces[slot, 0].trace())

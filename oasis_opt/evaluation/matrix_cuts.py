@@ -1,5 +1,7 @@
 """The cuts of A, D and L, whose Z has many columns."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy import sparse
 
@@ -12,6 +14,8 @@ from oasis_opt.standard.criterion import Criterion
 _WIDEST_Z = 8_000_000  # entries; a larger Z is never held whole
 _GRAM_FROM = 200_000  # multiplications per cut, below which sums of squares are quick enough
 
+Chunk = tuple[Ints, Ints, Floats]
+
 
 class MatrixCuts:
     """Works at the weights that `factor` holds. `places` gives the place of each variable of interest."""
@@ -21,7 +25,8 @@ class MatrixCuts:
         general = criterion.kind == "L"
         self.K = criterion.matrices[index] if general else sparse.eye_array(factor.n, format="csr")
         self._constant = criterion.constants[index] if general else float(factor.n)
-        self._by_place = _narrowed(self.K)[np.argsort(places)] if general else self.K
+        self._given = self.K[np.argsort(places)] if general else self.K
+        self._by_place = _narrowed(self._given)
         self.chunks = _chunks(self._by_place)
         self.modes: LeadingModes | None = None
 
@@ -39,9 +44,9 @@ class MatrixCuts:
         if self._wide is not None:
             self.cut(typical, self._factor.contributions.everyone, rough=True)
 
-    def solve(self, chunk: int, x: Floats) -> float:
-        """x ← eight columns of the tight X. Gives their part of tr(KᵀX)."""
-        rows, columns, values = self.chunks[chunk]
+    def solve(self, chunk: Chunk, x: Floats) -> float:
+        """x ← the tight X for eight columns of K. Gives their part of tr(KᵀX)."""
+        rows, columns, values = chunk
         x.fill(0.0)
         x[rows, columns] = values
         self._factor.solve(x, half=self._is_d)
@@ -51,13 +56,13 @@ class MatrixCuts:
         """The tight cut's entries for the `asked` owners, and the value."""
         factor = self._factor
         trace, padding, squares = 0.0, 0.0, np.zeros(len(asked))
-        for chunk in range(len(self.chunks)):
+        for number, chunk in enumerate(self.chunks):
             trace += self.solve(chunk, self._x)
             if self._wide is None:
                 factor.lift(self._x, self._z)
                 squares += factor.contributions.squares(self._z, asked).sum(axis=1)
             else:
-                factor.lift(self._x, self._wide, LANES * chunk)
+                factor.lift(self._x, self._wide, LANES * number)
         if self._wide is not None:
             squares, padding = self._measure(self._wide, owners, asked, 1e-3 if rough else 1e-7)
             if self.modes and rough:
@@ -78,6 +83,22 @@ class MatrixCuts:
                 return squares, padding
         return parts.squares(z, asked).sum(axis=1), 0.0
 
+    @cached_property
+    def given_chunks(self) -> list[Chunk]:
+        """Those of K itself. Narrowing a K of low rank leaves columns of mere rounding."""
+        return _chunks(self._given)
+
+    def overlaps(self, x: Floats) -> Floats:
+        """For each column of x, the share of it that K asks for: from 0 to 1, and apart from units."""
+        K, diagonal, x = self._given, self._factor.diagonal[: self._factor.n], x[: self._factor.n]
+        rows, roots = np.repeat(np.arange(len(x)), np.diff(K.indptr)), np.sqrt(diagonal)
+        entries = np.abs(K.data) / roots[rows]
+        lengths = np.maximum(np.sqrt(np.bincount(K.indices, entries**2, K.shape[1])), 1e-300)
+        entries /= lengths[K.indices]
+        most = np.bincount(rows, entries).max() * np.bincount(K.indices, entries).max()  # ≥ the norm squared
+        asked, sizes = ((K.T @ x / lengths[:, None]) ** 2).sum(axis=0), diagonal @ (x * x)
+        return np.asarray(np.divide(asked, most * sizes, out=np.zeros(len(sizes)), where=most * sizes > 0))
+
     def scale(self, x: Floats) -> float:
         """scale(X) for any X, lowered by its own rounding error."""
         if self._is_d:
@@ -93,7 +114,7 @@ def _narrowed(K: Sparse) -> Sparse:
     return sparse.csr_array(np.linalg.qr(K.T.toarray(), mode="r")).T.tocsr()
 
 
-def _chunks(matrix: Sparse) -> list[tuple[Ints, Ints, Floats]]:
+def _chunks(matrix: Sparse) -> list[Chunk]:
     """Rows, columns and values of the entries in each eight columns."""
     by_column = sparse.csc_array(matrix)
     columns = np.repeat(np.arange(matrix.shape[1]) % LANES, np.diff(by_column.indptr))

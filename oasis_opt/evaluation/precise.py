@@ -53,17 +53,21 @@ def _evaluate(
     root = np.linalg.qr(np.vstack([rows, np.zeros((n, n))]), mode="r")
     _, singular, right = np.linalg.svd(root)
     error = 1e-15 / faintest / singular[singular**2 > NULL].min(initial=1.0)
-    return _value(criterion, index, singular, right, units), float(singular[-1] ** 2), min(float(error), 1.0)
+    value = _value(criterion, index, singular, right, units, error)
+    return value, float(singular[-1] ** 2), min(float(error), 1.0)
 
 
-def _value(criterion: Criterion, index: int, singular: Floats, right: Floats, units: Floats) -> float:
+def _value(
+    criterion: Criterion, index: int, singular: Floats, right: Floats, units: Floats, error: float
+) -> float:
     """From the singular values and vectors of a square root of S, whose columns were divided by `units`."""
     seen = singular**2 > NULL
     half_inverse = right[seen] / singular[seen, None] / units  # its Gram matrix is a generalised inverse of S
     if criterion.kind == "L":
         K = criterion.matrices[index].toarray()
         scaled = K / units[:, None]
-        if (np.linalg.norm(right[~seen] @ scaled, axis=0) > 3e-8 * np.linalg.norm(scaled, axis=0)).any():
+        leak = 3e-8 + 3 * error  # beside a faint direction, the unseen ones are themselves uncertain
+        if (np.linalg.norm(right[~seen] @ scaled, axis=0) > leak * np.linalg.norm(scaled, axis=0)).any():
             return 0.0
         return criterion.constants[index] / float(np.sum((half_inverse @ K) ** 2))
     if not seen.all():

@@ -18,6 +18,7 @@ from oasis_opt.standard.scenario import Scenario
 SINGULAR = 1e-13  # S is singular when some direction is weaker than this
 _SUSPECT = 1e-9  # a quick estimate below this calls for the real test
 _FRAIL = 1e-11  # below this a value may be off in its sixth digit
+_ASKED = 1e-8  # a smaller overlap of a direction with K may be an error in the direction
 _EIGENVECTOR_CUTS = 4
 
 
@@ -28,7 +29,7 @@ class Piece:
     value: float
     ceiling: float  # the tight cut at its own weights: `value`, unless S is singular
     cuts: Floats
-    strength: float  # of the weakest direction; only an estimate unless it is small
+    strength: float  # of the weakest direction that matters; only an estimate unless it is small
     frail: bool  # rounding may have raised the value
     prior: float  # the tight cut's constant
 
@@ -62,9 +63,9 @@ class ScenarioEvaluator:
         singular = strength < SINGULAR
         asked = factor.contributions.everyone if cuts else np.flatnonzero(owners)
         found, ceiling = self._cuts(owners, asked, rough=False, settled=not singular)
-        if singular and self._general:
-            singular = self._leaves_range(self._general, owners)
         frail = factor.unclear or factor.ridge > 0 or strength < _FRAIL or self._dropped_too_much(owners)
+        if singular and self._general:
+            singular, strength = self._against_range(self._general, owners)
         value = 0.0 if singular else ceiling
         return Piece(value, ceiling, found if cuts else none, strength, frail, float(found[0, -1]))
 
@@ -141,15 +142,25 @@ class ScenarioEvaluator:
         seen = owners[used] @ factor.contributions.squares(self._z, used)
         return np.asarray(np.divide(seen, sizes, out=np.full(LANES, np.inf), where=sizes > 0))
 
-    def _leaves_range(self, general: MatrixCuts, owners: Floats) -> bool:
-        """Whether K leaves the range of a singular S: then the solve blows up along an unseen direction."""
+    def _against_range(self, general: MatrixCuts, owners: Floats) -> tuple[bool, float]:
+        """After `_strengths` at a singular S: whether K leaves its range, and the strength that matters to K.
+
+        Outside the range a solve blows up along an unseen direction. The weakest direction of S says nothing
+        of the value if K does not ask for it, so each strength is then divided by its overlap with K.
+        """
         if np.isin(self._places[general.K.nonzero()[0]], self.factor.unseen).any():
-            return True
-        for chunk in range(len(general.chunks)):
+            return True, 0.0
+        weakest, strengths = self._x.copy(), self._measure(owners)
+        least = strengths[strengths > NULL].min(initial=1.0)
+        for chunk in general.given_chunks:
             general.solve(chunk, self._x)
-            if self._measure(owners).min() < SINGULAR:
-                return True
-        return False
+            solved = self._measure(owners)
+            if solved.min() < SINGULAR:
+                overlaps = general.overlaps(np.hstack([self._x, weakest]))
+                met = np.append(solved, strengths)[overlaps > _ASKED] / overlaps[overlaps > _ASKED]
+                return True, float(met.min(initial=SINGULAR))
+            least = min(least, solved.min())
+        return False, float(least)
 
     def cut_from(self, z: Floats) -> Floats | None:
         """The cut of any Z, or None where its X has no scale."""
@@ -189,7 +200,7 @@ class ScenarioEvaluator:
         for raw in found.T:
             z = np.where(np.abs(raw * units) > 1e-11 * np.abs(raw * units).max(), raw, 0.0)
             x, general = z[self.scenario.interest], self._general
-            matters = not general or (np.abs(x @ general.K) > 1e-4 * (np.abs(x) @ abs(general.K))).any()
+            matters = not general or general.overlaps(z[factor.structure.column, None])[0] > _ASKED
             if matters and x.any():
                 return factor.contributions.sees(z, (self.scenario.blocks < 0).astype(float), floor)
         return None

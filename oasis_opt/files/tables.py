@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from oasis_opt import limits
 from oasis_opt.arrays import Floats, Ints
-from oasis_opt.errors import InputError
+from oasis_opt.errors import InputError, counted
 from oasis_opt.files import table_cells as cell
 from oasis_opt.files.table_header import comment_names, filled, find_layout, header_names, is_units
 from oasis_opt.files.text import read_text
@@ -208,7 +208,7 @@ def _rectangle(rows: list[list[str]], numbers: list[int], width: int, named: int
     for i in np.flatnonzero(sizes != width):
         if sizes[i] < width or filled(rows[i]) > width:
             raise InputError(
-                f"{path}, line {numbers[i]}: {filled(rows[i])} cell(s), but the other rows have {width}"
+                f"{path}, line {numbers[i]}: {counted(filled(rows[i]), 'cell')}, but other rows have {width}"
             )
         rows[i] = rows[i][:width]
     return np.array(rows, dtype=object)

@@ -12,8 +12,10 @@ from oasis_solvers import relax
 from oasis_solvers.newton.dense import Dense, densify, rows_each
 
 _RIDGE = 1e-8  # of a typical selection's information, so that a singular start can climb
-_MOST_PAIRS = 2_000_000
+_MOST_PAIRS = 4_000_000  # in one step, over all scenarios and side rows
 _STEP_COST = 5_000  # what a step costs beside its pairs, in pairs
+_START_COST = 200_000  # under side rows, a start may take an integer program
+_MOST_STEPS = 200  # of one climb
 _TURN = 500_000  # pairs: about a hundredth of a second
 _MOST_DROPPED = 6
 _FEW_PICKS = 100  # with more, a fresh start is too far from any optimum
@@ -29,9 +31,10 @@ class Exchanges:
         self._scenarios: list[Dense] | None = None
         self._here, self._value = run.best, 0.0
         self._credit = self._stuck = self._fruitless = 0
+        self._passes = passes = len(instance.scenarios) + len(instance.constraints.side_rows[0]) // 4
         self._apt = (
             instance.criterion.kind != "E"  # which has no such update
-            and min(self._most, instance.size) * instance.size <= _MOST_PAIRS
+            and min(self._most, instance.size) * instance.size * passes <= _MOST_PAIRS
             and all(rows_each(scenario) == 1 for scenario in instance.scenarios)
             and relax.fits(instance)
         )
@@ -63,6 +66,7 @@ class Exchanges:
         for _ in range(run.rng.integers(2, _MOST_DROPPED + 1)):
             if len(free := np.flatnonzero(kept > run.instance.lower)):
                 kept[run.rng.choice(free)] -= 1
+        self._credit -= _START_COST * bool(len(run.instance.constraints.side_rows[0]))
         whole = run.complete(kept, run.rng.random(len(kept)))
         return run.best if whole is None else whole
 
@@ -70,10 +74,10 @@ class Exchanges:
         instance, reached = self._run.instance, 0.0
         matrix, lower, upper = instance.constraints.side_rows
         ridge = _RIDGE * max(selection.sum(), 1) / instance.size
-        while True:
+        for steps_left in range(_MOST_STEPS, -1, -1):
             self._run.checkpoint()
             out = np.flatnonzero(selection > instance.lower)
-            self._credit -= len(scenarios) * (_STEP_COST + (len(out) + 1) * instance.size)
+            self._credit -= self._passes * (_STEP_COST + (len(out) + 1) * instance.size)
             each = [_after_exchanges(dense, selection, out, ridge) for dense in scenarios]
             value, values = sum(now for now, _ in each), np.sum([after for _, after in each], axis=0)
             values[:, selection >= instance.upper] = 0.0
@@ -82,11 +86,12 @@ class Exchanges:
                 totals = row @ selection - np.append(row[out], 0.0)[:, None] + row
                 values[(totals < low) | (totals > high)] = 0.0
             leaves, enters = np.unravel_index(values.argmax(), values.shape)
-            if not values[leaves, enters] > value * (1 + 1e-7) or not value > reached:
-                return selection, value
+            if not (steps_left and value > reached and values[leaves, enters] > value * (1 + 1e-7)):
+                break
             selection[out[leaves : leaves + 1]] -= 1
             selection[enters] += 1
             reached = value
+        return selection, value
 
 
 def _after_exchanges(dense: Dense, selection: Floats, out: Ints, ridge: float) -> tuple[float, Floats]:

@@ -1,10 +1,13 @@
 """No wrong claim where rounding is at its worst. `benchmarks/soak.py` runs the same check at length."""
 
+from itertools import combinations
+
 import numpy as np
 import pytest
 
 import oasis_opt as oa
 from benchmarks import soak
+from oasis_opt.evaluation.evaluator import Scenarios
 from oasis_problems import slam
 
 
@@ -14,7 +17,7 @@ def test_claims_hold_in_high_precision(first):
         assert not soak.check(seed)[2], seed
 
 
-@pytest.mark.parametrize("seed", [292, 964, 1062, 4366])
+@pytest.mark.parametrize("seed", [292, 964, 1062, 1155, 4366, 7425])
 def test_bounds_allow_for_the_rounding_of_nearly_singular_cuts(seed):
     assert not soak.check(seed)[2]
 
@@ -51,6 +54,51 @@ def test_a_variance_whose_square_overflows_is_not_unobservable():
     s = oa.Selection(oa.Model.from_jacobians([[[1e-40]], [[2e-40]]]))
     solution = oa.Problem(oa.Maximize(oa.L(s, [1e40])), [s.count() == 1]).solve()
     assert (solution.selected, solution.value * 1e160) == ([1], pytest.approx(4))
+
+
+def best_of(jacobians, K, k):
+    s = oa.Selection(oa.Model.from_jacobians(jacobians))
+    return oa.Problem(oa.Maximize(oa.L(s, K)), [s.count() == k]).solve("exact")
+
+
+@pytest.mark.parametrize("columns", [1, 2, 3, 20])
+def test_an_estimable_sum_is_proved_however_often_k_repeats_it(columns):
+    solution = best_of([[[1, 1]], [[2, 2]]], np.ones((2, columns)), 1)
+    assert (solution.status, solution.selected, solution.value) == (
+        "optimal",
+        [1],
+        pytest.approx(4 / columns),
+    )
+
+
+def test_an_unseen_variable_that_k_ignores_does_not_hide_a_faint_one():
+    solution = best_of([[[1, 1, 0], [1e-7, -1e-7, 0]], np.zeros((1, 3))], [1, 0, 0], 1)
+    assert solution.status == "feasible" and solution.upper_bound == pytest.approx(4e-14, rel=1e-5, abs=0)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_recalled_cuts_do_not_mistake_rounding_noise_for_an_image(seed):
+    """Forty variables span only five directions, so some of the eight stored modes are unseen."""
+    rng = np.random.default_rng(seed)
+    shared, K = rng.integers(-3, 4, (5, 40)), rng.integers(-3, 4, (5, 2)) @ rng.integers(-3, 4, (2, 36))
+    rows = rng.integers(-9, 10, (7, 6, 5)) * [2.0**-12, 1, 1, 1, 1]
+    s = oa.Selection(oa.Model.from_jacobians(rows @ shared))
+    part = Scenarios(oa.Problem(oa.Maximize(oa.L(s, shared.T @ K))).compile(), 1).parts[0]
+    part.set_background(np.full(7, 0.4))
+    picks = list(map(list, combinations(range(7), 3)))
+    roots = (np.linalg.qr(rows[chosen].reshape(-1, 5), mode="r") for chosen in picks)
+    values = np.array([1 / np.sum(np.linalg.solve(root.T, K) ** 2) for root in roots])
+    points = np.array([[*np.isin(range(7), chosen), 1.0] for chosen in picks])
+    for point in points[::3]:
+        part.blended_cuts(point, 0.1, True)
+    assert (np.array([part.recalled_cut(point) for point in points]) @ points.T >= values * (1 - 1e-8)).all()
+
+
+@pytest.mark.parametrize("units", [(1e-6, 1e-6, 1e-6), (1, 1e-6, 1e-6), (1e4, 1, 1e-4)])
+def test_greedy_ranks_selections_of_value_0_apart_from_units(units):
+    rows = np.array([[0, 0, 0], [1, 0, 0], [2, 0, 0], [0, 1, 0], [0, 0, 1]]) * units
+    problem = oa.Request(k=3, criterion="D").problem(oa.Model.from_jacobians(rows[:, None]))
+    assert problem.solve("greedy").selected == [2, 3, 4]
 
 
 def test_a_landmark_a_thousand_kilometres_away_does_not_spoil_a_proof():

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from oasis_opt.arrays import Floats
-from oasis_opt.errors import InputError, listing
+from oasis_opt.errors import InputError, counted, listing
 from oasis_opt.files.tables import Table, name_key
 from oasis_problems.slam.simulation import FARTHEST_M
 
@@ -116,7 +116,7 @@ def tracked(table: Table, columns: Sequence[int], what: str, notes: list[str]) -
     if not 0 < len(lost) < len(table):
         return table
     notes.append(
-        f"{table.where(lost[0])}: {len(lost)} row(s) from here on hold no {what}, and were left out."
+        f"{table.where(lost[0])}: left out {counted(len(lost), 'row')} from here on, with no {what}."
     )
     return replace(table, cells=np.delete(table.cells, lost, axis=0), lines=np.delete(table.lines, lost))
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from oasis_opt.arrays import Floats
-from oasis_opt.errors import InputError, listing
+from oasis_opt.errors import InputError, counted, listing
 from oasis_opt.files.tables import Table, read_table
 from oasis_problems.slam.files import columns as header
 from oasis_problems.slam.files.ply import read_ply
@@ -42,7 +42,7 @@ def read_landmarks(path: str | PathLike[str], *, notes: list[str] | None = None)
         points = header.coordinates(header.tracked(table, columns, "point", notes), columns)
     usable = (np.abs(points) <= FARTHEST_M).all(axis=1)
     if not usable.all():
-        notes.append(f"{path}: {(~usable).sum()} point(s) have no finite position, and were left out.")
+        notes.append(f"{path}: left out {counted((~usable).sum(), 'point')} with no finite position.")
     if not usable.any():
         raise InputError(f"{path}: the file holds no points")
     return points[usable]
@@ -69,7 +69,7 @@ def _columns(table: Table, colmap: bool, notes: list[str]) -> list[int]:
             f"{table.path}: the columns are named {listing(table.keys)}, but x, y and z in metres are needed"
         )
     if table.width < 3:
-        raise InputError(f"{table.where(0)}: {table.width} number(s), but a landmark has 3 (x y z)")
+        raise InputError(f"{table.where(0)}: {counted(table.width, 'number')}, but a landmark has 3 (x y z)")
     if table.width == 3:
         return [0, 1, 2]
     if not table.is_numeric(0) or table.counts_rows():

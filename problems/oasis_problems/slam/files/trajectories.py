@@ -7,7 +7,7 @@ from os import PathLike
 import numpy as np
 
 from oasis_opt.arrays import Floats
-from oasis_opt.errors import InputError, listing, unknown
+from oasis_opt.errors import InputError, counted, listing, unknown
 from oasis_opt.files.tables import Table, read_table
 from oasis_problems.slam.files import columns as header
 from oasis_problems.slam.files.motion import doubt_axes, never_turns
@@ -229,5 +229,5 @@ def _in_time_order(table: Table, column: int, poses: Floats, notes: list[str]) -
         again = copies  # a spreadsheet has rounded the stamps, and the poses are all real
         notes.append(f"{table.path}: many poses share a time stamp. They keep the order of the file.")
     if again.any():
-        notes.append(f"{table.path}: {again.sum()} row(s) repeat a time stamp, and were left out.")
+        notes.append(f"{table.path}: left out {counted(again.sum(), 'row')} with a repeated time stamp.")
     return np.asarray(poses[np.append(True, ~again)])
