@@ -17,6 +17,7 @@ $(ENV): pyproject.toml
 
 $(KERNELS): $(ENV)
 	@echo "Compiling the kernels, once (about half a minute)..."
+	@$(BIN)/python -m compileall -q oasis_opt solvers problems
 	@$(BIN)/python -c "import oasis_opt.solving.driver, oasis_solvers.search"
 	@touch $@
 
@@ -36,7 +37,7 @@ lint: $(DEV)
 wheel-check: $(DEV)
 	$(BIN)/python .ci/check_install.py
 
-bench: $(ENV)
+bench: $(KERNELS)
 	$(BIN)/python -m benchmarks.speed
 
 reference: $(ENV)

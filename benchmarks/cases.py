@@ -121,8 +121,11 @@ def drive(poses):
 def scenarios():
     model = slam.room(scenarios=10)
     alone = [evaluation(oa.Model([scenario], model.names)) for scenario in model.scenarios]
-    ten, two, *singles = in_turns([evaluation(model, 1), evaluation(model, 2), *alone], 25)
-    return {"one": float(np.mean(singles)), "ten": ten, "two threads": two}
+    serial = evaluation(model, 1)
+    ten, *singles = in_turns([serial, *alone], 25)
+    # Turns of about a second, as in a solve: an idle virtual core takes a while to join in.
+    threads = in_turns([serial, evaluation(model, 2)], 7, repeats=40)
+    return {"one": float(np.mean(singles)), "ten": ten, "one thread": threads[0], "two threads": threads[1]}
 
 
 def kitti():

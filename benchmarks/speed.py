@@ -203,7 +203,7 @@ def drive():
 
 def scenarios():
     found, peak = apart(cases.scenarios)
-    ten, gain = found["ten"] / found["one"], found["ten"] / found["two threads"]
+    ten, gain = found["ten"] / found["one"], found["one thread"] / found["two threads"]
     row(
         "10 scenarios",
         "≤ 11× the time for one",

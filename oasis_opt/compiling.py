@@ -7,6 +7,7 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_OPTIONS = {"nogil": True, "error_model": "numpy"}
 _TYPES = {
     "f": "float64",
     "i": "int64",
@@ -25,10 +26,14 @@ def kernel(arguments: str) -> Callable[[Function], Function]:
     signature = f"({', '.join(_TYPES[word] for word in arguments.split())},)"
 
     def compile_function(function: Function) -> Function:
-        options = {"nogil": True, "error_model": "numpy"}
         try:
-            return cast(Function, numba.njit(signature, cache=True, **options)(function))
+            return cast(Function, numba.njit(signature, cache=True, **_OPTIONS)(function))
         except (RuntimeError, OSError):  # no folder takes the cache, or the disk is full
-            return cast(Function, numba.njit(signature, **options)(function))
+            return cast(Function, numba.njit(signature, **_OPTIONS)(function))
 
     return compile_function
+
+
+def subroutine(function: Function) -> Function:
+    """For what only kernels call. It is compiled into them, and so costs nothing when they are cached."""
+    return cast(Function, numba.njit(**_OPTIONS)(function))

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from oasis_opt.arrays import Floats, Ints
-from oasis_opt.compiling import kernel
+from oasis_opt.compiling import kernel, subroutine
 from oasis_opt.evaluation import images
 from oasis_opt.evaluation.simd import LANES, add, add_product, load, splat, sum_lanes
 from oasis_opt.evaluation.structure import Rows, Structure, rows_of
@@ -95,7 +95,7 @@ class Contributions:
         return found
 
 
-@kernel("i i I I i")
+@subroutine
 def _address(p: int, q: int, start: Ints, inner: Ints, width: int) -> int:
     low, high = min(p, q), max(p, q)
     if high < width:

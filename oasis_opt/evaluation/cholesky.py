@@ -6,7 +6,7 @@ The layout is that of `structure`. An `x` holds eight right-hand sides, with one
 import numpy as np
 
 from oasis_opt.arrays import Floats, Ints
-from oasis_opt.compiling import kernel
+from oasis_opt.compiling import kernel, subroutine
 from oasis_opt.evaluation.simd import (
     LANES,
     TILE_ROWS,
@@ -29,19 +29,19 @@ _FAILED_PIVOT = 1e-15
 _UNCLEAR_PIVOTS = (2e-15, 1e-11)  # neither plainly rounding noise nor accurate
 
 
-@kernel("F i i i i f")
+@subroutine
 def _add_row(buffer: Floats, target: int, source: int, low: int, high: int, factor: float) -> None:
     for j in range(low, high, LANES):
         store(buffer, target + j, add_scaled(load(buffer, target + j), factor, load(buffer, source + j)))
 
 
-@kernel("F i i i f")
+@subroutine
 def _scale_row(buffer: Floats, row: int, low: int, high: int, factor: float) -> None:
     for j in range(low, high, LANES):
         store(buffer, row + j, times(factor, load(buffer, row + j)))
 
 
-@kernel("F I i i i")
+@subroutine
 def _is_empty(buffer: Floats, start: Ints, first: int, end: int, j: int) -> bool:
     total = splat(0.0)
     for r in range(first, end):
@@ -145,7 +145,7 @@ def factorise(
     return True
 
 
-@kernel("FF i")
+@subroutine
 def _is_zero(x: Floats, corner: int) -> bool:
     for p in range(corner, corner + LANES):
         for lane in range(LANES):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from oasis_opt.arrays import Floats, Ints
-from oasis_opt.compiling import kernel
+from oasis_opt.compiling import kernel, subroutine
 from oasis_opt.evaluation.cholesky import solve_lower, solve_upper
 from oasis_opt.evaluation.simd import (
     LANES,
@@ -19,7 +19,7 @@ from oasis_opt.evaluation.simd import (
 )
 
 
-@kernel("FF FF")
+@subroutine
 def _rotate(x: Floats, rotation: Floats) -> None:
     """x ← x @ rotation."""
     for p in range(len(x)):
@@ -29,7 +29,7 @@ def _rotate(x: Floats, rotation: Floats) -> None:
         store(x, LANES * p, row)
 
 
-@kernel("FF")
+@subroutine
 def _orthonormalise(x: Floats) -> None:
     """Gram-Schmidt, twice over. A column that depends on those before it becomes 0."""
     shares = np.empty(LANES)
@@ -50,7 +50,7 @@ def _orthonormalise(x: Floats) -> None:
                 x[p, a] = entry * scale
 
 
-@kernel("FF FF")
+@subroutine
 def _diagonalise(matrix: Floats, vectors: Floats) -> None:
     """Jacobi's method: leaves the eigenvalues on the diagonal, largest first, and their `vectors`."""
     for a in range(LANES):

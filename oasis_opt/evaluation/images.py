@@ -3,7 +3,7 @@
 import numpy as np
 
 from oasis_opt.arrays import Floats, Ints
-from oasis_opt.compiling import kernel
+from oasis_opt.compiling import kernel, subroutine
 from oasis_opt.evaluation.simd import (
     LANES,
     TILE_ROWS,
@@ -44,7 +44,7 @@ def find_twins(indptr: Ints, indices: Ints, ranges: Ints, twins: Ints, runs: Int
             row += 2 if same else 1
 
 
-@kernel("J J F J J i i FF i F")
+@subroutine
 def _images(
     indptr: Ints, indices: Ints, data: Floats, twins: Ints, runs: Ints,
     top: int, last: int, z: Floats, lane: int, images: Floats,

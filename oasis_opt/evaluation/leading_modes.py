@@ -13,7 +13,7 @@ columns, so the heads that we have often refute a selection without a factorisat
 import numpy as np
 
 from oasis_opt.arrays import Floats, Ints, Sparse
-from oasis_opt.compiling import kernel
+from oasis_opt.compiling import kernel, subroutine
 from oasis_opt.evaluation.factor import Factor, lanes
 from oasis_opt.evaluation.simd import LANES, add_product, add_scaled, load, splat, store, sum_lanes, times
 
@@ -89,7 +89,7 @@ class LeadingModes:
         return np.asarray(squares / trace / trace * self._constant * _NOT_QUITE_ORTHOGONAL)
 
 
-@kernel("FF FF")
+@subroutine
 def _solve_small(matrix: Floats, sides: Floats) -> None:
     """sides ← matrix⁻¹ sides, by Gauss-Jordan on 8 × 8 arrays. A row whose pivot fails is left out."""
     for p in range(LANES):

@@ -3,6 +3,8 @@
 It is the referee for selections whose fast value may be spoilt by rounding.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from oasis_opt.arrays import Floats, Sparse
@@ -11,6 +13,7 @@ from oasis_opt.standard.scenario import Scenario
 
 NULL = 1e-22  # a direction weaker than this is rounding noise in J itself
 _HARMLESS = 1e-8
+_IN_RANGE = 3e-8
 
 
 def effort(scenario: Scenario, weights: Floats) -> float:
@@ -21,29 +24,27 @@ def effort(scenario: Scenario, weights: Floats) -> float:
     return float(rows) * (n + int(sizes.max(initial=0))) ** 2 + 1e5 * len(sizes)
 
 
-def precise_value(
-    scenario: Scenario, criterion: Criterion, index: int, weights: Floats
-) -> tuple[float, float, float]:
-    """The value, the strength of the weakest direction, and an estimate of the value's relative error.
+class Precise(NamedTuple):
+    value: float  # 0 only where S is singular to rounding in J
+    strength: float  # of the weakest direction
+    error: float  # an estimate of the value's relative error
+    in_range: bool  # K surely stays in the range of S; if not, `value` is only an upper bound
 
-    The value is 0 only where S is singular to rounding in J.
-    """
+
+def precise_value(scenario: Scenario, criterion: Criterion, index: int, weights: Floats) -> Precise:
     jacobian = scenario.weighted(weights)
-    value, strength, error = _evaluate(jacobian, scenario, criterion, index)
-    if (
-        value and error > _HARMLESS
-    ):  # that error is a worst case: see what shaking the last digits really does
+    value, strength, error, in_range = _evaluate(jacobian, scenario, criterion, index)
+    # That error is a worst case: see what shaking the last digits really does.
+    if value and error > _HARMLESS:
         rng, shaken, changes = np.random.default_rng(0), jacobian.copy(), []
         for _ in range(2):
             shaken.data = jacobian.data * (1 + rng.uniform(-2e-15, 2e-15, jacobian.nnz))
-            changes.append(abs(_evaluate(shaken, scenario, criterion, index)[0] / value - 1))
+            changes.append(abs(_evaluate(shaken, scenario, criterion, index).value / value - 1))
         error = min(error, _HARMLESS + 3 * max(changes))
-    return value, strength, error
+    return Precise(value, strength, error, in_range)
 
 
-def _evaluate(
-    jacobian: Sparse, scenario: Scenario, criterion: Criterion, index: int
-) -> tuple[float, float, float]:
+def _evaluate(jacobian: Sparse, scenario: Scenario, criterion: Criterion, index: int) -> Precise:
     rows = jacobian[:, scenario.interest].toarray()
     n = rows.shape[1]
     units = np.linalg.norm(rows, axis=0)
@@ -53,25 +54,30 @@ def _evaluate(
     root = np.linalg.qr(np.vstack([rows, np.zeros((n, n))]), mode="r")
     _, singular, right = np.linalg.svd(root)
     error = 1e-15 / faintest / singular[singular**2 > NULL].min(initial=1.0)
-    value = _value(criterion, index, singular, right, units, error)
-    return value, float(singular[-1] ** 2), min(float(error), 1.0)
+    leak = _leak(criterion, index, right[singular**2 <= NULL], units)
+    # Beside a faint direction the unseen ones are themselves uncertain, so a small leak decides nothing.
+    value = (
+        0.0 if leak > min(_IN_RANGE + 3 * error, 0.5) else _value(criterion, index, singular, right, units)
+    )
+    return Precise(value, float(singular[-1] ** 2), min(float(error), 1.0), leak <= _IN_RANGE)
 
 
-def _value(
-    criterion: Criterion, index: int, singular: Floats, right: Floats, units: Floats, error: float
-) -> float:
+def _leak(criterion: Criterion, index: int, unseen: Floats, units: Floats) -> float:
+    """The largest share of a column of K that lies along the `unseen` directions, which are rows."""
+    if criterion.kind != "L":
+        return float(len(unseen) > 0)
+    scaled = criterion.matrices[index].toarray() / units[:, None]
+    lengths = np.maximum(np.linalg.norm(scaled, axis=0), 1e-300)
+    return float((np.linalg.norm(unseen @ scaled, axis=0) / lengths).max())
+
+
+def _value(criterion: Criterion, index: int, singular: Floats, right: Floats, units: Floats) -> float:
     """From the singular values and vectors of a square root of S, whose columns were divided by `units`."""
     seen = singular**2 > NULL
     half_inverse = right[seen] / singular[seen, None] / units  # its Gram matrix is a generalised inverse of S
     if criterion.kind == "L":
         K = criterion.matrices[index].toarray()
-        scaled = K / units[:, None]
-        leak = 3e-8 + 3 * error  # beside a faint direction, the unseen ones are themselves uncertain
-        if (np.linalg.norm(right[~seen] @ scaled, axis=0) > leak * np.linalg.norm(scaled, axis=0)).any():
-            return 0.0
         return criterion.constants[index] / float(np.sum((half_inverse @ K) ** 2))
-    if not seen.all():
-        return 0.0
     if criterion.kind == "D":
         return float(np.exp(2 * np.log(singular * units).mean()))
     if criterion.kind == "A":

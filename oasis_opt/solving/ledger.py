@@ -78,8 +78,12 @@ class Ledger:
         for index, (scenario, piece) in enumerate(zip(instance.scenarios, pieces, strict=True)):
             wanted = piece.frail and effort(scenario, selection) <= _AFFORDABLE
             if piece.ceiling and (self._small[index] or wanted):
-                value, strength, error = precise_value(scenario, instance.criterion, index, selection)
-                regular = strength >= SINGULAR or (instance.criterion.kind == "L" and piece.value > 0)
+                value, strength, error, in_range = precise_value(
+                    scenario, instance.criterion, index, selection
+                )
+                regular = strength >= SINGULAR or (
+                    instance.criterion.kind == "L" and piece.value > 0 and in_range
+                )
                 pieces[index] = replace(
                     piece, value=value * regular, ceiling=value * (1 + error), frail=error > _SETTLED
                 )

@@ -13,7 +13,7 @@ which bounds each further pick.
 import numpy as np
 
 from oasis_opt.arrays import Floats, Ints
-from oasis_opt.compiling import kernel
+from oasis_opt.compiling import kernel, subroutine
 from oasis_opt.evaluation.simd import LANES, add_scaled, lanes_not_positive, load
 
 FINISHED, SELECTION, PAUSED = 0, 1, 2
@@ -50,7 +50,7 @@ def tabulate(
                 table[first_row[node] + DEPTH, columns[index]] = largest[node, DEPTH - 1]
 
 
-@kernel("FF F I F i i")
+@subroutine
 def _failing_column(table: Floats, margins: Floats, rows: Ints, times: Floats, terms: int, start: int) -> int:
     """The first column of the block at `start` whose margin and terms add up to 0 or less, or -1."""
     a, b = load(margins, start), load(margins, start + LANES)
