@@ -2,10 +2,13 @@
 
 import os
 import signal
+import subprocess
+import sys
 import threading
 import time
 import tracemalloc
 from functools import partial
+from pathlib import Path
 from statistics import median
 
 import numpy as np
@@ -27,21 +30,20 @@ def standard_model(number):
     return oa.load(source(number), seed=number).model
 
 
+def seconds_of(work):
+    started = time.perf_counter()
+    work()
+    return time.perf_counter() - started
+
+
 def typical_seconds(work, repeats):
     work()
-    times = []
-    for _ in range(repeats):
-        started = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - started)
-    return median(times)
+    return median(seconds_of(work) for _ in range(repeats))
 
 
-def solved(model, solver, k, criterion="E", repeats=1, time_limit=600):
-    problem = oa.Request(k=k, criterion=criterion).problem(model)
-    runs = [problem.solve(solver, threads=1, time_limit=time_limit) for _ in range(repeats)]
-    found = {key: getattr(runs[0], key) for key in ("status", "evaluations", "gap")}
-    return {**found, "seconds": median(run.seconds for run in runs)}
+def solved(model, solver, k, criterion="E", time_limit=600):
+    run = oa.Request(k=k, criterion=criterion).problem(model).solve(solver, threads=1, time_limit=time_limit)
+    return {key: getattr(run, key) for key in ("status", "evaluations", "gap", "seconds")}
 
 
 def four_of(model):
@@ -68,16 +70,31 @@ def one_evaluation(number):
 
 
 def baseline(number):
-    seconds = DenseBaseline(standard_model(number)).greedy(max(COUNTS))[1]
-    return {"greedy": {k: seconds[k - 1] for k in COUNTS}}
+    """Only for its peak memory."""
+    return next(DenseBaseline(standard_model(number)).greedy(1))
+
+
+def against_greedy(number):
+    """Seconds of the baseline's greedy by K, and of our runs, which take a turn after each of its picks."""
+    model, steps, turns = standard_model(number), [], []
+    command = [Path(sys.executable).with_name("oasis"), "solve", source(number), f"--seed={number}", "-k4"]
+    works = {
+        "greedy": lambda: solved(model, "greedy", 4)["seconds"],
+        **{k: lambda k=k: solved(model, "exact", k)["seconds"] for k in COUNTS},
+        "command": lambda: seconds_of(partial(subprocess.run, command, check=True, capture_output=True)),
+    }
+    for _, seconds in DenseBaseline(model).greedy(max(COUNTS)):
+        steps.append(seconds)
+        turns.append({name: work() for name, work in works.items()})
+    return {k: sum(steps[:k]) for k in COUNTS}, {name: median(turn[name] for turn in turns) for name in works}
 
 
 def ours(number):
     model = standard_model(number)
     pairs = [[solved(model, "exact", 4, criterion) for criterion in ("position", "E")] for _ in range(5)]
     return {
-        "greedy": solved(model, "greedy", 4, repeats=3),
-        "exact": {k: solved(model, "exact", k, repeats=3) for k in COUNTS},
+        "greedy": solved(model, "greedy", 4),
+        "exact": {k: solved(model, "exact", k) for k in COUNTS},
         "position": {**pairs[0][0], "seconds": median(position["seconds"] for position, _ in pairs)},
         "position over E": median(position["seconds"] / e["seconds"] for position, e in pairs),
     }
@@ -131,7 +148,6 @@ def scenarios():
 def kitti():
     """The room's 68 mountings on the car, with cameras of 640 × 480 px that see 40 m."""
     import tempfile
-    from pathlib import Path
 
     mounts = {}
     for candidate in slam.room(poses=2).domain.candidates:

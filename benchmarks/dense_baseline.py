@@ -26,11 +26,11 @@ class DenseBaseline:
         return self.value(self.prior + sum(self.matrices[k] for k in selected))
 
     def greedy(self, count):
-        """The picks, and the seconds up to each. Building the matrices is not counted."""
-        picks, seconds, information, started = [], [], self.prior, time.perf_counter()
+        """Each pick in turn, with the seconds that it took. Building the matrices is not counted."""
+        picks, information = [], self.prior
         for _ in range(count):
+            started = time.perf_counter()
             left = [k for k in range(len(self.matrices)) if k not in picks]
             picks.append(max(left, key=lambda k, base=information: self.value(base + self.matrices[k])))
             information = information + self.matrices[picks[-1]]
-            seconds.append(time.perf_counter() - started)
-        return picks, seconds
+            yield picks[-1], time.perf_counter() - started

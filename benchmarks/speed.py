@@ -54,7 +54,11 @@ def each(values, form):
 
 
 def dense_greedy(number, k):
-    return apart(cases.baseline, number)[0]["greedy"][k]
+    return apart(cases.against_greedy, number)[0][0][k]
+
+
+def our_seconds(number, name):
+    return apart(cases.against_greedy, number)[0][1][name]
 
 
 def proved(runs):
@@ -74,13 +78,15 @@ def faster(case, target, ratios, seconds, evaluations="", peak=None, holds=True)
 
 
 def core():
-    dense, dense_peaks = zip(*(apart(cases.baseline, number) for number in LOGS), strict=True)
     ours, peaks = zip(*(apart(cases.ours, number) for number in LOGS), strict=True)
-    pairs, peak = list(zip(dense, ours, strict=True)), max(peaks)
+    peak, dense_peak = max(peaks), apart(cases.baseline, 0)[1]
+    for number, runs in enumerate(ours):
+        for name, run in {"greedy": runs["greedy"], **runs["exact"]}.items():
+            run["seconds"] = our_seconds(number, name)
     evaluations = [apart(cases.one_evaluation, number)[0] for number in LOGS]
-    once, greedy = median(slow for slow, _ in evaluations), median(d["greedy"][4] for d in dense)
+    once, greedy = median(slow for slow, _ in evaluations), median(dense_greedy(n, 4) for n in LOGS)
     row("the baseline's evaluation", "", "", None, f"{1e3 * once:.1f} ms", 1)
-    row("the baseline's greedy, K = 4", "", "", None, f"{greedy:.2f} s", 68 + 67 + 66 + 65, max(dense_peaks))
+    row("the baseline's greedy, K = 4", "", "", None, f"{greedy:.2f} s", 68 + 67 + 66 + 65, dense_peak)
     faster(
         "one evaluation with its cuts",
         10,
@@ -99,18 +105,18 @@ def core():
     faster(
         "`greedy`, K = 4",
         30,
-        [d["greedy"][4] / o["greedy"]["seconds"] for d, o in pairs],
+        [dense_greedy(n, 4) / our_seconds(n, "greedy") for n in LOGS],
         *summary([o["greedy"] for o in ours]),
     )
     fours, every = [o["exact"][4] for o in ours], [run for o in ours for run in o["exact"].values()]
     faster(
         "`exact`, K = 4, proved",
         3,
-        [d["greedy"][4] / o["exact"][4]["seconds"] for d, o in pairs],
+        [dense_greedy(n, 4) / our_seconds(n, 4) for n in LOGS],
         *summary(fours),
         proved(fours) and peak < 500,
     )
-    ratios = [median(d["greedy"][k] / o["exact"][k]["seconds"] for k in COUNTS) for d, o in pairs]
+    ratios = [median(dense_greedy(n, k) / our_seconds(n, k) for k in COUNTS) for n in LOGS]
     faster("`exact`, proved, median over K = 2..6", 10, ratios, *summary(every), proved(every))
     position, ratios = [o["position"] for o in ours], [o["position over E"] for o in ours]
     met = proved(position) and median(ratios) <= 4
@@ -149,9 +155,7 @@ def command():
         )
 
     oasis = Path(sys.executable).with_name("oasis")
-    times = [
-        seconds(oasis, "solve", cases.source(number), "--seed", number, "-k", 4, repeats=3) for number in LOGS
-    ]
+    times = [our_seconds(number, "command") for number in LOGS]
     faster(
         "the whole command, K = 4, warm",
         3,

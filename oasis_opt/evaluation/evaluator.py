@@ -1,5 +1,6 @@
 """evaluate(w) → (value, cuts), over all scenarios."""
 
+from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -69,14 +70,24 @@ class Scenarios:
         return self._spread(lambda index: work(self.parts[index]))
 
     def _spread(self, work: Callable[[int], Result]) -> list[Result]:
-        def share(thread: int) -> list[Result]:
-            first, end = (self._count * edge // self._threads for edge in (thread, thread + 1))
-            return [work(index) for index in range(first, end)]
+        """Each thread takes the next scenario that is left, so a slow core holds nobody up."""
+        if not self._pool:
+            return [work(index) for index in range(self._count)]
+        waiting, done = deque(range(self._count)), {}
 
-        others = (
-            [self._pool.submit(share, thread) for thread in range(1, self._threads)] if self._pool else []
-        )
-        return share(0) + [result for future in others for result in future.result()]
+        def take() -> None:
+            while True:
+                try:
+                    index = waiting.popleft()
+                except IndexError:
+                    return
+                done[index] = work(index)
+
+        others = [self._pool.submit(take) for _ in range(1, self._threads)]
+        take()
+        for future in others:
+            future.result()
+        return [done[index] for index in range(self._count)]
 
 
 class Evaluator:
