@@ -282,7 +282,7 @@ def approximate():
     found, peak = apart(cases.approximate_design)
     runs = found["cases"].values()
     case = "approximate D, 10,000 points, three pools"
-    measured = each((run["speedup"] for run in runs), ".0f") + "×"
+    measured = each((run["speedup"] for run in runs), ".1f") + "×"
     seconds = f"{median(run['seconds'] for run in runs):.2f} s"
     row(
         case,
