@@ -56,7 +56,7 @@ class Refuter:
         for stored, part in zip(lowest, state.scenarios.parts, strict=True):
             if (cut := part.recalled_cut(owners)) is not None and cut @ owners < stored @ owners:
                 stored[:] = cut
-        return np.asarray(lowest.sum(axis=0) / len(lowest))
+        return np.asarray(lowest.mean(axis=0))
 
     def after_scoring(self, selection: Floats) -> Floats:
         """The lowest stored cut at a scored selection, and for a value of 0 one that names what it lacks."""

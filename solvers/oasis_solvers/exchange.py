@@ -4,6 +4,8 @@ Where each candidate is one row, rank-two updates give the value after every pos
 values are rough, and only decide what is submitted.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from oasis_opt import Run
@@ -28,26 +30,31 @@ class Exchanges:
     def __init__(self, run: Run) -> None:
         self._run, instance = run, run.instance
         self._most = instance.constraints.count_range[1]
-        self._scenarios: list[Dense] | None = None
         self._here, self._value = run.best, 0.0
         self._credit = self._stuck = self._fruitless = 0
-        self._passes = passes = len(instance.scenarios) + len(instance.constraints.side_rows[0]) // 4
-        self._apt = (
+        self._passes = len(instance.scenarios) + len(instance.constraints.side_rows[0]) // 4
+
+    @cached_property
+    def _scenarios(self) -> list[Dense]:
+        """Those that can have a value; none, where exchanges do not apply."""
+        instance = self._run.instance
+        applies = (
             instance.criterion.kind != "E"  # which has no such update
-            and min(self._most, instance.size) * instance.size * passes <= _MOST_PAIRS
+            and min(self._most, instance.size) * instance.size * self._passes <= _MOST_PAIRS
             and all(rows_each(scenario) == 1 for scenario in instance.scenarios)
             and relax.fits(instance)
         )
+        if not applies:
+            return []
+        found = (densify(instance, index) for index in range(len(instance.scenarios)))
+        return [dense for dense in found if dense is not None]
 
     def take_turn(self) -> None:
         """Work for a short while, by no machine's clock."""
         run = self._run
-        if self._scenarios is None:
-            found = (densify(run.instance, i) for i in range(len(run.instance.scenarios) * self._apt))
-            self._scenarios = [dense for dense in found if dense is not None]
         self._credit += _TURN
         while self._scenarios and self._credit > 0 and self._fruitless < _PATIENCE:
-            selection, value = self._climb(self._start(), self._scenarios)
+            selection, value = self._climb(self._start())
             self._stuck = 0 if value > self._value * (1 + 1e-9) else self._stuck + 1
             self._fruitless += 1
             if value >= self._value:
@@ -70,7 +77,7 @@ class Exchanges:
         whole = run.complete(kept, run.rng.random(len(kept)))
         return run.best if whole is None else whole
 
-    def _climb(self, selection: Floats, scenarios: list[Dense]) -> tuple[Floats, float]:
+    def _climb(self, selection: Floats) -> tuple[Floats, float]:
         instance, reached = self._run.instance, 0.0
         matrix, lower, upper = instance.constraints.side_rows
         ridge = _RIDGE * max(selection.sum(), 1) / instance.size
@@ -78,7 +85,7 @@ class Exchanges:
             self._run.checkpoint()
             out = np.flatnonzero(selection > instance.lower)
             self._credit -= self._passes * (_STEP_COST + (len(out) + 1) * instance.size)
-            each = [_after_exchanges(dense, selection, out, ridge) for dense in scenarios]
+            each = [_after_exchanges(dense, selection, out, ridge) for dense in self._scenarios]
             value, values = sum(now for now, _ in each), np.sum([after for _, after in each], axis=0)
             values[:, selection >= instance.upper] = 0.0
             values[-1] *= selection.sum() < self._most

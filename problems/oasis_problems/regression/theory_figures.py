@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from oasis_opt import Evaluator, Model, Problem, Solution
 from oasis_opt.arrays import Floats
-from oasis_opt.errors import InputError
+from oasis_opt.errors import InputError, counted
 from oasis_opt.evaluation.scores import information
 from oasis_opt.reports.style import COLOURS, INK, MUTED, label, legend, panels, plain
 from oasis_opt.standard.solution import counts_of
@@ -75,7 +75,7 @@ def plot_cuts(problem: Problem, cuts: int = 4, start: float = 0.15) -> Figure:
         ax.plot(shares[roof.argmax()], roof.max(), "v", color=COLOURS[1], label="upper bound")
         ax.set_ylim(0, 1.06 * min(lines[0].max(), 2.5 * curve.max()) or 1.0)
         gap = f"gap {max(roof.max() / best - 1, 0):.1%}" if best else "value 0"
-        count = f"{len(lines)} cut{'s' * (len(lines) > 1)}"
+        count = counted(len(lines), "cut")
         criterion = f"{instance.criterion.name} value" if ax.get_subplotspec().is_first_col() else ""  # type: ignore[union-attr]
         label(ax, f"{count}: {gap}", f"share of {instance.names[1]}", criterion)
         # At an end one candidate is alone, which is often singular, and a cut there says little.

@@ -136,11 +136,12 @@ def _by_content(table: Table, notes: list[str]) -> _Layout:
                 'last or first. State columns = "tum" (qx qy qz qw) or columns = "euroc" (qw qx qy qz)'
             )
         if (rest in (8, 17) or nanoseconds or first is not None) and not shifted:
-            if first is None and (first := rest > 8) and not (rest == 17 and nanoseconds):
+            if first is None and rest > 8 and not (rest == 17 and nanoseconds):
                 notes.append(
                     f"{table.path}: the {rest} columns have no names, and were taken to begin as EuRoC's do "
                     f"({_FORMATS['euroc']}). `columns` confirms that order or states another."
                 )
+            first = rest > 8 if first is None else first
             quaternion = (5, 6, 7, 4) if first else (4, 5, 6, 7)
             return _Layout(time, [time + column for column in (1, 2, 3, *quaternion)])
     if width == 12:
