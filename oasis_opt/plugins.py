@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from oasis_opt.errors import InputError, unknown
 
 if TYPE_CHECKING:
+    from pathlib import Path
+
     from oasis_opt.language.model import Model
     from oasis_opt.language.request import Request
     from oasis_opt.solving.run import Run
@@ -50,6 +52,8 @@ class ProblemPlugin:
     presets: tuple[str, ...] = ()
     fallback: bool = False  # it takes files of any name, so other plugins are asked first
     starter: Callable[[], Mapping[str, str]] | None = None  # the files that `oasis init` writes, by name
+    # The same from the user's own files, which it is given by role, and the folder that is to be written.
+    drafter: Callable[[Mapping[str, str], Path], Mapping[str, str]] | None = None
 
 
 Plugin = TypeVar("Plugin", Solver, ProblemPlugin)

@@ -15,6 +15,7 @@ import typer
 from oasis_opt import __version__
 from oasis_opt.cli.compare import compare
 from oasis_opt.cli.evaluate import evaluate
+from oasis_opt.cli.flags import with_flag_groups
 from oasis_opt.cli.init import init
 from oasis_opt.cli.solve import solve
 from oasis_opt.cli.solvers import solvers
@@ -42,13 +43,8 @@ def _about(
     """Choose the best sensors or experiments from a pool, and prove how close to the best they are."""
 
 
-app.command()(solve)
-app.command()(evaluate)
-app.command()(validate)
-app.command()(verify)
-app.command()(compare)
-app.command()(init)
-app.command()(solvers)
+for _command in (solve, evaluate, validate, verify, compare, init, solvers):
+    app.command()(with_flag_groups(_command))
 
 
 def main() -> None:

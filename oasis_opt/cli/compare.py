@@ -28,10 +28,12 @@ def compare(
         Argument(metavar="STUDY.toml | SOURCE...", help="A file with a [study] table, or a source."),
     ],
     out: Annotated[Path, Option("--out", metavar="DIR", help="For the rows and the report. It resumes.")],
+    allowed: flags.ConstraintFlags,
     k: Annotated[str | None, Option("-k", metavar="2-6", help="The counts: a range, or 2,4,8.")] = None,
     criterion: Annotated[
         list[str] | None, Option("--criterion", metavar="NAME", help="A criterion to run; repeats.")
     ] = None,
+    combine: flags.Combine = None,
     solver: Annotated[
         list[str] | None, Option("--solver", metavar="NAME", help="A solver to run; repeats.")
     ] = None,
@@ -44,13 +46,6 @@ def compare(
         int | None, Option("--trials", metavar="N", help="Validate each selection on N noisy trials.")
     ] = None,
     settings: flags.Settings = None,
-    budget: flags.Budgets = None,
-    one_per: flags.OnePer = None,
-    max_per: flags.MaxPer = None,
-    require: flags.Required = None,
-    forbid: flags.Forbidden = None,
-    rows: flags.Rows = None,
-    at_most: flags.AtMost = None,
     workers: Annotated[
         int | None, Option("--workers", metavar="N", help="Local processes (default: one per core).")
     ] = None,
@@ -70,18 +65,19 @@ def compare(
     stated = {
         "k": k,
         "criteria": criterion,
+        "combine": combine,
         "solvers": solver,
         "seeds": seeds if seed is None else [seed],
         "time_limit": time_limit,
         "trials": trials,
         "set": flags.pairs("--set", settings),
-        "budget": flags.numbers("--budget", budget),
-        "max_per": flags.pairs("--max-per", max_per),
-        "one_per": one_per,
-        "require": require,
-        "forbid": forbid,
-        "constraints": rows,
-        "at_most": at_most,
+        "budget": flags.numbers("--budget", allowed.budget),
+        "max_per": flags.pairs("--max-per", allowed.max_per),
+        "one_per": allowed.one_per,
+        "require": allowed.require,
+        "forbid": allowed.forbid,
+        "constraints": allowed.rows,
+        "at_most": allowed.at_most,
     }
     overrides = {key: value for key, value in stated.items() if value not in (None, [], {})}
     how: dict[str, Any] = {"overrides": overrides, "workers": workers, "scheduler": scheduler, "retry": retry}

@@ -17,8 +17,7 @@ if TYPE_CHECKING:
 def evaluate(
     sources: flags.Sources,
     select: flags.Select,
-    k: flags.Count = None,
-    criterion: flags.CriterionName = None,
+    asked: flags.ProblemFlags,
     best: Annotated[
         bool | None,
         Option(
@@ -26,13 +25,6 @@ def evaluate(
         ),
     ] = None,
     time_limit: flags.TimeLimit = 60.0,
-    budget: flags.Budgets = None,
-    one_per: flags.OnePer = None,
-    max_per: flags.MaxPer = None,
-    require: flags.Required = None,
-    forbid: flags.Forbidden = None,
-    rows: flags.Rows = None,
-    at_most: flags.AtMost = None,
     settings: flags.Settings = None,
     seed: flags.Seed = None,
     as_json: flags.AsJson = False,
@@ -41,19 +33,19 @@ def evaluate(
     from oasis_opt.cli import display
     from oasis_opt.language.sources import load
 
-    request = flags.request(k, criterion, budget, one_per, max_per, require, forbid, rows, at_most)
+    request = asked.request()
     source = load(sources, flags.pairs("--set", settings), seed)
     model, problem = source.model, source.problem(request)
-    asked = flags.selection(select, model.names)
-    selected = problem.resolve(asked)
+    named = flags.selection(select, model.names)
+    selected = problem.resolve(named)
     # The selection states its own size and replicates, unless a flag does.
     repeats = max(Counter(selected).values())
-    if at_most is None and repeats > problem.selection.at_most.max():
+    if asked.at_most is None and repeats > problem.selection.at_most.max():
         request = replace(request, at_most=repeats)
-    counted = k or problem.compile().count is not None or not problem.constraints
-    problem = source.problem(replace(request, k=k or len(selected)) if counted else request)
+    counted = asked.k or problem.compile().count is not None or not problem.constraints
+    problem = source.problem(replace(request, k=asked.k or len(selected)) if counted else request)
     solution = problem.evaluate(selected)
-    if best or (best is None and isinstance(asked, str) and asked in model.domain.baselines(model, None)):
+    if best or (best is None and isinstance(named, str) and named in model.domain.baselines(model, None)):
         with display.live_progress("auto", time_limit) as progress:
             solution = _beside(
                 solution, problem.solve(time_limit=time_limit, seed=seed or 0, progress=progress)

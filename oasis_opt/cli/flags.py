@@ -1,8 +1,12 @@
 """The arguments that several commands share, and how their text is read."""
 
-from __future__ import annotations
-
+import inspect
 import json
+import tomllib
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, is_dataclass
+from functools import wraps
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, BadParameter, Option
@@ -30,6 +34,10 @@ CriterionName = Annotated[
     str | None,
     Option("--criterion", metavar="NAME", help="E (the default), A, D, or the source's: position, I, c."),
 ]
+Combine = Annotated[
+    str | None,
+    Option("--combine", metavar="WAY", help="For scenarios: mean, pooled (position's default) or worst."),
+]
 Budgets = Annotated[
     list[str] | None, Option("--budget", metavar="ATTR=MAX", help="Cap an attribute's total.")
 ]
@@ -51,18 +59,86 @@ TimeLimit = Annotated[float, Option("--time-limit", metavar="S", help="Seconds f
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object, and nothing else, on stdout.")]
 
 
+@dataclass(frozen=True)
+class ConstraintFlags:
+    """The flags that say which selections are allowed."""
+
+    budget: Budgets = None
+    one_per: OnePer = None
+    max_per: MaxPer = None
+    require: Required = None
+    forbid: Forbidden = None
+    rows: Rows = None
+    at_most: AtMost = None
+
+
+@dataclass(frozen=True)
+class ProblemFlags(ConstraintFlags):
+    """The flags that state one problem on a source."""
+
+    k: Count = None
+    criterion: CriterionName = None
+    combine: Combine = None
+
+    def request(self) -> "Request":
+        from oasis_opt.language.request import Request
+
+        return Request(
+            k=self.k,
+            criterion=self.criterion,
+            combine=self.combine,
+            at_most=self.at_most,
+            budget=numbers("--budget", self.budget),
+            max_per=numbers("--max-per", self.max_per) | dict.fromkeys(self.one_per or [], 1),
+            require=tuple(self.require or ()),
+            forbid=tuple(self.forbid or ()),
+            rows=tuple(self.rows or ()),
+        )
+
+
+def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """The command as Typer needs it: a parameter whose type is a dataclass becomes one flag per field."""
+    parameters = inspect.signature(command, eval_str=True).parameters
+    groups: dict[str, Any] = {
+        name: each.annotation for name, each in parameters.items() if is_dataclass(each.annotation)
+    }
+    members = {name: inspect.signature(group).parameters for name, group in groups.items()}
+
+    @wraps(command)
+    def flat(**given: Any) -> None:
+        for name, group in groups.items():
+            given[name] = group(**{key: given.pop(key) for key in members[name]})
+        command(**given)
+
+    spread = [
+        parameter.replace(kind=parameter.KEYWORD_ONLY)
+        for name, each in parameters.items()
+        for parameter in members.get(name, {name: each}).values()
+    ]
+    flat.__signature__ = inspect.Signature(spread)  # type: ignore[attr-defined]
+    flat.__annotations__ = {parameter.name: parameter.annotation for parameter in spread}
+    return flat
+
+
 def pairs(flag: str, texts: list[str] | None) -> dict[str, Any]:
-    """KEY=VALUE texts as a dictionary. A value is a number, truth value or list where it reads as JSON."""
+    """KEY=VALUE texts as a dictionary."""
     found = {}
     for text in texts or []:
         key, equals, value = text.partition("=")
         if not equals or not key.strip():
             raise InputError(f"{flag} {text}: write it as KEY=VALUE")
-        try:
-            found[key.strip()] = json.loads(value)
-        except (ValueError, RecursionError):
-            found[key.strip()] = value.strip()
+        found[key.strip()] = _value(value.strip())
     return found
+
+
+def _value(text: str) -> Any:
+    """What reads as JSON, or as an array or inline table of TOML, is that. Anything else is text."""
+    with suppress(ValueError, RecursionError):
+        return json.loads(text)
+    if text.startswith(("{", "[")):
+        with suppress(ValueError, RecursionError):
+            return tomllib.loads(f"value = {text}")["value"]
+    return text
 
 
 def numbers(flag: str, texts: list[str] | None) -> dict[str, Any]:
@@ -81,28 +157,3 @@ def selection(text: str, names: tuple[str, ...]) -> str | list[str]:
     if not parts:
         raise InputError("--select names no candidate")
     return parts[0] if len(parts) == 1 else parts
-
-
-def request(
-    k: int | None,
-    criterion: str | None,
-    budget: list[str] | None = None,
-    one_per: list[str] | None = None,
-    max_per: list[str] | None = None,
-    require: list[str] | None = None,
-    forbid: list[str] | None = None,
-    rows: list[str] | None = None,
-    at_most: int | None = None,
-) -> Request:
-    from oasis_opt.language.request import Request
-
-    return Request(
-        k=k,
-        criterion=criterion,
-        at_most=at_most,
-        budget=numbers("--budget", budget),
-        max_per=numbers("--max-per", max_per) | dict.fromkeys(one_per or [], 1),
-        require=tuple(require or ()),
-        forbid=tuple(forbid or ()),
-        rows=tuple(rows or ()),
-    )

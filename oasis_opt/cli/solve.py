@@ -12,22 +12,14 @@ from oasis_opt.errors import InputError
 
 def solve(
     sources: flags.Sources,
-    k: flags.Count = None,
+    asked: flags.ProblemFlags,
     solver: Annotated[
         str | None, Option("--solver", metavar="NAME", help="One of `oasis solvers`; the default is auto.")
     ] = None,
-    criterion: flags.CriterionName = None,
     time_limit: flags.TimeLimit = 60.0,
     gap: Annotated[
         float, Option("--gap", metavar="G", help="The relative gap that counts as optimal.")
     ] = 1e-6,
-    budget: flags.Budgets = None,
-    one_per: flags.OnePer = None,
-    max_per: flags.MaxPer = None,
-    require: flags.Required = None,
-    forbid: flags.Forbidden = None,
-    rows: flags.Rows = None,
-    at_most: flags.AtMost = None,
     settings: flags.Settings = None,
     options: Annotated[
         list[str] | None, Option("--option", metavar="KEY=VALUE", help="An option of the solver.")
@@ -50,7 +42,7 @@ def solve(
 
     name = solver or ("relax" if relax else "auto")
     find_solver(name)
-    request = flags.request(k, criterion, budget, one_per, max_per, require, forbid, rows, at_most)
+    request = asked.request()
     source = load(sources, flags.pairs("--set", settings), seed)
     problem = source.problem(request)
     stated = source.request.overridden_by(request)

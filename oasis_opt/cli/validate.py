@@ -25,6 +25,7 @@ def validate(
     trials: Annotated[int, Option("--trials", metavar="N", help="Draws of the noise, per scenario.")] = 50,
     k: flags.Count = None,
     criterion: flags.CriterionName = None,
+    combine: flags.Combine = None,
     settings: flags.Settings = None,
     seed: flags.Seed = None,
     as_json: flags.AsJson = False,
@@ -38,12 +39,13 @@ def validate(
         raise InputError(f"--trials is {trials}, but must be 1 or more")
     limits.TRIALS.check(trials)
     source = load(sources, flags.pairs("--set", settings), seed)
-    model, stated = source.model, source.problem(flags.request(k, criterion))
+    asked = flags.ProblemFlags(k=k, criterion=criterion, combine=combine).request()
+    model, stated = source.model, source.problem(asked)
     selected = stated.resolve(flags.selection(select, model.names))
     weights = counts_of(selected, len(model))
     # Any rig can be measured, whatever budget or count its file sets for the search.
     free = replace(source.request, k=None, at_most=int(weights.max()))
-    objective = free.overridden_by(flags.request(None, criterion)).problem(model).objective
+    objective = free.overridden_by(replace(asked, k=None)).problem(model).objective
     solution = Problem(objective).evaluate(selected)
     metrics = {**solution.metrics, **model.domain.validate(model, weights, trials, seed or 0)}
     solution = replace(solution, metrics=metrics, warnings=solution.warnings + _warnings(metrics))

@@ -25,6 +25,10 @@ class Domain:
 
     noun = "candidate"  # what a person calls one candidate
 
+    def joined(self, others: Sequence[Domain]) -> Domain:
+        """The domain of a model that has this one's scenarios and then those of `others`."""
+        return Domain()
+
     def criteria(self) -> Mapping[str, Callable[[Selection], Objective]]:
         """Criteria beyond E, A and D, by the name that `--criterion` takes."""
         return {}
@@ -34,7 +38,7 @@ class Domain:
     ) -> tuple[tuple[Scenario, ...], Criterion]:
         """The scenarios and criterion for solvers: these, or better-conditioned ones with the same values.
 
-        Scenarios that suit this criterion only must be named `recoded`.
+        Other scenarios than those given are taken to suit this criterion only, and a saved instance says so.
         """
         return scenarios, criterion
 

@@ -130,13 +130,26 @@ class Model:
 
     @classmethod
     def from_scenarios(cls, models: Sequence["Model"]) -> "Model":
-        """One model whose value is the mean over the scenarios of `models`, which share their candidates."""
+        """One model with the scenarios of all `models`, which must have the same candidates.
+
+        It keeps their attributes and notes, and what their problem plugin knows of them all.
+        """
         if not models or any(model.names != models[0].names for model in models):
             raise InputError(
                 "scenarios need one or more models with the same candidate names, in the same order"
             )
+        first, *others = models
         scenarios = [scenario for model in models for scenario in model.scenarios]
-        return cls(scenarios, models[0].names, models[0].attributes)
+        attributes = {key: values for model in reversed(models) for key, values in model.attributes.items()}
+        notes = [note for model in models for note in model.notes]
+        notes += [
+            f"The joined models differ in the attribute {key!r}; the first one's values are used."
+            for model in others
+            for key, values in model.attributes.items()
+            if not np.array_equal(values, attributes[key])
+        ]
+        domain = first.domain.joined([model.domain for model in others]) if others else first.domain
+        return cls(scenarios, first.names, attributes, domain=domain, notes=list(dict.fromkeys(notes)))
 
 
 def _names(names: Sequence[str] | None, count: int) -> list[str]:

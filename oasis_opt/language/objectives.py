@@ -1,6 +1,6 @@
 """The criteria as they are written in a problem."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NoReturn
 
 import numpy as np
@@ -23,6 +23,10 @@ class Objective:
     def __post_init__(self) -> None:
         _require_selection(self.selection)
 
+    def combined(self, combine: str | None) -> "Objective":
+        """The same criterion with its scenarios combined in that way; None keeps the way that it has."""
+        return self if combine is None else replace(self, criterion=replace(self.criterion, combine=combine))
+
     def _refuse(self, *other: Any) -> NoReturn:
         raise InputError(
             "a criterion can only be maximised, alone: bounds come from cuts on one concave criterion. "
@@ -38,22 +42,22 @@ def _require_selection(selection: object) -> None:
         raise InputError(f"a criterion takes a Selection, not {type(selection).__name__}")
 
 
-def E(selection: Selection) -> Objective:
+def E(selection: Selection, *, combine: str = "mean") -> Objective:
     """λmin(S): the information in the worst direction."""
-    return Objective(selection, Criterion("E", "E"))
+    return Objective(selection, Criterion("E", "E", combine=combine))
 
 
-def A(selection: Selection) -> Objective:
+def A(selection: Selection, *, combine: str = "mean") -> Objective:
     """n / tr S⁻¹: one over the mean variance."""
-    return Objective(selection, Criterion("A", "A"))
+    return Objective(selection, Criterion("A", "A", combine=combine))
 
 
-def D(selection: Selection) -> Objective:
+def D(selection: Selection, *, combine: str = "mean") -> Objective:
     """det(S)^(1/n): the geometric mean of the information."""
-    return Objective(selection, Criterion("D", "D"))
+    return Objective(selection, Criterion("D", "D", combine=combine))
 
 
-def L(selection: Selection, K: Any, c: Any = 1.0, *, name: str = "L") -> Objective:
+def L(selection: Selection, K: Any, c: Any = 1.0, *, name: str = "L", combine: str = "mean") -> Objective:
     """c / tr(Kᵀ S⁻¹ K): one over the summed variance of the combinations in the columns of K.
 
     K has a row per variable of interest; a vector is one column. Where scenarios differ, K is a list of
@@ -79,7 +83,7 @@ def L(selection: Selection, K: Any, c: Any = 1.0, *, name: str = "L") -> Objecti
             raise InputError("K is all zero, so it asks for nothing")
         matrices.append(sparse.csr_array(matrix))
     per_scenario = tuple(float(value) for value in np.broadcast_to(constants, len(scenarios)))
-    return Objective(selection, Criterion("L", name, tuple(matrices), per_scenario))
+    return Objective(selection, Criterion("L", name, tuple(matrices), per_scenario, combine))
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,6 @@
 """A problem as flags and files state it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, replace
 
 from oasis_opt import limits
@@ -28,6 +28,7 @@ class Request:
     require: tuple[str, ...] = ()
     forbid: tuple[str, ...] = ()
     rows: tuple[str, ...] = ()
+    combine: str | None = None
 
     def overridden_by(self, other: "Request") -> "Request":
         """This request with what `other` states put in its place, or added to it."""
@@ -52,11 +53,12 @@ class Request:
         return Problem(Maximize(self.objective(s)), self.constraints(s))
 
     def objective(self, s: Selection) -> Objective:
-        criteria = {"E": E, "A": A, "D": D, **s.model.domain.criteria()}
+        criteria: dict[str, Callable[[Selection], Objective]] = {"E": E, "A": A, "D": D}
+        criteria |= s.model.domain.criteria()
         name = self.criterion or "E"
         if name not in criteria:
             raise unknown("criterion", name, criteria)
-        return criteria[name](s)
+        return criteria[name](s).combined(self.combine)
 
     def constraints(self, s: Selection) -> list[Constraint]:
         rows = []

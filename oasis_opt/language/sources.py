@@ -88,6 +88,6 @@ def _restate(saved: Instance, model: Model, request: Request) -> Problem:
             f"this instance was saved in a basis that suits the criterion {saved.criterion.name} only: "
             "for another criterion, start from the table of points"
         )
-    objective = Objective(s, saved.criterion) if same else request.objective(s)
+    objective = Objective(s, saved.criterion).combined(request.combine) if same else request.objective(s)
     rows = [Constraint(s, kept.matrix, kept.row_lower, kept.row_upper, kept.labels)] if kept.labels else []
     return Problem(Maximize(objective), [*rows, *request.constraints(s)])

@@ -18,3 +18,4 @@ class Criterion:
     name: str
     matrices: tuple[Sparse, ...] = ()
     constants: tuple[float, ...] = ()
+    combine: str = "mean"

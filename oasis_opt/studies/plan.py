@@ -15,6 +15,10 @@ from oasis_opt.plugins import find_solver
 from oasis_opt.studies.description import Entrant, Part, Study, flatten
 from oasis_opt.studies.job import Job, digest
 
+# What a source asks for, in the words that saved studies were fingerprinted with. How it combines its
+# scenarios is part of each job instead.
+_FINGERPRINTED = ("k", "criterion", "at_most", "budget", "max_per", "require", "forbid", "rows")
+
 
 def plan(study: Study) -> list[Job]:
     """The jobs, part by part and seed by seed, so that a study that is cut short is a balanced sample."""
@@ -130,4 +134,5 @@ def _fingerprint(source: Source) -> str:
         )
     attributes = {key: values.tolist() for key, values in model.attributes.items()}
     rows = source.saved.constraints.labels if source.saved else ()
-    return digest([model.names, attributes, sums, repr(source.request), rows])
+    asked = ", ".join(f"{key}={getattr(source.request, key)!r}" for key in _FINGERPRINTED)
+    return digest([model.names, attributes, sums, f"Request({asked})", rows])

@@ -8,13 +8,13 @@ if TYPE_CHECKING:
     from oasis_problems.slam.design.keyframes import keyframes as keyframes
     from oasis_problems.slam.design.surroundings import scatter as scatter
     from oasis_problems.slam.design.surroundings import thin as thin
-    from oasis_problems.slam.domain import position as position
     from oasis_problems.slam.factor_graph import from_gtsam as from_gtsam
     from oasis_problems.slam.files.kalibr import read_kalibr as read_kalibr
     from oasis_problems.slam.files.landmarks import read_landmarks as read_landmarks
     from oasis_problems.slam.files.logs import read_log as read_log
     from oasis_problems.slam.files.trajectories import read_trajectory as read_trajectory
     from oasis_problems.slam.mounts import Mount as Mount
+    from oasis_problems.slam.position_error import position as position
     from oasis_problems.slam.preset import room as room
     from oasis_problems.slam.scene import Anchor as Anchor
     from oasis_problems.slam.scene import Box as Box
@@ -40,7 +40,7 @@ _HOMES = {
     "World": "simulation",
     "from_gtsam": "factor_graph",
     "keyframes": "design.keyframes",
-    "position": "domain",
+    "position": "position_error",
     "read_kalibr": "files.kalibr",
     "read_landmarks": "files.landmarks",
     "read_log": "files.logs",

@@ -1,77 +1,26 @@
-"""What SLAM adds to a solution: position error, baselines, explanations, figures and exports."""
+"""What SLAM adds to a solution: baselines, explanations, figures and exports."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy import sparse
 
-from oasis_opt.errors import InputError
-from oasis_opt.language.domain import Domain
-from oasis_opt.language.expressions import Selection
-from oasis_opt.language.objectives import L, Objective
-from oasis_opt.reports.wording import length
 from oasis_problems.slam.baselines import standard_rigs
+from oasis_problems.slam.position_error import PoseDomain
 from oasis_problems.slam.sensors import Camera
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from oasis_opt.arrays import Floats, Ints
+    from oasis_opt.language.domain import Domain
     from oasis_opt.language.model import Model
     from oasis_opt.language.problem import Problem
     from oasis_opt.standard.solution import Solution
     from oasis_problems.slam.scene import Box, Candidate, Scene
-
-
-class PoseDomain(Domain):
-    """A domain whose variables of interest hold positions."""
-
-    def positions(self) -> list[tuple[Ints, int]]:
-        """For each scenario, the rows of S that are positions, and the count of poses, fixed ones too."""
-        raise NotImplementedError
-
-    def criteria(self) -> Mapping[str, Callable[[Selection], Objective]]:
-        return {"position": position}
-
-    def metrics(self, model: Model, weights: Floats) -> dict[str, Any]:
-        from oasis_opt.evaluation.scores import scenario_values
-
-        values = scenario_values(model.scenarios, position(Selection(model)).criterion, weights)
-        each = [float(value**-0.5) if value > 0 else None for value in values]
-        found: dict[str, Any] = {
-            "position_rmse_m": None if None in each else float(np.sqrt(np.mean(1 / values)))
-        }
-        return {**found, "scenario_rmse_m": each} if len(each) > 1 else found
-
-    def describe(self, problem: Problem, solution: Solution) -> list[str]:
-        error, each = solution.metrics.get("position_rmse_m"), solution.metrics.get("scenario_rmse_m")
-        lines = []
-        if error is not None:
-            lines.append(
-                f"Predicted position error: {length(error)} (RMS over the poses, the Cramér-Rao bound)"
-            )
-        if each and None not in each:
-            worst = problem.model.scenarios[int(np.argmax(each))].name
-            lines.append(
-                f"Its range over the scenarios: {length(min(each))} to {length(max(each))} ({worst})"
-            )
-        return lines
-
-
-def position(selection: Selection) -> Objective:
-    """poses / Σ position variances, so that 1 / √value is the RMS position error in metres."""
-    domain = getattr(getattr(selection, "model", None), "domain", None)
-    if not isinstance(domain, PoseDomain):
-        raise InputError("the position criterion takes a Selection of a SLAM model, which has poses")
-    matrices = [
-        sparse.eye_array(len(scenario.interest), format="csc")[:, rows]
-        for scenario, (rows, _) in zip(selection.model.scenarios, domain.positions(), strict=True)
-    ]
-    return L(selection, matrices, [poses for _, poses in domain.positions()], name="position")
 
 
 @dataclass(eq=False, repr=False)
@@ -94,6 +43,19 @@ class SlamDomain(PoseDomain):
             (np.flatnonzero(np.arange(6 * len(scene.free_poses)) % 6 >= 3), len(scene.world_from_body))
             for scene in self.scenes
         ]
+
+    def joined(self, others: Sequence[Domain]) -> Domain:
+        """Scenes of the same robot keep their figures, baselines and exports when they are joined."""
+        same = [other for other in others if isinstance(other, SlamDomain) and self._has_candidates_of(other)]
+        if len(same) < len(others):
+            return super().joined(others)
+        return replace(self, scenes=[scene for domain in (self, *same) for scene in domain.scenes])
+
+    def _has_candidates_of(self, other: SlamDomain) -> bool:
+        return all(
+            ours.sensor == theirs.sensor and np.array_equal(ours.body_from_sensor, theirs.body_from_sensor)
+            for ours, theirs in zip(self.candidates, other.candidates, strict=True)
+        )
 
     def baselines(self, model: Model, count: int | None) -> dict[str, list[int]]:
         own = {name: sorted(model.index(each) for each in names) for name, names in self.rigs.items()}

@@ -1,7 +1,6 @@
 """A model from any GTSAM factor graph whose factors are assigned to candidates."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from oasis_opt.language.domain import Domain
 from oasis_opt.language.model import Model
 from oasis_opt.language.square_root import square_root
 from oasis_opt.standard.scenario import PRIOR, Scenario
-from oasis_problems.slam.domain import PoseDomain
+from oasis_problems.slam.position_error import KnownPositions
 
 Owner = str | int | None
 
@@ -29,17 +28,6 @@ def require_gtsam() -> Any:
             "where that has no wheel, as on Windows, use WSL or build GTSAM with its Python wrapper"
         ) from None
     return gtsam
-
-
-@dataclass(eq=False)
-class _GraphDomain(PoseDomain):
-    rows: Ints
-    poses: int
-
-    noun = "sensor"
-
-    def positions(self) -> list[tuple[Ints, int]]:
-        return [(self.rows, self.poses)]
 
 
 def from_gtsam(
@@ -78,7 +66,7 @@ def from_gtsam(
     jacobian, rows = _stacked(factors, sizes, starts, sum(sizes[key] for key in free))
     scenario = Scenario(jacobian, np.repeat(owner[list(factors)], rows), np.arange(count))
     moving = [starts[key] + places[key] for key in free if key in wanted and key in places]
-    domain = _GraphDomain(np.concatenate(moving), len(wanted & places.keys())) if moving else Domain()
+    domain = KnownPositions([(np.concatenate(moving), len(wanted & places.keys()))]) if moving else Domain()
     return Model([scenario], names, attributes, domain=domain)
 
 

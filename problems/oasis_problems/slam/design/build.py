@@ -51,6 +51,7 @@ def read_design(path: Path, settings: Mapping[str, Any], seed: int | None) -> tu
     return model, Request(
         k=design.choose,
         criterion=design.criterion,
+        combine=design.combine,
         at_most=design.at_most,
         budget=design.budget,
         max_per={**dict.fromkeys(design.one_per, 1), **design.max_per},

@@ -161,6 +161,7 @@ class Design(Section):
     version: int = VERSION
     choose: int | None = None
     criterion: str | None = None
+    combine: str | None = None
     one_per: OneOrMore[str] = []
     max_per: dict[str, int] = {}
     budget: dict[str, float] = {}
