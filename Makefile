@@ -18,7 +18,7 @@ $(ENV): pyproject.toml
 $(KERNELS): $(ENV)
 	@echo "Compiling the kernels, once (about half a minute)..."
 	@$(BIN)/python -m compileall -q oasis_opt solvers problems
-	@$(BIN)/python -c "import oasis_opt.solving.driver, oasis_solvers.search"
+	@$(BIN)/python -c "import oasis_opt.solving.driver, oasis_opt.standard.blocks, oasis_solvers.cut_search.search; oasis_opt.compiling.compile_all()"
 	@touch $@
 
 $(DEV): $(ENV)

@@ -8,8 +8,8 @@ import pandas as pd
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 import oasis_opt as oa
-from oasis_opt.reports.study_figures import styles_of
 from oasis_opt.reports.style import INK, label, legend, log_scale, panels
+from oasis_opt.studies.report.figures import styles_of
 
 ROUNDED = "relaxation, rounded"
 BASELINES = ["random", "manual", "even"]

@@ -5,6 +5,7 @@ python -m benchmarks.soak [COUNT [FIRST_SEED]]
 
 import sys
 from collections import Counter
+from dataclasses import replace
 from itertools import product
 
 import mpmath as mp
@@ -38,6 +39,11 @@ HARDSHIPS = (
 )
 SCENES = ("standing still", "only turning", "landmark at a centre", "far landmark", "two parts")
 NULL = 1e-22  # the stated level below which a direction counts as rounding noise in J
+COMBINED = {
+    "mean": np.mean,
+    "pooled": lambda values: len(values) / sum(1 / value for value in values) if all(values) else 0.0,
+    "worst": min,
+}
 
 
 def hard_problem(seed):
@@ -51,15 +57,18 @@ def hard_problem(seed):
         return "K in the range of a singular S", _estimable(rng)
     kind = HARDSHIPS[seed % len(HARDSHIPS)]
     size, n, nuisance = int(rng.integers(4, 7)), int(rng.integers(1, 4)), int(rng.choice([0, 0, 1, 2, 3]))
-    worlds = 2 if kind == "one blind scenario" else 1
-    models = [_model(rng, kind, size, n, nuisance, blind=world == 1) for world in range(worlds)]
+    worlds = 2 if kind == "one blind scenario" else rng.choice([1, 1, 2, 3])
+    models = [
+        _model(rng, kind, size, n, nuisance, blind=world == 1 and kind == "one blind scenario")
+        for world in range(worlds)
+    ]
     s = oa.Selection(oa.Model.from_scenarios(models), 2 if size == 4 and rng.random() < 0.5 else 1)
     K = rng.integers(-2, 3, (n, rng.integers(1, 3))) + np.eye(n, 1) * 3
     objective = (oa.E(s), oa.A(s), oa.D(s), oa.L(s, K))[rng.integers(4)]
     rows = [s.count() == 2 + rng.integers(2) if rng.random() < 0.8 else rng.integers(1, 4, size) @ s <= 5]
     if rng.random() < 0.3:
         rows.append(rng.integers(-3, 4, size) * 2.0 ** rng.choice([-40, 0, 40]) @ s <= 0)
-    return kind, oa.Problem(oa.Maximize(objective), rows)
+    return kind, oa.Problem(oa.Maximize(objective.combined(str(rng.choice(list(COMBINED))))), rows)
 
 
 def _estimable(rng):
@@ -138,8 +147,9 @@ class Truth:
     def value(self, counts):
         """The value, and the value with every scenario that the singularity rule may zero left out."""
         pairs = [self._scenario(index, counts) for index in range(len(self.grams))]
-        return np.mean([value for value, _ in pairs]), np.mean(
-            [value * (weakest > 2e-13) for value, weakest in pairs]
+        combined = COMBINED[self.instance.criterion.combine]
+        return combined([value for value, _ in pairs]), combined(
+            [v * (weakest > 2e-13) for v, weakest in pairs]
         )
 
     def _scenario(self, index, counts):
@@ -180,7 +190,13 @@ class Truth:
 
 
 def wrong_claims(problem, solution):
-    instance, truth = problem.compile(), Truth(problem.compile())
+    instance = problem.compile()
+    # A change of basis must leave every value as it is, so the truth is that of the numbers as they were
+    # given.
+    given = replace(
+        instance, scenarios=problem.model.scenarios, criterion=problem.objective.objective.criterion
+    )
+    truth = Truth(given)
     rows = instance.constraints
     every = [np.array(counts) for counts in product(*(range(most + 1) for most in rows.at_most))]
     feasible = [
@@ -193,6 +209,8 @@ def wrong_claims(problem, solution):
         return [f"unobservable, but the optimum is {best}"] if best else []
     counts = np.bincount(np.array(solution.selected, dtype=int), minlength=instance.size)
     most, least = truth.value(counts)
+    if instance.rebased:  # The rule for what counts as singular applies in the new basis.
+        least = min(least, Truth(instance).value(counts)[1])
     withdrawn = any("cannot settle this value" in warning for warning in solution.warnings)
     slack = 1e-2 if withdrawn and solution.status != "optimal" else 1e-6
     claims = {

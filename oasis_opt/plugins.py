@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
+from importlib import invalidate_caches
 from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from oasis_opt.errors import InputError, unknown
 
 if TYPE_CHECKING:
-    from pathlib import Path
-
     from oasis_opt.language.model import Model
     from oasis_opt.language.request import Request
     from oasis_opt.solving.run import Run
@@ -21,13 +22,19 @@ if TYPE_CHECKING:
 SOLVERS, PROBLEMS = "oasis_opt.solvers", "oasis_opt.problems"
 
 
+def _every_criterion() -> tuple[str, ...]:
+    from oasis_opt.criteria import kinds  # Importing NumPy would slow `oasis --help`.
+
+    return tuple(kinds())
+
+
 @dataclass(frozen=True)
 class Solver:
     """What an entry point of the group `oasis_opt.solvers` names."""
 
     solve: Callable[[Run], None]
     summary: str
-    criteria: tuple[str, ...] = ("E", "A", "D", "L")
+    criteria: tuple[str, ...] = field(default_factory=_every_criterion)
     side_constraints: bool = True  # budgets, groups and other rows beyond a count
     replicates: bool = True
     scenarios: bool = True
@@ -92,10 +99,24 @@ def problem_plugins() -> tuple[dict[str, ProblemPlugin], dict[str, str]]:
 
 
 def find_solver(name: str) -> Solver:
+    """An installed solver by its name or, given `module:NAME`, the solver that a module defines."""
     entries = _entries(SOLVERS)
+    if name not in entries and EntryPoint.pattern.fullmatch(name) and ":" in name:
+        return _from_module(name)
     if name not in entries:
         raise unknown("solver", name, entries)
     solver = _open(entries[name], Solver)
     if isinstance(solver, str):
         raise InputError(f"solver {name!r} is installed but failed to load: {solver}")
+    return solver
+
+
+def _from_module(name: str) -> Solver:
+    """The module may lie in the current folder, which comes last, so that it hides no installed one."""
+    if str(Path.cwd()) not in sys.path:
+        sys.path.append(str(Path.cwd()))
+    invalidate_caches()
+    solver = _open(EntryPoint(name, name, SOLVERS), Solver)
+    if isinstance(solver, str):
+        raise InputError(f"solver {name!r} cannot be loaded: {solver}")
     return solver

@@ -7,18 +7,23 @@ from typing import Any
 import numpy as np
 
 from oasis_opt.arrays import Floats
+from oasis_opt.criteria import formula_of
 from oasis_opt.language.expressions import Constraint, Selection
 from oasis_opt.language.model import Model
 from oasis_opt.language.objectives import A, D, E, L, Maximize
 from oasis_opt.language.problem import Problem
 from oasis_opt.plugins import Solver, find_solver
-from oasis_opt.solving.driver import refusal
+from oasis_opt.solving.settings import refusal
+from oasis_opt.standard.combination import COMBINATIONS
 from oasis_opt.standard.instance import Instance
 from oasis_opt.standard.solution import Solution, counts_of
 
 __all__ = ["brute_force", "check_solver", "random_problem"]
 
-_SLACK = 1e-7  # the plain values below are no more accurate than this
+_SLACK = 1e-7  # The plain values below are no more accurate than this.
+# The problems here are well scaled, so a singular value, or a part of K along its vector, is plainly 0 or
+# not.
+_UNSEEN, _IN_RANGE = 1e-9, 1e-8
 
 
 def random_problem(seed: int) -> Problem:
@@ -29,18 +34,26 @@ def random_problem(seed: int) -> Problem:
     blocks = list(rng.integers(1, 4, rng.choice([0, 0, 1, 2])))
     attributes = {"cost": rng.integers(1, 10, size) / 10, "group": rng.integers(0, 4, size)}
     worlds = [_random_model(rng, size, n, blocks, attributes) for _ in range(rng.choice([1, 1, 2, 3]))]
+    if len(worlds) > 1 and seed % 7 == 3:  # A blind scenario, in which nobody sees the first variable.
+        worlds[-1] = _random_model(np.random.default_rng(seed), size, n, blocks, attributes, blind=True)
     s = Selection(Model.from_scenarios(worlds), at_most)
     kind = seed % 4
     objective = L(s, rng.normal(size=(n, rng.integers(1, n + 2))), 2.0) if kind == 3 else (E, A, D)[kind](s)
-    return Problem(Maximize(objective), _random_constraints(rng, s))
+    constraints = _random_constraints(rng, s)
+    if len(worlds) > 1:
+        objective = objective.combined(str(rng.choice(list(COMBINATIONS))))
+    return Problem(Maximize(objective), constraints)
 
 
-def _random_model(rng: np.random.Generator, size: int, n: int, blocks: list[int], attributes: Any) -> Model:
+def _random_model(
+    rng: np.random.Generator, size: int, n: int, blocks: list[int], attributes: Any, blind: bool = False
+) -> Model:
     starts = n + np.cumsum([0, *blocks])
 
     def rows(count: int) -> Floats:
         jacobian = np.zeros((count, starts[-1]))
         jacobian[:, :n] = rng.normal(size=(count, n)) * (rng.random(n) < 0.85)
+        jacobian[:, 0] *= not blind
         for row in jacobian:
             if blocks and rng.random() < 0.7:
                 block = rng.integers(len(blocks))
@@ -54,7 +67,7 @@ def _random_model(rng: np.random.Generator, size: int, n: int, blocks: list[int]
 
 def _random_constraints(rng: np.random.Generator, s: Selection) -> list[Constraint]:
     k, counted = int(rng.integers(2, min(len(s), 4) + 1)), rng.random() < 0.7
-    offered = [
+    offered: list[tuple[bool, Any]] = [
         (counted, s.count() == k),
         (not counted or rng.random() < 0.3, s.total("cost") <= round(k * rng.uniform(0.35, 0.7), 1)),
         (rng.random() < 0.3, s.count(per="group") <= rng.integers(1, 3)),
@@ -76,25 +89,14 @@ def plain_value(instance: Instance, weights: Floats) -> float:
         _, singular, right = np.linalg.svd(
             np.vstack([rest, np.zeros((rest.shape[1],) * 2)]), full_matrices=False
         )
-        seen, eigenvalues = singular > 1e-9 * np.abs(interest).max(initial=0.0), singular**2
-        if criterion.kind == "L":
-            K = right @ criterion.matrices[index].toarray()
-            in_range = np.abs(K[~seen]).max(initial=0.0) < 1e-8
-            values.append(
-                criterion.constants[index] / np.sum(K[seen] ** 2 / eigenvalues[seen, None])
-                if in_range
-                else 0.0
-            )
-        elif seen.all():
-            means = {
-                "E": eigenvalues.min(),
-                "A": 1 / np.mean(1 / eigenvalues),
-                "D": np.exp(np.log(eigenvalues).mean()),
-            }
-            values.append(means[criterion.kind])
+        seen = singular > _UNSEEN * np.abs(interest).max(initial=0.0)
+        formula = formula_of(criterion, index, len(singular))
+        asked = np.eye(len(singular)) if formula.must_be_in_range is None else formula.must_be_in_range
+        if np.abs(right[~seen] @ asked).max(initial=0.0) < _IN_RANGE:
+            values.append(formula.value(right[seen] / singular[seen, None], 2 * np.log(singular[seen]).sum()))
         else:
             values.append(0.0)
-    return float(np.mean(values))
+    return float(instance.combination.value(np.array(values)))
 
 
 def brute_force(problem: Problem) -> dict[tuple[int, ...], float]:

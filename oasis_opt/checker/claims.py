@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from oasis_opt.arrays import Floats
+from oasis_opt.checker.combinations import way_named
 from oasis_opt.checker.feasibility import Rules
 from oasis_opt.checker.proof import Effort, Proof
 from oasis_opt.checker.scores import Information, Score
@@ -30,6 +31,7 @@ class Claims:
         self._accepted_gap, self._effort = accepted_gap, effort
         self._rules = Rules(instance.constraints)
         self._worlds = [World(instance, i) for i in range(len(instance.scenarios))]
+        self._way = way_named(instance.criterion.combine)
         self._listed: list[Floats] = []
 
     def check(self, certificate: Certificate | None) -> Iterator[str]:
@@ -37,6 +39,8 @@ class Claims:
         name = self._instance.criterion.name
         if self._claimed.criterion != name:
             raise FalseClaim(f"the criterion is {self._claimed.criterion!r}, but the instance has {name!r}")
+        if self._claimed.combine != (way := self._instance.criterion.combine) and len(self._worlds) > 1:
+            raise FalseClaim(f"combine is {self._claimed.combine!r}, but the instance has {way!r}")
         self._check_status()
         yield from self._check_selection()
         yield from self._check_weights()
@@ -69,7 +73,7 @@ class Claims:
             selection = self._feasible_selection("the selection", claimed.selected, claimed.names)
             yield f"the selection of {len(claimed.selected)} meets every constraint"
             scores = self._scores(selection)
-            self._value = _mean(scores)
+            self._value = self._combined(scores)
             _require_value("the value", claimed.value, self._value)
             if claimed.scenario_values and len(claimed.scenario_values) != len(scores):
                 raise FalseClaim(
@@ -94,7 +98,7 @@ class Claims:
             if broken := self._rules.broken(weights, relaxed=True):
                 raise FalseClaim(f"the weights break {listing(broken)}")
             if claimed.relaxed_value is not None:
-                _require_value("relaxed_value", claimed.relaxed_value, _mean(self._scores(weights)))
+                _require_value("relaxed_value", claimed.relaxed_value, self._combined(self._scores(weights)))
                 yield f"the relaxed weights are feasible, and have the value {claimed.relaxed_value:.10g}"
         _require_gap("relaxed_gap", self._result.relaxed_gap, claimed.relaxed_gap)
 
@@ -108,7 +112,7 @@ class Claims:
             raise FalseClaim("top does not list the selection")
         for i, entry in enumerate(top):
             selection = self._feasible_selection(f"top[{i}]", entry.selected, entry.names)
-            _require_value(f"the value of top[{i}]", entry.value, _mean(self._scores(selection)))
+            _require_value(f"the value of top[{i}]", entry.value, self._combined(self._scores(selection)))
             if i and entry.value > top[i - 1].value * (1 + SLACK):
                 raise FalseClaim(f"top[{i}] is better than top[{i - 1}]")
             self._listed.append(selection)
@@ -182,18 +186,19 @@ class Claims:
     def _prove(
         self, claim: str, bound: float, certificate: Certificate | None, excused: Sequence[Floats] = ()
     ) -> None:
-        found = Proof(self._worlds, self._rules, bound, self._effort, excused).counterexample(certificate)
+        proof = Proof(self._worlds, self._way, self._rules, bound, self._effort, excused)
+        found = proof.counterexample(certificate)
         if found is not None:
             picks = np.repeat(np.arange(len(found)), found.astype(np.int64))
             names = listing([self._instance.names[k] for k in picks])
-            value = _mean([Information(world, found).score() for world in self._worlds]).value
+            value = self._combined([Information(world, found).score() for world in self._worlds]).value
             raise FalseClaim(
                 f"{claim}, but the selection [{names}] is feasible and has the value {value:.10g}"
             )
 
-
-def _mean(scores: Sequence[Score]) -> Score:
-    return Score(*np.mean([(score.value, score.low, score.high) for score in scores], axis=0).tolist())
+    def _combined(self, scores: Sequence[Score]) -> Score:
+        each = np.array([(score.value, score.low, score.high) for score in scores])
+        return Score(*(self._way.value(column) for column in each.T))
 
 
 def _require_value(what: str, claimed: float, score: Score) -> None:

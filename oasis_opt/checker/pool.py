@@ -5,11 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from oasis_opt.arrays import Floats
+from oasis_opt.checker.combinations import Way
 from oasis_opt.checker.quick import QuickCuts, pays
 from oasis_opt.checker.scores import Information
 from oasis_opt.checker.world import World
 
 _MOST_ENTRIES = 40_000_000
+_HIGH_CAP, _JOINT_CAP = 1e6, 100.0
 
 
 class Table:
@@ -32,44 +34,55 @@ class Table:
 
 
 class Pool:
-    """A selection beats the bound only if the mean of one cut from each scenario exceeds 1 there.
+    """A selection beats the bound only if every tangent mix of one cut from each scenario exceeds 1 there.
 
-    Coefficients are cut off at `cap`. That keeps them finite, and is valid for whole numbers of picks:
-    one scenario at the cap lifts the mean above 1 whatever the others give.
+    Coefficients are cut off at `cap`, which keeps them finite. That is valid for whole numbers of picks, as
+    long as one scenario at the cap lifts a mix above 1 whatever the others give. So `tangent` raises every
+    multiplier that is too small for that, and leaves only those of 0 as they are.
     """
 
-    def __init__(self, worlds: Sequence[World], bound: float) -> None:
-        self.worlds, self._bound = worlds, bound
-        self.cap = 100.0 * len(worlds)
+    def __init__(self, worlds: Sequence[World], way: Way, bound: float) -> None:
+        self.worlds, self.way, self._bound = worlds, way, bound
+        # Where one high scenario is not enough for a high value, the scenarios' heights can lie far apart.
+        is_enough = way.value(np.eye(1, len(worlds))[0]) > 0
+        self.cap = 100.0 * len(worlds) if is_enough else _HIGH_CAP
         ceiling = np.append(np.zeros(worlds[0].size), self.cap)
         self.tables = [Table(ceiling, _MOST_ENTRIES // len(worlds)) for _ in worlds]
-        self.joint = Table(ceiling, _MOST_ENTRIES // 4)  # cuts on the mean
+        self.joint = Table(ceiling, _MOST_ENTRIES // 4)  # Cuts on the combined value.
         self._quick: dict[int, QuickCuts] = {}
         self._pays = [pays(world) for world in worlds]
 
-    def add(self, cuts: Sequence[Sequence[Floats]]) -> Floats:
-        """Store some cuts for each scenario, and return the cuts on the mean that they make."""
+    def tangent(self, heights: Floats) -> Floats:
+        multipliers = self.way.tangent(heights)
+        return np.where(multipliers > 0, np.maximum(multipliers, 2 / self.cap), 0.0)
+
+    def add(self, cuts: Sequence[Sequence[Floats]], near: Floats) -> Floats:
+        """Store some cuts for each scenario. Gives their mixes, which suit the weights `near`."""
         scaled = [[self._scaled(cut) for cut in own] for own in cuts]
         for table, own in zip(self.tables, scaled, strict=True):
             for cut in own:
                 table.append(cut)
-        depth = max(map(len, scaled))
-        means = np.mean([[own[min(j, len(own) - 1)] for j in range(depth)] for own in scaled], axis=0)
-        for mean in means:
-            self.joint.append(mean)
-        return np.asarray(means)
+        point, depth = np.append(near, 1.0), max(map(len, scaled))
+        layers = [np.array([own[min(j, len(own) - 1)] for own in scaled]) for j in range(depth)]
+        mixes = np.array([self._mixed(layer, point) for layer in layers])
+        for mix in mixes:
+            self.joint.append(mix)
+        return mixes
+
+    def _mixed(self, cuts: Floats, point: Floats) -> Floats:
+        return np.asarray(np.minimum(self.tangent(cuts @ point) @ cuts, _JOINT_CAP))
 
     def add_at(self, weights: Floats, *, carefully: bool = False) -> Floats:
-        return self.add([self._cuts_at(i, weights, carefully) for i in range(len(self.worlds))])
+        return self.add([self._cuts_at(i, weights, carefully) for i in range(len(self.worlds))], weights)
 
     def lowest(self, weights: Floats) -> tuple[float, Floats]:
-        """The cut on the mean that is least at `weights`, and its value there."""
+        """The cut on the combined value that is least at `weights`, and its value there."""
         point = np.append(weights, 1.0)
         used = np.flatnonzero(point)
         columns = used if 8 * len(used) < len(point) else slice(None)
-        cut = sum(table.rows[(table.rows[:, columns] @ point[columns]).argmin()] for table in self.tables)
-        mean = np.asarray(cut) / len(self.tables)
-        return float(mean @ point), mean
+        cuts = [table.rows[(table.rows[:, columns] @ point[columns]).argmin()] for table in self.tables]
+        mix = self._mixed(np.array(cuts), point)
+        return float(mix @ point), mix
 
     def _cuts_at(self, i: int, weights: Floats, carefully: bool) -> list[Floats]:
         if carefully or not self._pays[i]:

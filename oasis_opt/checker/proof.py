@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from oasis_opt.arrays import Floats
+from oasis_opt.checker.combinations import Way
 from oasis_opt.checker.feasibility import Box, Rules
 from oasis_opt.checker.pool import Pool
 from oasis_opt.checker.relaxation import Mix, Relaxation
@@ -65,6 +66,7 @@ class Proof:
     def __init__(
         self,
         worlds: Sequence[World],
+        way: Way,
         rules: Rules,
         bound: float,
         effort: Effort,
@@ -72,8 +74,8 @@ class Proof:
     ) -> None:
         self._worlds, self._rules, self._bound, self._effort = worlds, rules, bound, effort
         self._settled = {_key(selection) for selection in excused}
-        self._pool = Pool(worlds, bound)
-        self._rows = rules.rows() if bound < 0 else np.vstack([rules.rows(), _enough_rows(worlds)])
+        self._pool = Pool(worlds, way, bound)
+        self._rows = rules.rows() if bound < 0 else np.vstack([rules.rows(), _enough_rows(worlds, way)])
 
     def counterexample(self, certificate: Certificate | None) -> Floats | None:
         """Such a selection, or None: then there is none."""
@@ -129,7 +131,8 @@ class Proof:
             for lift in certificate.lifts[j : j + 1]:
                 self._effort.seconds_left()
                 self._effort.hints += 1
-                self._pool.add([[world.cut_of_lift(Z)] for world, Z in zip(self._worlds, lift, strict=True)])
+                pairs = zip(self._worlds, lift, strict=True)
+                self._pool.add([[world.cut_of_lift(Z)] for world, Z in pairs], self._middle)
                 yield None
             for point in np.clip(certificate.points[j : j + 1], 0.0, 1e9):
                 self._effort.seconds_left()
@@ -212,10 +215,13 @@ class Proof:
         if self._pool.lowest(selection)[0] > 1:
             self._effort.scored += 1
             each = [Information(world, selection) for world in self._worlds]
-            if np.mean([information.score().low for information in each]) > self._bound:
+            if (
+                self._pool.way.value(np.array([information.score().low for information in each]))
+                > self._bound
+            ):
                 return None
             self._settled.add(_key(selection))
-            new.append(self._pool.add([information.cuts() for information in each]))
+            new.append(self._pool.add([information.cuts() for information in each], selection))
         if len(self._worlds) > 1:
             new.append(self._pool.lowest(selection)[1][None])
             self._pool.joint.append(new[-1][0])
@@ -233,18 +239,20 @@ def _above_one(cuts: Floats) -> Floats:
     return np.column_stack([cuts[:, :-1], cuts[:, -1] - 1.0])
 
 
-def _enough_rows(worlds: Sequence[World]) -> Floats:
-    """The constraint that a value above 0 needs as many Jacobian rows as K has independent columns."""
-    row = np.full(worlds[0].size + 1, -np.inf)
+def _enough_rows(worlds: Sequence[World], way: Way) -> Floats:
+    """The constraints that a value above 0 needs as many Jacobian rows as K has independent columns."""
+    rows = []
     for world in worlds:
         counts = world.per_owner(np.ones(len(world.owner)))
         rank = world.n
-        if world.kind == "L" and counts[-1] < rank:
-            K = dense(world.K)
+        if world.measure.allows_singular and counts[-1] < rank:
+            K = dense(world.measure.K)
             rank = np.linalg.matrix_rank(K / np.maximum(np.abs(K).max(axis=0), 1e-300), rtol=1e-3)
         counts[-1] -= rank - 1e-6
-        row = np.maximum(row, counts)
-    return np.asarray(row / max(row[:-1].max(), 1.0))
+        rows.append(counts)
+    # Some scenario must have enough rows, and so must each one that the combined value cannot do without.
+    needed = [row for row, without in zip(rows, 1 - np.eye(len(rows)), strict=True) if not way.value(without)]
+    return np.array([row / max(row[:-1].max(), 1.0) for row in needed or [np.max(rows, axis=0)]])
 
 
 def _split(box: Box, weights: Floats) -> tuple[Box, Box]:

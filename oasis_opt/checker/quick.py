@@ -7,7 +7,8 @@ import numpy as np
 from scipy import linalg, sparse
 
 from oasis_opt.arrays import Floats, Ints
-from oasis_opt.checker.world import CHUNK_ENTRIES, EPSILON, World, dense
+from oasis_opt.checker.criteria import EPSILON
+from oasis_opt.checker.world import CHUNK_ENTRIES, World, dense
 
 
 def pays(world: World) -> bool:
@@ -53,9 +54,9 @@ class QuickCuts:
         mixed = sparse.coo_array((half[self._mixed], places), shape=(len(world.blocks.columns), n))
         coupling = whitener.T @ (mixed.toarray() if np.prod(mixed.shape) <= CHUNK_ENTRIES else mixed)
         root = _inverse_root(S - dense(coupling.T @ coupling), diagonal)
-        X = np.hstack(world.tight_directions(root))
+        X = np.hstack(world.measure.tight_directions(root))
         Z = np.vstack([X, -(whitener @ (coupling @ X))])
-        return world.column_cuts(Z) if world.kind == "E" else [self._cut(Z)]
+        return world.column_cuts(Z) if world.measure.by_column else [self._cut(Z)]
 
     def _cut(self, Z: Floats) -> Floats:
         world = self.world
@@ -63,7 +64,7 @@ class QuickCuts:
             return world.cut(Z)
         Z = Z / np.abs(Z).max()
         squares = self._stack @ (2 * self._halves * (Z @ Z.T)[self._row, self._column])
-        scale = world.scale(Z[: world.n])
+        scale = world.measure.scale(Z[: world.n])
         if not 1e-100 < scale < np.inf:
             return world.cut(Z)
         return np.asarray((np.abs(squares) + 16 * EPSILON * world.reach(Z)) / scale)

@@ -13,6 +13,7 @@ from oasis_opt.checker.pool import Pool
 _PENALTY = 1e4  # for breaking a constraint: the LP always has a solution, and so multipliers
 _CUTS_PER_STEP = 8
 _IDLE_CUTS = 100
+_TANGENT = -1
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,9 +26,10 @@ class Mix:
 
 
 class Relaxation:
-    """Maximise the mean of t_s, where t_s is at most each cut of scenario s.
+    """Maximise u, which is at most each tangent mix of the t_s, where t_s is at most each cut of scenario s.
 
-    The variables are w, then each t_s, then the amount by which the constraints are broken.
+    The variables are w, then each t_s, then the amount by which the constraints are broken, and then u.
+    `_cuts` lists the LP's rows after the constraints: a scenario with its cut, or `_TANGENT` with a tangent.
     """
 
     def __init__(self, pool: Pool, constraints: Floats, box: Box) -> None:
@@ -40,11 +42,12 @@ class Relaxation:
         options |= {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
         for name, value in options.items():
             self._lp.setOptionValue(name, value)
-        upper = np.r_[box.upper, np.full(scenarios, pool.cap * self._gain), np.inf]
-        cost = np.r_[np.zeros(self._size), np.full(scenarios, -1 / scenarios), _PENALTY * self._gain]
+        upper = np.r_[box.upper, np.full(scenarios, pool.cap * self._gain), np.inf, np.inf]
+        cost = np.r_[np.zeros(self._size + scenarios), _PENALTY * self._gain, -1.0]
         self._lp.addVars(len(upper), np.zeros(len(upper)), upper)
         self._lp.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
         self._add_rows(constraints, scenarios, 1.0)
+        self._add_tangent(pool.tangent(np.ones(scenarios)))
 
     def solve(self, box: Box, seconds: float) -> Mix:
         """The best mix of all the pool's cuts within `box`. They enter the LP as they turn out to matter."""
@@ -70,16 +73,30 @@ class Relaxation:
         return Mix(row, np.clip(point[:size], box.lower, box.upper), prices)
 
     def _mixed_cut(self, shares: Floats) -> Floats:
-        """A convex combination for each scenario, whatever `shares` are. What they leave goes to the cap."""
+        """A convex combination of tangents, and of each scenario's cuts, whatever `shares` are.
+
+        What a scenario's shares lack of its multiplier goes to the cap.
+        """
         scenarios = len(self._pool.tables)
         sums, totals = np.zeros((scenarios, self._size + 1)), np.zeros(scenarios)
+        tangents, tangent_total = np.zeros(scenarios), 0.0
         for place in np.flatnonzero(shares):
-            scenario, cut = self._cuts[place]
-            sums[scenario] += shares[place] * cut
-            totals[scenario] += shares[place]
-        rest = np.where(totals * scenarios < 0.999, 1 / scenarios - totals, 0.0)
+            scenario, row = self._cuts[place]
+            if scenario == _TANGENT:
+                tangents, tangent_total = tangents + shares[place] * row, tangent_total + shares[place]
+            else:
+                sums[scenario] += shares[place] * row
+                totals[scenario] += shares[place]
+        multipliers = tangents / tangent_total if tangent_total else self._cuts[0][1]
+        rest = np.where(totals < 0.999 * multipliers, multipliers - totals, 0.0)
         sums[:, -1] += rest * self._pool.cap
-        return np.asarray((sums / (totals + rest)[:, None]).mean(axis=0))
+        used = multipliers > 0
+        return np.asarray((multipliers[used] / (totals + rest)[used]) @ sums[used])
+
+    def _add_tangent(self, tangent: Floats) -> None:
+        columns = self._size + np.r_[np.arange(len(tangent)), len(tangent) + 1].astype(np.int32)
+        self._lp.addRow(0.0, np.inf, len(columns), columns, np.r_[tangent, -1.0])
+        self._cuts.append((_TANGENT, tangent))
 
     def _add_violated(self, point: Floats) -> bool:
         before = len(self._cuts)
@@ -89,6 +106,9 @@ class Relaxation:
             cuts = table.rows[worst[excess[worst] > 2e-9]]
             self._add_rows(cuts * self._gain, scenario, -1.0)
             self._cuts += [(scenario, cut) for cut in cuts]
+        heights = np.maximum(point[self._size : -2], 0.0)
+        if (tangent := self._pool.tangent(heights)) @ heights < point[-1] - 2e-9 * self._gain:
+            self._add_tangent(tangent)
         return len(self._cuts) > before
 
     def _add_rows(self, rows: Floats, variable: int, coefficient: float) -> None:
@@ -102,7 +122,7 @@ class Relaxation:
             )
 
     def _drop_idle(self, shares: Floats) -> None:
-        idle = np.flatnonzero(shares == 0)
+        idle = 1 + np.flatnonzero(shares[1:] == 0)  # The first tangent keeps the LP bounded.
         if len(idle) > _IDLE_CUTS * len(self._pool.tables):
             gone = idle[: len(idle) // 2]
             self._lp.deleteRows(len(gone), (gone + len(self._constraints)).astype(np.int32))

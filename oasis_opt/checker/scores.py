@@ -6,7 +6,8 @@ import numpy as np
 from scipy import linalg
 
 from oasis_opt.arrays import Floats, Sparse
-from oasis_opt.checker.world import CHUNK_ENTRIES, EPSILON, World, dense, row_squares
+from oasis_opt.checker.criteria import EPSILON
+from oasis_opt.checker.world import CHUNK_ENTRIES, World, dense, row_squares
 
 SINGULAR = 1e-13  # S is singular when, scaled by the diagonal before elimination, it has a lower eigenvalue
 _REFINE_BELOW = 1e-4  # forming S leaves too few digits in eigenvalues below this
@@ -68,13 +69,13 @@ class Information:
 
     def _leak(self) -> tuple[float, Floats]:
         """How far the criterion depends on the null space of S, from 0 to 1, and along which direction."""
-        general = self.world.kind == "L"
-        missed = self._unseen & (abs(self.world.K).sum(axis=1) > 0)
+        general = self.world.measure.allows_singular
+        missed = self._unseen & (abs(self.world.measure.K).sum(axis=1) > 0)
         if missed.any():
             return 1.0, np.eye(1, self.world.n, int(missed.argmax()))[0]
         if not general or not self._null.any():
             return float(self._null[0]), self._vectors[:, 0]
-        K = dense(self.world.K) * self._unit[:, None]
+        K = dense(self.world.measure.K) * self._unit[:, None]
         inside = self._vectors[:, self._null].T @ (K / np.maximum(np.linalg.norm(K, axis=0), 1e-300))
         shares = np.linalg.norm(inside, axis=0)
         worst = int(shares.argmax())
@@ -84,7 +85,7 @@ class Information:
         gain = 1 / np.sqrt(np.maximum(self._values, SINGULAR / 1000))
         if pseudo_inverse and not self._null.all():
             gain[self._null] = 0.0
-        return self.world.tight_directions(self._unit[:, None] * self._vectors * gain)
+        return self.world.measure.tight_directions(self._unit[:, None] * self._vectors * gain)
 
     def score(self) -> Score:
         """The value is the tight cut at its own weights: a sum of squares, in which nothing cancels."""
@@ -92,12 +93,12 @@ class Information:
         near = (self._values > SINGULAR / 2) & (self._values < SINGULAR * 2)
         if leak > _OUT_OF_RANGE and not near[self._null].all():
             return Score(0.0, 0.0, 0.0)
-        general = self.world.kind == "L" and leak <= _OUT_OF_RANGE
+        general = self.world.measure.allows_singular and leak <= _OUT_OF_RANGE
         X = self._directions(pseudo_inverse=general)[0]
         Z = self._lift(X / np.abs(X).max())
         squares = row_squares(self._rows, Z).sum()
         reach = np.sum((abs(self._rows) @ np.linalg.norm(Z, axis=1)) ** 2)
-        value = float(squares / self.world.scale(Z[: self.world.n]))
+        value = float(squares / self.world.measure.scale(Z[: self.world.n]))
         # Rounding in the rows counts once, and an error in X, at which the cut is least, counts squared.
         lowest = self._values[~self._null if general else slice(None)].min(initial=1.0)
         doubt = float(8 * EPSILON * np.sqrt(reach / squares) + (EPSILON / lowest) ** 2)
@@ -108,7 +109,7 @@ class Information:
     def cuts(self) -> list[Floats]:
         leak, direction = self._leak()
         blind = leak > _OUT_OF_RANGE
-        directions = self._directions(pseudo_inverse=self.world.kind == "L" and not blind)
+        directions = self._directions(pseudo_inverse=self.world.measure.allows_singular and not blind)
         cuts = [self.world.cut(self._lift(X)) for X in directions]
         return [*cuts, self._blind_cut(direction)] if blind else cuts
 

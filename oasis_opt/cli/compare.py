@@ -137,7 +137,7 @@ def _progress() -> Iterator[Callable[[int, int], None]]:
 
 def _warn(comparison: Comparison, most: int = 5) -> None:
     from oasis_opt.cli.display import warn
-    from oasis_opt.reports.study_tables import fault_lines
+    from oasis_opt.studies.report.tables import fault_lines
 
     lines = fault_lines(comparison.rows)
     for line in lines[:most]:
@@ -152,8 +152,8 @@ def _show(comparison: Comparison, out: Path, longest: int = 30) -> None:
     from rich.table import Table
     from rich.text import Text
 
-    from oasis_opt.reports.study_tables import study_tables
     from oasis_opt.reports.wording import printable
+    from oasis_opt.studies.report.tables import study_tables
 
     def plain(text: str) -> Text:
         return Text(printable(text))

@@ -15,7 +15,7 @@ from oasis_opt.standard.solution import Solution, relative_gap
 
 if TYPE_CHECKING:
     from oasis_opt.language.problem import Problem
-    from oasis_opt.solving.state import Progress
+    from oasis_opt.solving.settings import Progress
 
 _NO_ANSWER = {
     "infeasible": "Status: infeasible. No selection meets the constraints.",

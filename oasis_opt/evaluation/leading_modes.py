@@ -1,28 +1,38 @@
-"""Cheap cuts for A and L, where a few modes carry most of the variance.
+"""Cheap cuts, called *sketches*, for a summed variance of which a few modes carry the most.
 
-Split the columns of K by a fixed orthonormal Q with eight columns, and take Z = Z_head Qᵀ + α Z_tail with
-Z_tail Q = 0. Both ‖J Z‖² and tr(KᵀX) are then sums over the head's columns and the tail, so each of those
-nine parts can come from another evaluation. A head costs as much as one evaluation of E, and tails are what
-full evaluations leave behind. In SLAM the head is the trajectory's drift as a whole, which is nearly the
-same shape for every rig.
+A full cut solves for every column of K: 150 of them for the positions of 50 poses. But in SLAM most of the
+variance is the drift of the trajectory as a whole, which has nearly the same shape for every rig. So we fix
+an orthonormal Q whose eight columns span those leading modes, and write
 
-Each head is kept with every owner's 8 × 8 matrix (J Z_head)ᵀ(J Z_head). That gives the cut of any mix of its
-columns, so the heads that we have often refute a selection without a factorisation.
+    Z = Z_head Qᵀ + α Z_tail,    with Z_tail Q = 0.
+
+The *head* Z_head has eight columns, and costs one solve. The *tail* is all the rest. Since the two are
+orthogonal, both ‖J Z‖² and tr(KᵀX) are sums over the head's columns and the tail. Any Z gives a valid cut, so
+these nine parts may come from different evaluations:
+
+- `learn` keeps the head and the tail of a full cut.
+- `cut` solves for a new head, and adds the best stored tail.
+- `recall` solves nothing. Each head is stored with every owner's 8 × 8 matrix (J Z_head)ᵀ(J Z_head), which
+  gives the cut of any mix of its columns, and it picks the best mixes.
 """
 
 import numpy as np
 
-from oasis_opt.arrays import Floats, Ints, Sparse
-from oasis_opt.compiling import kernel, subroutine
-from oasis_opt.evaluation.factor import Factor, lanes
-from oasis_opt.evaluation.simd import LANES, add_product, add_scaled, load, splat, store, sum_lanes, times
+from oasis_opt.arrays import Floats, Sparse
+from oasis_opt.compiling import Indices, Vector, kernel, subroutine
+from oasis_opt.factorisation.factor import Factor
+from oasis_opt.factorisation.simd import LANES, add_product, add_scaled, load, splat, store, sum_lanes, times
 
 _MOST_TAILS = 256
 _MOST_HEADS, _MOST_ENTRIES = 512, 8_000_000
-_NOT_QUITE_ORTHOGONAL = 1 + 1e-8
-# The terms of a mix cancel, so the diagonals are raised: by a share, for the rounding of the products, and by
-# a multiple of the images' own error, which is all there is to a column that J hardly sees.
-_RAISED, _MULTIPLE = 1 + 1e-7, 1e9 * LANES
+_POWER_STEPS = 8  # So many steps of subspace iteration find Q well enough.
+_NOT_QUITE_ORTHOGONAL = (
+    1 + 1e-8
+)  # Every cut is raised by this factor, since Q is orthonormal only to rounding.
+_SMALLEST_TAIL = 1e-4  # A tail with a smaller share of the variance would be mostly rounding.
+# The terms of a mix cancel, so the diagonals of the 8 × 8 matrices are raised. A factor covers the rounding
+# of the products. A multiple of the images' own error covers a column that J hardly sees, which is all error.
+_RAISED, _ERROR_MULTIPLE = 1 + 1e-7, 1e9 * LANES
 
 
 class LeadingModes:
@@ -30,61 +40,63 @@ class LeadingModes:
 
     def __init__(self, factor: Factor, K: Sparse, constant: float) -> None:
         self._factor, self._constant = factor, constant
-        self._x, self._z = lanes(factor.structure.width), lanes(factor.variables)
+        self._x, self._z = factor.new_x(), factor.new_z()
         self._Q = np.random.default_rng(0).standard_normal((K.shape[1], LANES))
-        for _ in range(8):
+        for _ in range(_POWER_STEPS):
             self._x[: factor.n] = K @ self._Q
             factor.solve(self._x)
             self._Q = np.linalg.qr(K.T @ self._x[: factor.n])[0]
         self._head = K @ self._Q
-        owners = len(factor.contributions.everyone)
-        self._tails = np.empty((0, owners))  # each scaled to a trace of 1
+        owners = len(factor.rows.all_owners)
+        self._tails = np.empty((0, owners))  # Each tail's ‖J_k Z‖², scaled to a trace of 1.
         room = int(np.clip(_MOST_ENTRIES // (owners * LANES**2), 1, _MOST_HEADS))
         self._products = np.empty((room, owners, LANES**2))
-        self._traces = np.empty((room, 2, LANES, LANES))  # XᵀK Q, and a bound on its rounding error
+        self._traces = np.empty((room, 2, LANES, LANES))  # XᵀK Q, and a bound on its rounding error.
         self._heads = 0
 
-    def learn(self, z: Floats, trace: float, squares: Floats) -> None:
-        """Keep the head and the tail of a full Z, given its tr(KᵀX) and upper bounds on its ‖J_k Z‖²."""
+    def learn(self, z: Floats, trace: float, cut: Floats) -> None:
+        """Keep the head and the tail of a full Z, given its tr(KᵀX) and its cut."""
+        squares = cut * trace * (trace / self._constant)
         self._z[:] = z[:, : len(self._Q)] @ self._Q
         head_squares, head_trace = self._keep_head()
-        if (rest := trace - head_trace) > 1e-4 * trace:  # otherwise the tail would be mostly rounding
-            noise = _MULTIPLE * self._factor.contributions.rounding(z).sum(axis=1)
+        if (rest := trace - head_trace) > _SMALLEST_TAIL * trace:
+            noise = _ERROR_MULTIPLE * self._factor.rows.rounding(z).sum(axis=1)
             tail = squares * _NOT_QUITE_ORTHOGONAL + noise - head_squares
             self._tails = np.vstack([self._tails[-_MOST_TAILS:], np.maximum(tail, 0.0) / rest / rest])
 
-    def cut(self, owners: Floats) -> Floats:
+    def cut(self, weights: Floats) -> Floats:
         """A cut at the weights that `factor` now holds."""
         factor = self._factor
         self._x[: factor.n] = self._head
         factor.solve(self._x)
         factor.lift(self._x, self._z)
-        return self._with_tail(*self._keep_head(), owners)
+        return self._with_tail(*self._keep_head(), weights)
 
-    def recall(self, owners: Floats) -> Floats | None:
+    def recall(self, weights: Floats) -> Floats | None:
         """The lowest cut at these weights that the heads and tails so far can make."""
-        kept, squares = min(self._heads, len(self._traces)), np.zeros(len(owners))
+        kept, squares = min(self._heads, len(self._traces)), np.zeros(len(weights))
         products, traces = self._products[:kept].reshape(-1), self._traces[:kept].reshape(-1)
-        trace = _best_mix(products, traces, owners, np.flatnonzero(owners), squares)
-        cut = self._with_tail(squares, trace, owners) if trace > 0 else None
+        trace = _best_mix(products, traces, weights, np.flatnonzero(weights), squares)
+        cut = self._with_tail(squares, trace, weights) if trace > 0 else None
         return cut if cut is not None and np.isfinite(cut).all() else None
 
     def _keep_head(self) -> tuple[Floats, float]:
         """Store the head that is in z, in place of the oldest. Gives its ‖J_k Z‖² and its trace."""
         factor, slot = self._factor, self._heads % len(self._traces)
         self._heads += 1
-        factor.contributions.products(self._z, self._products[slot])
+        factor.rows.products(self._z, self._products[slot])
         diagonals = self._products[slot, :, :: LANES + 1]
         squares = diagonals.sum(axis=1)
         diagonals *= _RAISED
-        diagonals += _MULTIPLE * factor.contributions.rounding(self._z)
-        x = self._z[factor.structure.column[: factor.n]]
+        diagonals += _ERROR_MULTIPLE * factor.rows.rounding(self._z)
+        x = self._z[factor.interest_columns]
         self._traces[slot] = x.T @ self._head, (factor.n + LANES) * 2.0**-52 * (abs(x.T) @ abs(self._head))
         return squares, float(self._traces[slot, 0].trace())
 
-    def _with_tail(self, squares: Floats, trace: float, owners: Floats) -> Floats:
-        if len(self._tails) and (heights := self._tails @ owners).min() > 0:
-            alpha = 1 / heights.min()  # the variance that the best tail accounts for
+    def _with_tail(self, squares: Floats, trace: float, weights: Floats) -> Floats:
+        """The cut of a head with these squares and this trace, and of the tail that suits `weights` best."""
+        if len(self._tails) and (heights := self._tails @ weights).min() > 0:
+            alpha = 1 / heights.min()  # This is the variance that the best tail accounts for.
             squares, trace = squares + alpha * (alpha * self._tails[heights.argmin()]), trace + alpha
         return np.asarray(squares / trace / trace * self._constant * _NOT_QUITE_ORTHOGONAL)
 
@@ -103,9 +115,9 @@ def _solve_small(matrix: Floats, sides: Floats) -> None:
         store(sides, LANES * p, side)
 
 
-@kernel("F F F I F")
-def _best_mix(products: Floats, traces: Floats, owners: Floats, used: Ints, squares: Floats) -> float:
-    """For each column of Q, find the mix of one head's columns that shows most variance at `owners`.
+@kernel
+def _best_mix(products: Vector, traces: Vector, weights: Vector, used: Indices, squares: Vector) -> float:
+    """For each column of Q, find the mix of one head's columns that shows most variance at `weights`.
 
     Adds the ‖J_k Z‖² of those mixes to `squares`, and gives their trace, less its rounding error.
     """
@@ -116,7 +128,9 @@ def _best_mix(products: Floats, traces: Floats, owners: Floats, used: Ints, squa
         for a in range(LANES):
             row = splat(0.0)
             for k in used:
-                row = add_scaled(row, owners[k], load(products, (head * len(owners) + k) * size + LANES * a))
+                row = add_scaled(
+                    row, weights[k], load(products, (head * len(weights) + k) * size + LANES * a)
+                )
             store(matrix, LANES * a, row)
             store(mixes, LANES * a, load(traces, 2 * head * size + LANES * a))
         _solve_small(matrix, mixes)
@@ -136,8 +150,8 @@ def _best_mix(products: Floats, traces: Floats, owners: Floats, used: Ints, squa
         trace += most[j]
         for a in range(LANES):
             trace -= abs(chosen[j, a]) * traces[(2 * source[j] + 1) * size + LANES * a + j]
-        for k in range(len(owners)):
-            at, row = (source[j] * len(owners) + k) * size, splat(0.0)
+        for k in range(len(weights)):
+            at, row = (source[j] * len(weights) + k) * size, splat(0.0)
             for a in range(LANES):
                 row = add_scaled(row, chosen[j, a], load(products, at + LANES * a))
             squares[k] += sum_lanes(add_product(splat(0.0), row, load(chosen, LANES * j)))

@@ -1,228 +1,136 @@
-"""The value and the cuts of one scenario, and whether its S is singular."""
+"""The value and the cuts of one scenario: a criterion's formula, applied to a factorisation."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
-from oasis_opt.arrays import Floats, Ints, finite
+from oasis_opt.arrays import Floats, finite
+from oasis_opt.criteria import formula_of
+from oasis_opt.criteria.variance import narrowed
 from oasis_opt.errors import InputError
-from oasis_opt.evaluation.factor import Factor, lanes
-from oasis_opt.evaluation.matrix_cuts import MatrixCuts
-from oasis_opt.evaluation.precise import NULL
-from oasis_opt.evaluation.simd import LANES
+from oasis_opt.evaluation.leading_modes import LeadingModes
+from oasis_opt.evaluation.singularity import NULL, SINGULAR, SingularityTest
+from oasis_opt.factorisation.choice import factor_for
+from oasis_opt.factorisation.simd import LANES, aligned_columns
 from oasis_opt.standard.criterion import Criterion
 from oasis_opt.standard.scenario import Scenario
 
-# The *strength* of a direction is ‖J z‖² / (xᵀ diag(I) x). It has no units.
-SINGULAR = 1e-13  # S is singular when some direction is weaker than this
-_SUSPECT = 1e-9  # a quick estimate below this calls for the real test
-_FRAIL = 1e-11  # below this a value may be off in its sixth digit
-_ASKED = 1e-8  # a smaller overlap of a direction with K may be an error in the direction
-_EIGENVECTOR_CUTS = 4
+NO_CUTS = np.zeros((0, 0))
+_ILL_CONDITIONED = 1e-11  # With a lower scaled eigenvalue, a value may be off in its sixth digit.
+_SKETCHES_FROM = 4 * LANES  # A sketch solves for eight columns, which pays if K has more than this many.
+_UNDERFLOW = 1e-280
 
 
 @dataclass(frozen=True, eq=False)
-class Piece:
-    """One scenario's part of an evaluation. The first cut is the tight one."""
+class ScenarioResult:
+    """One scenario's part of an evaluation."""
 
-    value: float
-    ceiling: float  # the tight cut at its own weights: `value`, unless S is singular
-    cuts: Floats
-    strength: float  # of the weakest direction that matters; only an estimate unless it is small
-    frail: bool  # rounding may have raised the value
-    prior: float  # the tight cut's constant
+    value: float  # It is 0 where S counts as singular.
+    ceiling: float  # The tight cut at its own weights. It equals `value` unless S counts as singular.
+    cuts: Floats  # A row per cut, the tight one first, and a column per owner.
+    scaled_eigenvalue: float  # The least that matters to the value. It is an estimate unless it is small.
+    ill_conditioned: bool  # Whether rounding may have raised the value.
+    from_prior: float  # The tight cut's constant, which is the prior's part of the value.
 
 
 class ScenarioEvaluator:
-    """`owners` is always the weights, and then 1 for the prior."""
+    """It keeps one factor and its work arrays, so only one thread at a time may use it."""
 
     def __init__(
         self, scenario: Scenario, criterion: Criterion, index: int, candidates: int, reused: bool = True
     ) -> None:
         self.scenario = scenario
-        self.factor = factor = Factor(scenario, candidates, reused)
-        self._x, self._z = lanes(factor.structure.width), lanes(factor.variables)
-        self._places = factor.structure.place[scenario.interest]
-        self._matrix = None if criterion.kind == "E" else MatrixCuts(factor, criterion, index, self._places)
-        self._general = self._matrix if criterion.kind == "L" else None  # a singular S may do for this one
+        self.factor = factor_for(scenario, candidates, reused)
+        self.formula = formula_of(criterion, index, self.factor.n)
+        self.singularity = SingularityTest(self.factor, self.formula.must_be_in_range)
+        self._cuts = self.formula.cut_maker(self.factor)
         self._background = np.zeros(candidates + 1)
-        self._spread = np.zeros(0), 0.0  # the latest owners that were tested for null, and their spread
-        self._was_null = False
+        self._modes: LeadingModes | None = None
+        self._last_was_null = False
 
-    def evaluate(self, owners: Floats, cuts: bool = True) -> Piece:
-        """Without `cuts` only the rows in use are read."""
-        factor, none = self.factor, np.zeros((0, 0))
-        if self._was_null and not cuts and (strength := self._null_by_spread(owners)) < NULL:
-            return Piece(0.0, 0.0, none, strength, True, 0.0)
-        factor.update(owners)
-        strength = factor.probe(self._x)
-        if strength < _SUSPECT or factor.ridge:
-            strength = float(self._strengths(owners)[0])
-        self._was_null = strength < NULL and not self._general
-        singular = strength < SINGULAR
-        asked = factor.contributions.everyone if cuts else np.flatnonzero(owners)
-        found, ceiling = self._cuts(owners, asked, rough=False, settled=not singular)
-        frail = factor.unclear or factor.ridge > 0 or strength < _FRAIL or self._dropped_too_much(owners)
-        if singular and self._general:
-            singular, strength = self._against_range(self._general, owners)
-        value = 0.0 if singular else ceiling
-        return Piece(value, ceiling, found if cuts else none, strength, frail, float(found[0, -1]))
+    def evaluate(self, weights: Floats, cuts: bool = True) -> ScenarioResult:
+        """The value, and the cuts if they are wanted. Without them only the rows in use are read."""
+        factor, test = self.factor, self.singularity
+        needs_full_rank = self.formula.must_be_in_range is None
+        # Selections of value 0 come in runs, as in greedy's first step, and there is a quicker test for one.
+        if self._last_was_null and not cuts and (eigenvalue := test.quick_null_test(weights)) < NULL:
+            return ScenarioResult(0.0, 0.0, NO_CUTS, eigenvalue, True, 0.0)
 
-    def set_background(self, weights: Floats) -> None:
-        """The weights of which `blended_cuts` adds a share."""
-        self._background = np.append(weights, 0.0)
+        factor.update(weights)
+        eigenvalue = test.least_scaled_eigenvalue(weights)
+        self._last_was_null = eigenvalue < NULL and needs_full_rank
+        singular = eigenvalue < SINGULAR
+        asked = factor.rows.all_owners if cuts else np.flatnonzero(weights)
+        found = self._cuts(weights, asked, rough=singular and needs_full_rank)
+        ill_conditioned = (
+            factor.unclear
+            or factor.ridge > 0
+            or eigenvalue < _ILL_CONDITIONED
+            or test.dropped_a_seen_direction(weights)
+        )
+        if singular and not needs_full_rank:
+            singular, eigenvalue = test.leaves_the_range(weights)
+        return ScenarioResult(
+            value=0.0 if singular else found.value,
+            ceiling=found.value,
+            cuts=found.coefficients if cuts else NO_CUTS,
+            scaled_eigenvalue=eigenvalue,
+            ill_conditioned=ill_conditioned,
+            from_prior=float(found.coefficients[0, -1]),
+        )
+
+    def set_background(self, candidates: Floats) -> None:
+        """Keep the candidates' weights of which `blended_cuts` adds a share, and prepare the sketches."""
+        self._background = np.append(candidates, 0.0)
         self.factor.set_background(self._background)
-        if self._matrix:
-            self._matrix.prepare_sketches(np.append(weights, 1.0))
+        if self.formula.summed_variance is None:
+            return
+        K, constant = self.formula.summed_variance
+        if min(K.shape) > _SKETCHES_FROM:
+            typical = np.append(candidates, 1.0)
+            self.factor.update(typical)
+            self._modes = LeadingModes(self.factor, narrowed(K[np.argsort(self.factor.places)]), constant)
+            self._full_cuts(typical)
 
     @property
-    def has_sketch(self) -> bool:
-        return bool(self._matrix and self._matrix.modes)
+    def has_sketches(self) -> bool:
+        return self._modes is not None
 
-    def blended_cuts(self, owners: Floats, blend: float, sketch: bool) -> Floats:
-        """Nearly tight cuts at owners + blend · background. A `sketch` is looser and much cheaper."""
-        self.factor.update(owners, blend)
-        owners = owners + blend * self._background
-        if sketch and self._matrix and self._matrix.modes:
-            return self._matrix.modes.cut(owners)[None]
-        return self._cuts(owners, self.factor.contributions.everyone, rough=True, settled=False)[0]
+    def blended_cuts(self, weights: Floats, blend: float, sketch: bool) -> Floats:
+        """Nearly tight cuts at weights + blend · background. A `sketch` is looser and much cheaper."""
+        self.factor.update(weights, blend)
+        blended = weights + blend * self._background
+        return self._modes.cut(blended)[None] if sketch and self._modes else self._full_cuts(blended)
 
-    def recalled_cut(self, owners: Floats) -> Floats | None:
-        """A cut made of earlier sketches, which costs far less than a new one."""
-        return self._matrix.modes.recall(owners) if self._matrix and self._matrix.modes else None
-
-    def _cuts(self, owners: Floats, asked: Ints, rough: bool, settled: bool) -> tuple[Floats, float]:
-        """The cuts' entries for the `asked` owners, and the first cut at `owners`."""
-        if self._matrix:
-            cut, value = self._matrix.cut(owners, asked, rough)
-            return cut[None], value
-        factor, x = self.factor, self._x
-        factor.lowest(x, 1e-10 if settled else 1e-2)
-        factor.lift(x, self._z)
-        sizes = np.einsum("pa,pa->a", x, x)[:_EIGENVECTOR_CUTS]
-        alive = np.flatnonzero(sizes > 0.5)
-        cuts = factor.contributions.squares(self._z, asked).T[alive] / sizes[alive, None]
-        return cuts, float(cuts[0] @ owners[asked])
-
-    def _dropped_too_much(self, owners: Floats) -> bool:
-        """Whether J sees a nuisance direction that was too faint to survive in JᵀJ."""
-        factor, used = self.factor, np.flatnonzero(owners)
-        if not factor.dropped_directions(self._z):
-            return False
-        return bool(owners[used] @ factor.contributions.squares(self._z, used)[:, 0] > NULL)
-
-    def _null_by_spread(self, owners: Floats) -> float:
-        """The strength of some weak direction, from the factor that also gives the `spread`.
-
-        Null selections come in runs, as in greedy's first step, and then both are wanted.
-        """
-        factor = self.factor
-        self._spread = owners.copy(), self._factor_with_ridge(owners)
-        if len(factor.unseen):
-            return 0.0
-        factor.nearly_unseen(self._x, self._ridge)
-        return float(self._measure(owners)[0])
-
-    def _strengths(self, owners: Floats) -> Floats:
-        """After `probe`: the strengths of the eight weakest directions, which are left in x and z."""
-        factor, x = self.factor, self._x
-        factor.weakest(x)
-        if len(unseen := factor.unseen[:LANES]):
-            x[:, len(unseen) :] = x[:, : LANES - len(unseen)]
-            x[:, : len(unseen)] = 0.0
-            x[unseen, np.arange(len(unseen))] = 1.0
-        return self._measure(owners)
-
-    def _measure(self, owners: Floats) -> Floats:
-        """The strength of each column of x."""
-        factor, x, used = self.factor, self._x, np.flatnonzero(owners)
-        factor.lift(x, self._z)
-        sizes = factor.diagonal[: len(x)] @ (x * x)
-        seen = owners[used] @ factor.contributions.squares(self._z, used)
-        return np.asarray(np.divide(seen, sizes, out=np.full(LANES, np.inf), where=sizes > 0))
-
-    def _against_range(self, general: MatrixCuts, owners: Floats) -> tuple[bool, float]:
-        """After `_strengths` at a singular S: whether K leaves its range, and the strength that matters to K.
-
-        Outside the range a solve blows up along an unseen direction. The weakest direction of S says nothing
-        of the value if K does not ask for it, so each strength is then divided by its overlap with K.
-        """
-        if np.isin(self._places[general.K.nonzero()[0]], self.factor.unseen).any():
-            return True, 0.0
-        weakest, strengths = self._x.copy(), self._measure(owners)
-        least = strengths[strengths > NULL].min(initial=1.0)
-        for chunk in general.given_chunks:
-            general.solve(chunk, self._x)
-            solved = self._measure(owners)
-            if solved.min() < SINGULAR:
-                overlaps = general.overlaps(np.hstack([self._x, weakest]))
-                met = np.append(solved, strengths)[overlaps > _ASKED] / overlaps[overlaps > _ASKED]
-                return True, float(met.min(initial=SINGULAR))
-            least = min(least, solved.min())
-        return False, float(least)
+    def recalled_cut(self, weights: Floats) -> Floats | None:
+        """A cut made of earlier sketches, which needs no factorisation."""
+        return self._modes.recall(weights) if self._modes else None
 
     def cut_from(self, z: Floats) -> Floats | None:
         """The cut of any Z, or None where its X has no scale."""
-        z, parts = finite(z, "Z").reshape(len(z), -1), self.factor.contributions
-        wanted = self._matrix.K.shape[1] if self._matrix else z.shape[1]
-        if z.shape != (self.factor.variables, wanted):
-            raise InputError(f"Z has shape {z.shape}, but a cut needs {(self.factor.variables, wanted)}")
+        z, rows = finite(z, "Z").reshape(len(z), -1), self.factor.rows
+        columns = self.formula.columns or z.shape[1]
+        if z.shape != (self.factor.variables, columns):
+            raise InputError(f"Z has shape {z.shape}, but a cut needs {(self.factor.variables, columns)}")
         largest = np.abs(z[self.scenario.interest]).max(initial=0.0)
         if not largest:
             return None
-        wide = lanes(len(z), -(-wanted // LANES) * LANES)
-        wide[:, :wanted] = z / largest
-        x = wide[self.scenario.interest, :wanted]
-        scale = self._matrix.scale(x) if self._matrix else float(np.vdot(x, x))
-        return parts.squares(wide, parts.everyone).sum(axis=1) / scale if scale > 1e-280 else None
+        padded = aligned_columns(len(z), -(-columns // LANES) * LANES)
+        padded[:, :columns] = z / largest
+        scale = self.formula.scale(padded[self.scenario.interest, :columns])
+        return rows.squares(padded, rows.all_owners).sum(axis=1) / scale if scale > _UNDERFLOW else None
 
-    def unseen_directions(self, owners: Floats) -> Floats:
-        """Up to eight lifted directions that these weights cannot see, as columns."""
-        self.factor.update(owners, ridged=True)
-        self.factor.probe(self._x)
-        weak = np.flatnonzero(self._strengths(owners) < SINGULAR)
-        scaled = self._x[:, weak] * np.sqrt(self.factor.diagonal[: len(self._x), None])
-        independent: list[int] = []
-        for lane in range(len(weak)):
-            trial = scaled[:, [*independent, lane]]
-            if np.linalg.svd(trial / np.linalg.norm(trial, axis=0), compute_uv=False)[-1] > 1e-4:
-                independent.append(lane)
-        return self._z[:, weak[independent]]
+    def lifted_eigenvectors(self, weights: Floats) -> Floats:
+        """Up to eight of the lowest unit eigenvectors of S, lifted, as columns."""
+        x, z = self.factor.new_x(), self.factor.new_z()
+        self.factor.update(weights)
+        self.factor.lowest_eigenvectors(x, 1e-10)
+        self.factor.lift(x, z)
+        return z[:, x.any(axis=0)]
 
-    def needed(self, owners: Floats, floor: float) -> Floats | None:
-        """At weights of value 0: a mark on some owners such that every selection without one has value 0.
-
-        To each of the others, one unseen direction is weaker than `floor`.
-        """
-        factor, found = self.factor, self.unseen_directions(owners)
-        units = np.sqrt(factor.diagonal[factor.structure.place])
-        for raw in found.T:
-            z = np.where(np.abs(raw * units) > 1e-11 * np.abs(raw * units).max(), raw, 0.0)
-            x, general = z[self.scenario.interest], self._general
-            matters = not general or general.overlaps(z[factor.structure.column, None])[0] > _ASKED
-            if matters and x.any():
-                return factor.contributions.sees(z, (self.scenario.blocks < 0).astype(float), floor)
-        return None
-
-    def spread(self, owners: Floats) -> float:
-        """The log-determinant of S with a small ridge: it ranks selections whose value is 0."""
-        known, spread = self._spread
-        return spread if np.array_equal(known, owners) else self._factor_with_ridge(owners)
-
-    def _factor_with_ridge(self, owners: Floats) -> float:
-        self.factor.update(owners, added=self._ridge)
-        return self.factor.log_determinant() / self.factor.n
-
-    @cached_property
-    def _ridge(self) -> Floats:
-        count = len(self.factor.contributions.everyone)
-        typical = self.factor.interest_diagonal(np.ones(count)) / count
-        return 1e-8 * np.where(typical > 0, typical, 1.0)
-
-    def lifted_eigenvectors(self, owners: Floats) -> Floats:
-        """Up to eight of the lowest unit eigenvectors of S, lifted."""
-        self.factor.update(owners)
-        self.factor.lowest(self._x, 1e-10)
-        self.factor.lift(self._x, self._z)
-        return self._z[:, self._x.any(axis=0)]
+    def _full_cuts(self, weights: Floats) -> Floats:
+        """Rough cuts at the weights that the factor holds. The sketches learn from their Z."""
+        found = self._cuts(weights, self.factor.rows.all_owners, rough=True)
+        if self._modes and found.z is not None:
+            self._modes.learn(found.z, found.trace, found.coefficients[0])
+        return found.coefficients

@@ -21,6 +21,10 @@ class Fields:
         value = self._content.get(key)
         return value if isinstance(value, str) else self._refuse(key, "a text")
 
+    def flag(self, key: str) -> bool:
+        value = self._content.get(key)
+        return value if isinstance(value, bool) else self._refuse(key, "true or false")
+
     def whole(self, key: str) -> int:
         value = self._content.get(key)
         return value if type(value) is int and 0 <= value < 2**63 else self._refuse(key, "a count")

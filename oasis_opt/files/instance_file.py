@@ -10,16 +10,17 @@ from scipy import sparse
 
 from oasis_opt import limits
 from oasis_opt.arrays import Sparse
+from oasis_opt.criteria import kinds
 from oasis_opt.errors import InputError, unknown
 from oasis_opt.files.archive import Archive, open_archive, pack
 from oasis_opt.files.atomic import write_atomic
 from oasis_opt.files.fields import Fields
 from oasis_opt.standard.constraints import Constraints
-from oasis_opt.standard.criterion import KINDS, Criterion
+from oasis_opt.standard.criterion import Criterion
 from oasis_opt.standard.instance import Instance
 from oasis_opt.standard.scenario import PRIOR, Scenario, as_jacobian
 
-INSTANCE_VERSION = 1
+INSTANCE_VERSION = 2
 
 
 def save_instance(instance: Instance, path: str | os.PathLike[str]) -> None:
@@ -38,18 +39,23 @@ def load_instance(path: str | os.PathLike[str]) -> Instance:
         if not names or not entries:
             raise InputError("an instance needs at least one candidate and one scenario")
         scenarios = tuple(_scenario(archive, i, entry, len(names)) for i, entry in enumerate(entries))
+        if header.whole("version") == 1:  # It knew only the mean, and marked another basis by this name.
+            combine, rebased = "mean", any(scenario.name == "recoded" for scenario in scenarios)
+        else:
+            combine, rebased = header.child("criterion").text("combine"), header.flag("rebased")
         return Instance(
             scenarios,
-            _criterion(archive, header.child("criterion"), scenarios),
+            _criterion(archive, header.child("criterion"), scenarios, combine),
             _constraints(archive, header.texts("labels"), len(names)),
             names,
             _attributes(archive, header.children("attributes"), len(names)),
+            rebased,
         )
 
 
 def instance_bytes(instance: Instance) -> bytes:
     criterion, constraints = instance.criterion, instance.constraints
-    arrays = _csr_arrays("constraints", constraints.matrix) | {
+    arrays = _csr_arrays("constraints", constraints.rows) | {
         "constraints.lower": constraints.row_lower.astype(np.float64),
         "constraints.upper": constraints.row_upper.astype(np.float64),
         "at_most": constraints.at_most.astype(np.int64),
@@ -74,10 +80,12 @@ def instance_bytes(instance: Instance) -> bytes:
         "criterion": {
             "kind": criterion.kind,
             "name": criterion.name,
+            "combine": criterion.combine,
             "constants": [float(constant) for constant in criterion.constants],
             "columns": [int(matrix.shape[1]) for matrix in criterion.matrices],
         },
         "scenarios": [{"name": s.name, "columns": int(s.jacobian.shape[1])} for s in instance.scenarios],
+        "rebased": instance.rebased,
         "labels": constraints.labels,
         "attributes": attributes,
         "names": instance.names,
@@ -121,14 +129,14 @@ def _scenario(archive: Archive, i: int, entry: Fields, size: int) -> Scenario:
         raise InputError(f"scenario {i}: {error}") from None
 
 
-def _criterion(archive: Archive, entry: Fields, scenarios: tuple[Scenario, ...]) -> Criterion:
+def _criterion(archive: Archive, entry: Fields, scenarios: tuple[Scenario, ...], combine: str) -> Criterion:
     kind, name = entry.text("kind"), entry.text("name")
-    if kind not in KINDS:
-        raise unknown("kind of criterion", kind[:40], KINDS)
-    if kind != "L":
+    if kind not in kinds():
+        raise unknown("kind of criterion", kind[:40], kinds())
+    if not kinds()[kind].needs_matrix:
         if name != kind:
             raise InputError(f"the criterion is {kind}, but is named {name[:40]!r}")
-        return Criterion(kind, name)
+        return Criterion(kind, name, combine=combine)
     constants, columns = entry.numbers("constants"), entry.wholes("columns")
     if not len(constants) == len(columns) == len(scenarios) or min(constants) <= 0:
         raise InputError("an L criterion needs a K, and a constant above 0, for each scenario")
@@ -138,17 +146,16 @@ def _criterion(archive: Archive, entry: Fields, scenarios: tuple[Scenario, ...])
         if not matrix.data.any():
             raise InputError(f"scenario{i}.K is all zero, so it asks for nothing")
         matrices.append(as_jacobian(matrix, f"scenario{i}.K"))
-    return Criterion(kind, name, tuple(matrices), tuple(constants))
+    return Criterion(kind, name, tuple(matrices), tuple(constants), combine)
 
 
 def _constraints(archive: Archive, labels: list[str], size: int) -> Constraints:
-    limits.CONSTRAINT_ENTRIES.check(len(labels) * size)
     lower = archive.floats("constraints.lower", len(labels), infinite=True)
     upper = archive.floats("constraints.upper", len(labels), infinite=True)
     if np.isposinf(lower).any() or np.isneginf(upper).any():
         raise InputError("a constraint has +infinity as its lower side, or -infinity as its upper side")
     at_most = archive.integers("at_most", size, 0, limits.PICKS.most).astype(np.int64)
-    matrix = _csr(archive, "constraints", len(labels), size).toarray()
+    matrix = _csr(archive, "constraints", len(labels), size)
     return Constraints(at_most, matrix, lower, upper, tuple(labels))
 
 

@@ -50,6 +50,7 @@ def load_result(path: Path) -> SavedResult:
                 for entry in fields.children("top")
             ],
             rest_bound=fields.optional_number("rest_bound"),
+            combine=fields.text("combine") if fields.has("combine") else "mean",  # Version 1 had no other.
         )
         return SavedResult(solution, fields.optional_number("gap"), fields.optional_number("relaxed_gap"))
     except InputError as error:

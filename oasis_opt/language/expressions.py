@@ -8,9 +8,10 @@ from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from oasis_opt import limits
-from oasis_opt.arrays import Floats, finite
+from oasis_opt.arrays import Floats, Sparse, finite
 from oasis_opt.errors import InputError, listing, unknown
 from oasis_opt.language.model import Model
 
@@ -22,7 +23,7 @@ class Constraint:
     """`lower ≤ matrix @ s ≤ upper`, with a label for each row."""
 
     selection: Selection
-    matrix: Floats
+    matrix: Sparse
     lower: Floats
     upper: Floats
     labels: tuple[str, ...]
@@ -43,7 +44,7 @@ class Linear:
     """One or more rows of `matrix @ s + offset`."""
 
     selection: Selection
-    matrix: Floats
+    matrix: Sparse
     offset: Floats
     labels: tuple[str, ...]
 
@@ -61,7 +62,7 @@ class Linear:
             raise InputError("a selection is a vector: use s.count(), s.total(...), s[name] or a @ s")
         values = np.atleast_1d(finite(other, "a number in a constraint")).ravel()
         labels = tuple(f"{value:.12g}" for value in values)
-        return Linear(self.selection, np.zeros((1, self.matrix.shape[1])), values, labels)
+        return Linear(self.selection, sparse.csr_array((len(values), self.matrix.shape[1])), values, labels)
 
     def _join(self, other: Any, sign: float, word: str) -> Linear:
         right = self._lift(other)
@@ -70,9 +71,17 @@ class Linear:
         if min(sizes) not in (1, rows):
             raise InputError(f"cannot combine an expression of {sizes[0]} rows with one of {sizes[1]}")
         pairs = zip(self.labels * (rows // sizes[0]), right.labels * (rows // sizes[1]), strict=True)
-        matrix = np.broadcast_to(self.matrix + sign * right.matrix, (rows, self.matrix.shape[1]))
+        matrix = (
+            self._repeated(rows) + sign * right._repeated(rows) if right.matrix.nnz else self._repeated(rows)
+        )
         labels = tuple(f"{a} {word} {b}" for a, b in pairs)
         return Linear(self.selection, matrix, self.offset + sign * right.offset, labels)
+
+    def _repeated(self, rows: int) -> Sparse:
+        if self.matrix.shape[0] == rows:
+            return self.matrix
+        limits.CONSTRAINT_ENTRIES.check(rows * self.matrix.nnz)
+        return self.matrix[np.zeros(rows, np.int64)]
 
     def _compare(self, other: Any, word: str) -> Constraint:
         difference = self._join(other, -1.0, word)
@@ -157,12 +166,20 @@ class Selection:
     def __len__(self) -> int:
         return len(self.model)
 
+    def __array__(self, dtype: Any = None, copy: Any = None) -> NDArray[Any]:
+        """SciPy hands `sparse_matrix @ s` back to us only if s becomes an array of one object."""
+        boxed = np.empty((), dtype=object)
+        boxed[()] = self
+        return boxed
+
     def __iter__(self) -> Iterator[Linear]:
         return (self[k] for k in range(len(self)))
 
     def __getitem__(self, candidate: str | int) -> Linear:
         k = self.model.index(candidate)
-        return self._rows(np.eye(1, len(self), k), [f"s[{self.model.names[k]}]"])
+        return self._rows(
+            sparse.csr_array(([1.0], [k], [0, 1]), shape=(1, len(self))), [f"s[{self.model.names[k]}]"]
+        )
 
     def count(self, per: str | None = None) -> Linear:
         """The number of picks: in all, or one row for each value of the attribute `per`."""
@@ -178,17 +195,21 @@ class Selection:
         return self._sum(values, "total", attribute, per)
 
     def __rmatmul__(self, coefficients: Any) -> Linear:
-        matrix = np.atleast_2d(finite(coefficients, "a in a @ s"))
-        if matrix.ndim != 2 or matrix.shape[1] != len(self) or not len(matrix):
-            raise InputError(
-                f"a in a @ s has shape {np.shape(coefficients)}, but there are {len(self)} candidates"
-            )
-        return self._rows(matrix, [self._spell(row) for row in matrix])
+        given = coefficients if sparse.issparse(coefficients) else finite(coefficients, "a in a @ s")
+        if given.ndim not in (1, 2) or given.shape[-1] != len(self) or not given.shape[0]:
+            raise InputError(f"a in a @ s has shape {given.shape}, but there are {len(self)} candidates")
+        matrix = sparse.csr_array(given.reshape(-1, len(self)), copy=True)
+        matrix.data = finite(matrix.data, "a in a @ s")
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+        return self._rows(matrix, [self._spell(matrix, row) for row in range(matrix.shape[0])])
 
     def __matmul__(self, coefficients: Any) -> Linear:
         if isinstance(coefficients, Linear | Selection):
             raise InputError(_NOT_LINEAR)
-        return self.__rmatmul__(np.transpose(coefficients))
+        return self.__rmatmul__(
+            coefficients.T if sparse.issparse(coefficients) else np.transpose(coefficients)
+        )
 
     def __mul__(self, other: Any) -> NoReturn:
         _number(other)
@@ -196,10 +217,12 @@ class Selection:
 
     __rmul__ = __mul__
 
-    def _spell(self, row: Floats) -> str:
-        used = np.flatnonzero(row)
-        terms = " ".join(f"{row[k]:+g}*s[{self.model.names[k]}]" for k in used[:3]).removeprefix("+")
-        return (terms or "0") + (" ..." if len(used) > 3 else "")
+    def _spell(self, matrix: Sparse, row: int) -> str:
+        first, end = matrix.indptr[row : row + 2]
+        shown = slice(first, min(end, first + 3))
+        pairs = zip(matrix.data[shown].tolist(), matrix.indices[shown].tolist(), strict=True)
+        terms = " ".join(f"{value:+g}*s[{self.model.names[k]}]" for value, k in pairs).removeprefix("+")
+        return (terms or "0") + (" ..." if end > first + 3 else "")
 
     def _attribute(self, key: str) -> NDArray[Any]:
         if key not in self.model.attributes:
@@ -210,10 +233,9 @@ class Selection:
         if per is None:
             return self._rows(values[None], [f"{word}({what})"])
         groups, member = np.unique(self._attribute(per), return_inverse=True)
-        limits.CONSTRAINT_ENTRIES.check(len(groups) * len(self), f"{word} per {per}")
         shown = [f"{group:g}" if groups.dtype.kind == "f" else group for group in groups]
         labels = [f"{word}({what + ',' if what else ''}{per}={group})" for group in shown]
-        return self._rows((member == np.arange(len(groups))[:, None]) * values, labels)
+        return self._rows(sparse.csr_array((values, (member, np.arange(len(self))))), labels)
 
-    def _rows(self, matrix: Floats, labels: list[str]) -> Linear:
-        return Linear(self, matrix, np.zeros(len(matrix)), tuple(labels))
+    def _rows(self, matrix: Floats | Sparse, labels: list[str]) -> Linear:
+        return Linear(self, sparse.csr_array(matrix), np.zeros(len(labels)), tuple(labels))

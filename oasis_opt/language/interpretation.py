@@ -12,7 +12,7 @@ _EXPLAINED_SCENARIOS = 3
 
 
 def interpret(model: Model, outcome: Outcome) -> Solution:
-    solution, weights, domain = outcome.solution, outcome.witness, model.domain
+    solution, weights, domain = outcome.solution, outcome.weights, model.domain
     warnings = [*model.notes, *solution.warnings]
     if weights is None:
         return replace(solution, warnings=warnings)

@@ -1,12 +1,15 @@
 """The criteria as they are written in a problem."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NoReturn
 
 import numpy as np
 from scipy import sparse
 
 from oasis_opt.arrays import finite
+from oasis_opt.criteria import kinds
 from oasis_opt.errors import InputError
 from oasis_opt.language.expressions import Selection
 from oasis_opt.standard.criterion import Criterion
@@ -84,6 +87,12 @@ def L(selection: Selection, K: Any, c: Any = 1.0, *, name: str = "L", combine: s
         matrices.append(sparse.csr_array(matrix))
     per_scenario = tuple(float(value) for value in np.broadcast_to(constants, len(scenarios)))
     return Objective(selection, Criterion("L", name, tuple(matrices), per_scenario, combine))
+
+
+def plain_criteria() -> dict[str, Callable[[Selection], Objective]]:
+    """The criteria that need nothing but a selection, by the name that `--criterion` takes."""
+    plain = [kind for kind, formula in kinds().items() if not formula.needs_matrix]
+    return {kind: partial(Objective, criterion=Criterion(kind, kind)) for kind in plain}
 
 
 @dataclass(frozen=True, eq=False)

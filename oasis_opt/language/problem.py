@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
+from itertools import zip_longest
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy import sparse
 
-from oasis_opt import limits
 from oasis_opt.errors import InputError, listing
+from oasis_opt.evaluation.rebase import rebased_if_dense
+from oasis_opt.language.domain import Domain
 from oasis_opt.language.expressions import Constraint
 from oasis_opt.language.objectives import Maximize
 from oasis_opt.standard.constraints import Constraints
@@ -18,7 +21,11 @@ from oasis_opt.standard.solution import Solution, counts_of
 
 if TYPE_CHECKING:
     from oasis_opt.plugins import Solver
-    from oasis_opt.solving.state import Progress
+    from oasis_opt.solving.settings import Progress
+
+
+class RebasedDomain(Domain):
+    """The domain of a saved instance whose scenarios were rewritten to suit its criterion."""
 
 
 class Problem:
@@ -31,6 +38,7 @@ class Problem:
         self.constraints = (constraints,) if isinstance(constraints, Constraint) else tuple(constraints)
         self.selection = objective.objective.selection
         self.model = self.selection.model
+        self._rebased = isinstance(self.model.domain, RebasedDomain)
         for place, constraint in enumerate(self.constraints):
             if not isinstance(constraint, Constraint):
                 raise InputError(f"constraint {place} is not a comparison such as s.count() == 4")
@@ -45,16 +53,18 @@ class Problem:
     def _instance(self) -> Instance:
         model, rows = self.model, self.constraints
         labels = tuple(label for row in rows for label in row.labels)
-        limits.CONSTRAINT_ENTRIES.check(len(labels) * len(model))
         constraints = Constraints(
             self.selection.at_most,
-            np.concatenate([np.zeros((0, len(model))), *(row.matrix for row in rows)]),
+            sparse.vstack([sparse.csr_array((0, len(model))), *(row.matrix for row in rows)], format="csr"),
             np.concatenate([np.zeros(0), *(row.lower for row in rows)]),
             np.concatenate([np.zeros(0), *(row.upper for row in rows)]),
             labels,
         )
         scenarios, criterion = model.domain.condition(model.scenarios, self.objective.objective.criterion)
-        return Instance(scenarios, criterion, constraints, model.names, model.attributes)
+        if scenarios is model.scenarios and not self._rebased:
+            scenarios, criterion = rebased_if_dense(scenarios, criterion)
+        rebased = self._rebased or any(a is not b for a, b in zip_longest(scenarios, model.scenarios))
+        return Instance(scenarios, criterion, constraints, model.names, model.attributes, rebased)
 
     def solve(
         self,
@@ -74,8 +84,8 @@ class Problem:
         the best selections. Scenarios are evaluated on up to `threads` threads (default: every core).
         """
         from oasis_opt.language.interpretation import interpret
-        from oasis_opt.solving.driver import cores, solve
-        from oasis_opt.solving.state import Settings
+        from oasis_opt.solving.driver import solve
+        from oasis_opt.solving.settings import Settings, cores
 
         seconds, threads = (
             np.inf if time_limit is None else time_limit,
@@ -113,7 +123,7 @@ class Problem:
 
     def to_cvxpy(self, *, integer: bool = False) -> Any:
         """The whole cone program as a `cvxpy.Problem` in the variable named `w`; relaxed unless `integer`."""
-        from oasis_opt.standard.cone import cone_program
+        from oasis_opt.evaluation.cone import cone_program
 
         return cone_program(self.compile(), integer=integer).problem
 

@@ -1,13 +1,13 @@
 """A problem as flags and files state it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 
 from oasis_opt import limits
 from oasis_opt.errors import InputError, unknown
 from oasis_opt.language.expressions import Constraint, Selection
 from oasis_opt.language.model import Model
-from oasis_opt.language.objectives import A, D, E, Maximize, Objective
+from oasis_opt.language.objectives import Maximize, Objective, plain_criteria
 from oasis_opt.language.problem import Problem
 from oasis_opt.language.rows import parse_row
 
@@ -53,8 +53,7 @@ class Request:
         return Problem(Maximize(self.objective(s)), self.constraints(s))
 
     def objective(self, s: Selection) -> Objective:
-        criteria: dict[str, Callable[[Selection], Objective]] = {"E": E, "A": A, "D": D}
-        criteria |= s.model.domain.criteria()
+        criteria = {**plain_criteria(), **s.model.domain.criteria()}
         name = self.criterion or "E"
         if name not in criteria:
             raise unknown("criterion", name, criteria)

@@ -10,7 +10,7 @@ from oasis_opt.errors import InputError, unknown
 from oasis_opt.language.expressions import Constraint, Selection
 from oasis_opt.language.model import Model
 from oasis_opt.language.objectives import Maximize, Objective
-from oasis_opt.language.problem import Problem
+from oasis_opt.language.problem import Problem, RebasedDomain
 from oasis_opt.language.request import Request
 from oasis_opt.plugins import problem_plugins
 from oasis_opt.standard.instance import Instance
@@ -72,7 +72,8 @@ def _saved(names: list[str], settings: Mapping[str, Any]) -> Source:
     if settings:
         raise InputError(f"unknown setting {next(iter(settings))!r}: a saved instance has no settings")
     saved = load_instance(Path(names[0]))
-    return Source(Model(saved.scenarios, saved.names, saved.attributes), Request(), saved)
+    domain = RebasedDomain() if saved.rebased else None
+    return Source(Model(saved.scenarios, saved.names, saved.attributes, domain=domain), Request(), saved)
 
 
 def _restate(saved: Instance, model: Model, request: Request) -> Problem:
@@ -83,11 +84,11 @@ def _restate(saved: Instance, model: Model, request: Request) -> Problem:
     replaced += ("count() ==",) if request.k is not None else ()
     kept = old.keep([row for row, label in enumerate(old.labels) if not label.startswith(replaced)])
     same = request.criterion in (None, saved.criterion.name)
-    if not same and any(scenario.name == "recoded" for scenario in saved.scenarios):
+    if not same and saved.rebased:
         raise InputError(
             f"this instance was saved in a basis that suits the criterion {saved.criterion.name} only: "
-            "for another criterion, start from the table of points"
+            "for another criterion, start from the table or other source of it"
         )
     objective = Objective(s, saved.criterion).combined(request.combine) if same else request.objective(s)
-    rows = [Constraint(s, kept.matrix, kept.row_lower, kept.row_upper, kept.labels)] if kept.labels else []
+    rows = [Constraint(s, kept.rows, kept.row_lower, kept.row_upper, kept.labels)] if kept.labels else []
     return Problem(Maximize(objective), [*rows, *request.constraints(s)])

@@ -1,10 +1,8 @@
 """One solver's run on one instance, from the checks before it to the solution after it."""
 
-import os
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from functools import cache
-from numbers import Integral, Real
+import sys
+from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,191 +10,133 @@ from threadpoolctl import ThreadpoolController
 
 from oasis_opt import limits
 from oasis_opt.arrays import Floats
-from oasis_opt.errors import InputError, listing, unknown
-from oasis_opt.evaluation.evaluator import Scenarios
+from oasis_opt.errors import InputError
+from oasis_opt.evaluation.evaluator import with_prior
+from oasis_opt.evaluation.scenario_set import ScenarioSet
 from oasis_opt.plugins import Solver, find_solver, solver_plugins
 from oasis_opt.solving.clock import Clock, Stop
-from oasis_opt.solving.feasibility import Feasibility, conflict
-from oasis_opt.solving.ledger import Entry, Ledger
+from oasis_opt.solving.completion import Completion, conflict
+from oasis_opt.solving.cut_lp import CutLP
+from oasis_opt.solving.feasible_region import FeasibleRegion
+from oasis_opt.solving.observability import pool_is_blind, too_few_rows
+from oasis_opt.solving.record import Record
 from oasis_opt.solving.run import Run
-from oasis_opt.solving.state import Settings, State, too_few_rows
-from oasis_opt.solving.verdict import conclude, doubts, ranked
+from oasis_opt.solving.run_evaluator import RunEvaluator
+from oasis_opt.solving.scoring import Scored, Scorer
+from oasis_opt.solving.settings import Settings, checked, refusal
+from oasis_opt.solving.verdict import conclude, only_scored, without_selection
 from oasis_opt.standard.instance import Instance
 from oasis_opt.standard.solution import Solution
 
-_FINEST_GAP = 1e-8
-_GRACE = 0.3  # seconds past the limit for the last LP
-_MOST_RANKED = 100_000
+_LAST_LP_SECONDS = 0.3  # The last LP may run this far past the time limit.
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """A solution, with the weights that explain it: its selection, or ones that show what cannot be seen."""
+    """A solution, with what a problem plugin needs to explain it."""
 
     solution: Solution
-    witness: Floats | None = None
-    prior_share: float = 0.0
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-@cache
-def _thread_pools() -> Any:
-    return ThreadpoolController()
+    # The selection or, where the whole pool is blind, weights that use all of it.
+    weights: Floats | None = None
+    prior_share: float = 0.0  # The share of the value that the prior brings.
 
 
 def solve(instance: Instance, solver: str | Solver, settings: Settings) -> Outcome:
-    name, plugin = (
-        (solver, find_solver(solver)) if isinstance(solver, str) else (solver.solve.__name__, solver)
-    )
-    settings = _checked(settings, name, plugin)
+    name = solver if isinstance(solver, str) else solver.solve.__name__
+    plugin = find_solver(solver) if isinstance(solver, str) else solver
+    settings = checked(settings, name, plugin)
     if reason := refusal(plugin, instance, settings.options, settings.top):
-        able = [
-            other
-            for other, s in solver_plugins()[0].items()
-            if not refusal(s, instance, s.options, settings.top)
-        ]
+        others = solver_plugins()[0].items()
+        able = [key for key, other in others if not refusal(other, instance, other.options, settings.top)]
         raise InputError(f"solver {name!r} cannot solve this: {reason}. These can: {', '.join(able)}.")
     if plugin.prepare:
         plugin.prepare()
     # The dense algebra is small, and one BLAS thread makes its rounding the same on every run.
-    with _thread_pools().limit(limits=1), np.errstate(over="ignore", under="ignore"):
+    with _thread_pools(len(sys.modules)).limit(limits=1), np.errstate(over="ignore", under="ignore"):
         clock = Clock(settings.time_limit)
         with clock.catching_interrupts():
-            return _run(instance, name, plugin, settings, clock)
+            return _solve(instance, name, plugin, Record(settings, clock))
 
 
-def refusal(plugin: Solver, instance: Instance, options: Mapping[str, Any], top: int = 1) -> str | None:
-    if instance.criterion.kind not in plugin.criteria:
-        return f"it does not take the criterion {instance.criterion.name}"
-    if len(instance.constraints.side_rows[0]) and not plugin.side_constraints:
-        return "it takes no budgets, groups or other side constraints"
-    if instance.upper.max() > 1 and not plugin.replicates:
-        return "it takes no replicates"
-    if len(instance.scenarios) > 1 and not plugin.scenarios:
-        return "it takes one scenario only"
-    if top > 1 and not plugin.proves:
-        return "it cannot prove a list of the best selections"
-    return plugin.refuses(instance, options) if plugin.refuses else None
+@lru_cache(maxsize=1)
+def _thread_pools(modules: int) -> Any:
+    """The BLAS libraries that are loaded. Finding them is slow, so it is repeated only after an import."""
+    return ThreadpoolController()
 
 
-def _run(instance: Instance, name: str, plugin: Solver, settings: Settings, clock: Clock) -> Outcome:
-    def empty(status: str, why: str) -> Outcome:
-        given = {"tolerance": settings.gap, "seconds": clock.seconds}
-        return Outcome(Solution(name, instance.criterion.name, status, warnings=[why], **given))  # type: ignore[arg-type]
-
-    feasibility = Feasibility(instance.constraints, clock)
+def _solve(instance: Instance, name: str, plugin: Solver, record: Record) -> Outcome:
+    clock, constraints = record.clock, instance.constraints
+    completion = Completion(constraints, clock)
     try:
-        # A scattered first selection is seldom singular, where one of neighbouring candidates often is.
-        first = feasibility.complete(np.zeros(instance.size), np.random.default_rng(0).random(instance.size))
+        # A scattered selection is seldom singular, where one of neighbouring candidates often is.
+        start = completion.complete(np.zeros(instance.size), np.random.default_rng(0).random(instance.size))
     except Stop:
-        return empty(
-            "interrupted" if clock.interrupted else "time_limit", "No feasible selection was found in time."
-        )
-    if first is None:
-        labels = conflict(instance.constraints, clock)
-        what = "this constraint" if len(labels) == 1 else "these constraints together"
-        most = instance.constraints.at_most.max()
-        limit = f"each candidate at most {'once' if most == 1 else f'{most} times'}"
-        return empty("infeasible", f"No selection, with {limit}, meets {what}: {listing(labels, 30)}.")
+        return Outcome(without_selection(instance, name, record, conflict=None))
+    if start is None:
+        return Outcome(without_selection(instance, name, record, conflict(constraints, clock)))
+    limits.PICKS.check(start.sum())
 
-    limits.PICKS.check(first.sum())
-    state, stopped = State(instance, settings, clock, feasibility, first), False
-    if not plugin.relaxes and too_few_rows(instance):  # weights can still spread over enough candidates
-        state.searched = 0.0
+    # However short the time limit, the start is scored and bounded, so that there is an answer.
+    evaluator = RunEvaluator(instance, record.settings.threads, constraints.region.centre(start.sum()))
+    region = FeasibleRegion(constraints, start, completion, CutLP(constraints.region, evaluator.pool, start))
+    blind = pool_is_blind(evaluator)
+    # Too few picks leave every selection singular, but a relaxation can still spread them over the pool.
+    if blind or (not plugin.relaxes and too_few_rows(instance)):
+        record.search_bound = 0.0
+    fallback = evaluator.score(start)
+    region.lp.tighten(lambda: 0.0)
+    record.cut_bound = region.lp.bound
+
     if plugin.proves:
-        state.ledger.submit(state.fallback)
+        record.submit(evaluator.recheck(fallback))
+    stopped = _call(plugin, Run(instance, evaluator, region, record), record)
+    if stopped or not record.ranking:
+        record.submit(evaluator.recheck(fallback))
+    _finish(evaluator, region, record)
+
+    best = record.ranking[0]
+    weights = evaluator.centre if blind else best.selection(instance.size)
+    solution = conclude(instance, name, evaluator, region, record, stopped)
+    return Outcome(solution, weights, _prior_share(instance, best))
+
+
+def _call(plugin: Solver, run: Run, record: Record) -> bool:
+    """Run the solver, unless there is nothing to find. Gives True if time or Ctrl-C stopped it."""
     try:
-        if state.bound > 0:
-            plugin.solve(Run(state))
+        if record.bound > 0:
+            plugin.solve(run)
     except Stop:
-        stopped = True
+        return True
     except KeyboardInterrupt:
-        stopped = clock.interrupted = True
-    if stopped or not state.ledger.ranked:
-        state.ledger.submit(state.fallback)
-    state.audit_relaxed()
-    if state.rest_bound > max(state.ledger.to_beat, state.relaxed[1] if state.relaxed else 0.0) * (
-        1 + settings.gap
-    ):
-        deadline = clock.seconds + _GRACE
-        state.linear.tighten(lambda: max(clock.remaining, deadline - clock.seconds))
-    best = state.ledger.ranked[0]
-    witness = state.centre if state.all_blind else best.selection(instance.size)
-    return Outcome(conclude(state, name, stopped), witness, _prior_share(best))
+        record.clock.interrupted = True
+        return True
+    return False
+
+
+def _finish(evaluator: RunEvaluator, region: FeasibleRegion, record: Record) -> None:
+    """Recheck the relaxed value, and give the solver's last cuts their say in the bound."""
+    reached, clock = record.to_beat, record.clock
+    if record.relaxed:
+        weights = record.relaxed[0]
+        value = evaluator.scorer.rechecked_value(weights, evaluator.evaluate(weights, cuts=False))
+        record.relaxed, reached = (weights, value), max(reached, value)
+    if record.rest_bound > reached * (1 + record.settings.gap):
+        deadline = clock.seconds + _LAST_LP_SECONDS
+        region.lp.tighten(lambda: max(clock.remaining, deadline - clock.seconds, 0.0))
+        record.cut_bound = region.lp.bound
 
 
 def score(instance: Instance, selection: Floats) -> Outcome:
-    """The solution that only scores `selection`."""
-    clock, owners = Clock(np.inf), np.append(selection, 1.0)
-    ledger = Ledger(instance, 1, selection)
-    pieces = Scenarios(instance, 1, reused=False).each(lambda part: part.evaluate(owners, cuts=False))
-    entry = ledger.audit(ledger.entry(selection, pieces))
-    broken, answer = instance.constraints.violated(selection), ranked(instance, entry)
-    solution = Solution(
-        solver="evaluate",
-        criterion=instance.criterion.name,
-        status="infeasible" if broken else "feasible",
-        selected=answer.selected,
-        names=answer.names,
-        value=entry.value,
-        evaluations=1,
-        seconds=clock.seconds,
-        warnings=([f"This selection breaks: {listing(broken)}."] if broken else []) + doubts(entry),
-        scenario_values=[piece.value for piece in entry.pieces],
-    )
-    return Outcome(solution, selection, _prior_share(entry))
+    """The outcome that only scores `selection`, and has no bound."""
+    clock, weights, scorer = Clock(np.inf), with_prior(selection), Scorer(instance, selection)
+    results = ScenarioSet(instance, 1, reused=False).each(lambda one: one.evaluate(weights, cuts=False))
+    scored = scorer.rechecked(scorer.scored(selection, results))
+    return Outcome(only_scored(instance, scored, clock.seconds), selection, _prior_share(instance, scored))
 
 
-def _prior_share(entry: Entry) -> float:
-    seen = [piece for piece in entry.pieces if piece.value]
-    return min(sum(piece.prior for piece in seen) / sum(piece.value for piece in seen), 1.0) if seen else 0.0
-
-
-def _checked(settings: Settings, name: str, plugin: Solver) -> Settings:
-    for what, number in (("the time limit", settings.time_limit), ("the gap", settings.gap)):
-        if not isinstance(number, Real) or not number >= 0:
-            raise InputError(f"{what} is {number!r}, but must be a number of 0 or more")
-    if settings.gap > 1e6:
-        raise InputError(f"the gap is {settings.gap:g}, but it is a share of the value: 0.01 means 1%")
-    for what, number, least in (
-        ("top", settings.top, 1),
-        ("the seed", settings.seed, 0),
-        ("threads", settings.threads, 1),
-    ):
-        if not isinstance(number, Integral) or number < least:
-            raise InputError(f"{what} is {number!r}, but must be a whole number of {least} or more")
-    if settings.top > _MOST_RANKED:
-        raise InputError(
-            f"top is {settings.top:,}, but the limit is {_MOST_RANKED:,}; enumerate can write every score"
-        )
-    options = dict(plugin.options)
-    for key, value in settings.options.items():
-        if key not in options:
-            raise unknown(f"option of solver {name!r}:", key, options)
-        options[key] = _like(options[key], value, key)
-    return replace(settings, gap=max(float(settings.gap), _FINEST_GAP), options=options)
-
-
-def _like(default: Any, value: Any, key: str) -> Any:
-    """`value` in the type of the option's default. Numbers are not negative."""
-    if isinstance(default, str):
-        return os.fspath(value) if isinstance(value, os.PathLike) else str(value)
-    if isinstance(default, bool):
-        if not isinstance(value, bool):
-            raise InputError(f"option {key} is {value!r}, but must be true or false")
-    elif isinstance(default, int | float):
-        whole = isinstance(default, int)
-        if (
-            isinstance(value, bool)
-            or not isinstance(value, Real)
-            or not 0 <= float(value) < 1e18
-            or (whole and value % 1)
-        ):
-            raise InputError(
-                f"option {key} is {value!r}, but must be a {'whole ' if whole else ''}number of 0 or more"
-            )
-        return type(default)(value)  # type: ignore[call-overload]
-    return value
+def _prior_share(instance: Instance, scored: Scored) -> float:
+    if not scored.value:
+        return 0.0
+    multipliers = instance.combination.multipliers(np.array([result.value for result in scored.results]))
+    from_prior = [result.from_prior if result.value else 0.0 for result in scored.results]
+    return min(float(multipliers @ from_prior) / scored.value, 1.0)

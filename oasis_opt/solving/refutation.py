@@ -1,8 +1,9 @@
 """Showing that a selection is no better than a threshold, with cuts that rule out many others too.
 
-The cut at a selection itself is a poor one: what the selection does not see is left wherever the solve put
-it, so every other candidate gets a huge coefficient. A cut taken with a little of every candidate blended
-in agrees with all of them, and still refutes the selection if that is well below the threshold.
+The cut at a selection itself is a poor one. A landmark that the selection does not see is left wherever the
+solve put it, so every other candidate gets a huge coefficient. A cut that is taken with a little of every
+candidate blended in agrees with all of them, and still refutes the selection if that is well below the
+threshold.
 """
 
 from operator import methodcaller
@@ -10,60 +11,86 @@ from operator import methodcaller
 import numpy as np
 
 from oasis_opt.arrays import Floats
-from oasis_opt.evaluation.evaluator import stacked
-from oasis_opt.solving.ledger import key_of
-from oasis_opt.solving.pool import Origin
-from oasis_opt.solving.state import State
+from oasis_opt.evaluation.evaluator import stacked, with_prior
+from oasis_opt.solving.cut_pool import Origin
+from oasis_opt.solving.run_evaluator import RunEvaluator
+from oasis_opt.standard.combination import mix_cuts
 
 # What is tried in turn: how much of the centre to blend in, and whether a sketch of the cut will do.
-_STEPS = ((0.05, False), (0.005, False))
-_STEPS_WITH_SKETCHES = ((0.1, True), (0.01, False))
-_NO_CLAIM = 1e200
+_ATTEMPTS = ((0.05, False), (0.005, False))
+_ATTEMPTS_WITH_SKETCHES = ((0.1, True), (0.01, False))
+_USUAL_SHARE = 0.8  # A selection that has to be refuted usually has about this share of the threshold.
+# With this many scenarios or more, they are refreshed two at a time, which keeps two threads busy. The number
+# of threads has no say in that, since the answer must not depend on it.
+_PAIRS_FROM = 4
 
 
 class Refuter:
-    def __init__(self, state: State) -> None:
-        self._state = state
-        self._ready = False
+    def __init__(self, evaluator: RunEvaluator) -> None:
+        self._evaluator = evaluator
+        self._prepared = False
 
     def attempt(self, selection: Floats, threshold: float) -> tuple[Floats, bool]:
-        """New cuts, and whether one of them is at most `threshold` at the selection."""
-        state, owners = self._state, np.append(selection, 1.0)
-        if not self._ready:
-            state.scenarios.each(lambda part: part.set_background(state.centre))
-            self._ready = True
-        found = [np.zeros((0, len(owners)))]
+        """New cuts, one per row, and whether one of them is at most `threshold` at the selection."""
+        evaluator, weights = self._evaluator, with_prior(selection)
+        found = [np.zeros((0, len(weights)))]
         if threshold <= 0:
             return found[0], False
-        sketches = any(part.has_sketch for part in state.scenarios.parts)
-        for blend, sketch in _STEPS_WITH_SKETCHES if sketches else _STEPS:
-            if sketches or len(state.scenarios.parts) > 1:
-                known = self._from_memory(owners)
-                if known @ owners <= threshold:
-                    return np.vstack([*found, known]), True
-            cuts = stacked(state.scenarios.each(methodcaller("blended_cuts", owners, blend, sketch)))
-            state.evaluations += 1
-            state.keep(cuts, Origin.at(selection, blend))
-            found.append(cuts.mean(axis=0))
-            if (found[-1] @ owners).min() <= threshold:
+        if not self._prepared:
+            evaluator.scenarios.each(methodcaller("set_background", evaluator.centre))
+            self._prepared = True
+        sketches = any(scenario.has_sketches for scenario in evaluator.scenarios.evaluators)
+        for blend, sketch in _ATTEMPTS_WITH_SKETCHES if sketches else _ATTEMPTS:
+            lowest = self._lowest_known_cuts(weights)
+            if evaluator.combination.value(lowest @ weights) > threshold:
+                found.append(self._refresh(lowest, weights, threshold, blend, sketch))
+            else:
+                found.append(evaluator.pool.mixed_at(selection, lowest)[None])
+            if (found[-1] @ weights).min() <= threshold:
                 return np.vstack(found), True
         return np.vstack(found), False
 
-    def _from_memory(self, owners: Floats) -> Floats:
-        """The lowest cut that needs no evaluation: each scenario brings its own best."""
-        state = self._state
-        lowest = state.pool.lowest(owners[:-1])
-        for stored, part in zip(lowest, state.scenarios.parts, strict=True):
-            if (cut := part.recalled_cut(owners)) is not None and cut @ owners < stored @ owners:
+    def _lowest_known_cuts(self, weights: Floats) -> Floats:
+        """For each scenario, the lowest cut at these weights that needs no factorisation."""
+        lowest = self._evaluator.pool.lowest(weights[:-1])
+        for stored, scenario in zip(lowest, self._evaluator.scenarios.evaluators, strict=True):
+            if (cut := scenario.recalled_cut(weights)) is not None and cut @ weights < stored @ weights:
                 stored[:] = cut
-        return np.asarray(lowest.mean(axis=0))
+        return lowest
 
-    def after_scoring(self, selection: Floats) -> Floats:
-        """The lowest stored cut at a scored selection, and for a value of 0 one that names what it lacks."""
-        state = self._state
-        cuts = [state.pool.lowest(selection).mean(axis=0)]
-        entry = state.scored.get(key_of(selection))
-        if entry and not entry.ceiling and state.centre_is_clear and not state.ledger.to_beat:
-            marks = state.needed(selection, state.ledger.noise)
-            cuts += [] if marks is None else [_NO_CLAIM * marks]
-        return np.array(cuts)
+    def _refresh(
+        self, known: Floats, weights: Floats, threshold: float, blend: float, sketch: bool
+    ) -> Floats:
+        """Take new cuts in one scenario after another, until the mix of all is under the threshold.
+
+        The other scenarios keep their `known` cut. Gives the mixed cuts.
+        """
+        evaluator, heights = self._evaluator, known @ weights
+        cuts = [cut[None] for cut in known]
+        order, step = self._most_promising_first(heights, threshold), 1 + (len(known) >= _PAIRS_FROM)
+        for first in range(0, len(order), step):
+            batch = order[first : first + step]
+            fresh = evaluator.scenarios.each(methodcaller("blended_cuts", weights, blend, sketch), batch)
+            for scenario, own in zip(batch, fresh, strict=True):
+                cuts[scenario] = own
+                if own[0] @ weights < heights[scenario] or len(known) == 1:
+                    heights[scenario] = own[0] @ weights
+                else:  # The known cut is lower here, so it stays the first.
+                    cuts[scenario] = np.vstack([known[scenario], own])
+            if evaluator.combination.value(heights) <= threshold:
+                break
+        evaluator.evaluations += 1
+        evaluator.keep(every := stacked(cuts), heights, Origin.at(weights[:-1], blend))
+        return mix_cuts(evaluator.combination.multipliers(heights), every)
+
+    def _most_promising_first(self, heights: Floats, threshold: float) -> list[int]:
+        """The scenarios, by how low the mix would be if only that one's cut fell to its likely value."""
+        if len(heights) == 1:
+            return [0]
+        combination = self._evaluator.combination
+        usual = np.array([result.ceiling for result in self._evaluator.at_centre])
+        likely = np.minimum(heights, usual * (_USUAL_SHARE * threshold / (combination.value(usual) or 1.0)))
+        after = combination.value(
+            np.where(np.eye(len(heights), dtype=bool), likely[:, None], heights[:, None])
+        )
+        return list(np.lexsort((likely, after)).tolist())

@@ -1,84 +1,148 @@
-"""From what a run has learnt to what it may claim."""
+"""From the record of a run to the solution: what may be claimed, and what has to be said beside it."""
 
 import numpy as np
 
 from oasis_opt.arrays import Floats
-from oasis_opt.solving.ledger import Entry
-from oasis_opt.solving.state import State
+from oasis_opt.errors import listing
+from oasis_opt.solving.feasible_region import FeasibleRegion
+from oasis_opt.solving.record import Record
+from oasis_opt.solving.run_evaluator import RunEvaluator
+from oasis_opt.solving.scoring import Scored
 from oasis_opt.standard.instance import Instance
 from oasis_opt.standard.solution import Certificate, Ranked, Solution, indices_of
 
-
-def ranked(instance: Instance, entry: Entry) -> Ranked:
-    selected = indices_of(entry.selection(instance.size))
-    return Ranked(selected, [instance.names[k] for k in selected], entry.value)
+_NOTICEABLE = 1e-6  # A ceiling that is further than this share above its value gets a warning.
 
 
-def doubts(entry: Entry) -> list[str]:
-    if entry.in_doubt:
+def conclude(
+    instance: Instance,
+    solver: str,
+    evaluator: RunEvaluator,
+    region: FeasibleRegion,
+    record: Record,
+    stopped: bool,
+) -> Solution:
+    """The solution of a run that has ranked at least one selection."""
+    settings, best, widening = record.settings, record.ranking[0], float(1 + evaluator.cut_rounding)
+    bound = max(float(record.bound) * widening, record.relaxed[1] if record.relaxed else 0.0)
+    stated_bound = bound if bound < np.inf else None
+    answer = _ranked(instance, best) if bound else Ranked([], [], 0.0)
+    has_list = settings.top > 1 and bound > 0
+    return Solution(
+        solver=solver,
+        criterion=instance.criterion.name,
+        combine=instance.criterion.combine,
+        status=_status(record, bound, stopped),
+        selected=answer.selected,
+        names=answer.names,
+        value=answer.value,
+        upper_bound=stated_bound,
+        tolerance=settings.gap,
+        evaluations=evaluator.evaluations,
+        seconds=record.clock.seconds,
+        warnings=[*record.warnings, *_doubts(best), *_caveats(record, bound)],
+        scenario_values=[result.value for result in best.results],
+        weights=record.relaxed[0].tolist() if record.relaxed else None,
+        relaxed_value=record.relaxed[1] if record.relaxed else None,
+        top=[_ranked(instance, scored) for scored in record.ranking] if has_list else [],
+        rest_bound=float(record.rest_bound) * widening if has_list else None,
+        history=[*record.history, (record.clock.seconds, answer.value, stated_bound)],
+        certificate=_certificate(evaluator, region),
+    )
+
+
+def without_selection(
+    instance: Instance, solver: str, record: Record, conflict: list[str] | None
+) -> Solution:
+    """The solution where the constraints with these labels conflict, or (None) where time ran out first."""
+    if conflict is None:
+        status, why = _stopped_status(record), "No feasible selection was found in time."
+    else:
+        what = "this constraint" if len(conflict) == 1 else "these constraints together"
+        most = instance.constraints.at_most.max()
+        each = f"each candidate at most {'once' if most == 1 else f'{most} times'}"
+        status, why = "infeasible", f"No selection, with {each}, meets {what}: {listing(conflict, 30)}."
+    return Solution(
+        solver=solver,
+        criterion=instance.criterion.name,
+        combine=instance.criterion.combine,
+        status=status,
+        tolerance=record.settings.gap,
+        seconds=record.clock.seconds,
+        warnings=[why],
+    )
+
+
+def only_scored(instance: Instance, scored: Scored, seconds: float) -> Solution:
+    """The solution that gives the value of a selection, and claims nothing about any other."""
+    broken, answer = instance.constraints.violated(scored.selection(instance.size)), _ranked(instance, scored)
+    return Solution(
+        solver="evaluate",
+        criterion=instance.criterion.name,
+        combine=instance.criterion.combine,
+        status="infeasible" if broken else "feasible",
+        selected=answer.selected,
+        names=answer.names,
+        value=scored.value,
+        evaluations=1,
+        seconds=seconds,
+        warnings=([f"This selection breaks: {listing(broken)}."] if broken else []) + _doubts(scored),
+        scenario_values=[result.value for result in scored.results],
+    )
+
+
+def _status(record: Record, bound: float, stopped: bool) -> str:
+    if not bound:
+        return "unobservable"
+    within = 1 + record.settings.gap
+    list_is_proved = record.settings.top == 1 or record.rest_bound <= record.to_beat * within
+    if bound <= record.value * within and list_is_proved and not any(s.in_doubt for s in record.ranking):
+        return "optimal"
+    return _stopped_status(record) if stopped else "feasible"
+
+
+def _stopped_status(record: Record) -> str:
+    return "interrupted" if record.clock.interrupted else "time_limit"
+
+
+def _ranked(instance: Instance, scored: Scored) -> Ranked:
+    selected = indices_of(scored.selection(instance.size))
+    return Ranked(selected, [instance.names[k] for k in selected], scored.value)
+
+
+def _doubts(scored: Scored) -> list[str]:
+    """What rounding leaves uncertain about one value."""
+    if scored.in_doubt:
         return ["Double precision cannot settle this value: the information is too nearly singular."]
-    if entry.ceiling > entry.value * (1 + 1e-6):
+    if scored.ceiling > scored.value * (1 + _NOTICEABLE):
         return [
             "Double precision cannot settle this value: the information is so nearly singular that it counts "
-            f"as singular, but the value may be up to {entry.ceiling:.3g}. Rescale or recode the variables."
+            f"as singular, but the value may be up to {scored.ceiling:.3g}. Rescale or recode the variables."
         ]
     return []
 
 
-def conclude(state: State, solver: str, stopped: bool) -> Solution:
-    instance, settings, ledger = state.instance, state.settings, state.ledger
-    best, bound = ledger.ranked[0], float(state.bound * (1 + state.rounding))
-    if state.relaxed:
-        bound = max(bound, state.relaxed[1])
-    reach = 1 + settings.gap
-    listed = settings.top == 1 or state.rest_bound <= ledger.to_beat * reach
-    proved = bound <= best.value * reach and listed and not any(entry.in_doubt for entry in ledger.ranked)
-    warnings = [*state.warnings, *doubts(best)]
-    if not bound:
-        status = "unobservable"
-    elif proved:
-        status = "optimal"
-    elif stopped:
-        status = "interrupted" if state.clock.interrupted else "time_limit"
-    else:
-        status = "feasible"
-    if state.searched <= ledger.to_beat * reach < ledger.rest:
-        warnings.append(
+def _caveats(record: Record, bound: float) -> list[str]:
+    """What a reader could otherwise take the run to have shown."""
+    caveats = []
+    if record.search_bound <= record.to_beat * (1 + record.settings.gap) < record.unranked_ceiling:
+        caveats.append(
             "Double precision cannot settle which selection is best: another is so nearly singular that it "
-            f"counts as singular, but its value may be up to {ledger.rest:.3g}. Recode the variables."
+            f"counts as singular, but its value may be up to {record.unranked_ceiling:.3g}. "
+            "Recode the variables."
         )
-    if bound and not best.value:
-        warnings.append(
+    if bound and not record.value:
+        caveats.append(
             "Only a selection of value 0 was found, which does not show that there is no better one."
         )
-    answer = ranked(instance, best) if bound else Ranked([], [], 0.0)
-    several = settings.top > 1 and bound > 0
-    return Solution(
-        solver=solver,
-        criterion=instance.criterion.name,
-        status=status,
-        selected=answer.selected,
-        names=answer.names,
-        value=answer.value,
-        upper_bound=bound if bound < np.inf else None,
-        tolerance=settings.gap,
-        evaluations=state.evaluations,
-        seconds=state.clock.seconds,
-        warnings=warnings,
-        scenario_values=[piece.value for piece in best.pieces],
-        weights=state.relaxed[0].tolist() if state.relaxed else None,
-        relaxed_value=state.relaxed[1] if state.relaxed else None,
-        top=[ranked(instance, entry) for entry in ledger.ranked] if several else [],
-        rest_bound=float(state.rest_bound * (1 + state.rounding)) if several else None,
-        history=[*state.history, (state.clock.seconds, answer.value, bound if bound < np.inf else None)],
-        certificate=_certificate(state),
-    )
+    return caveats
 
 
-def _certificate(state: State) -> Certificate:
-    origins = list(dict.fromkeys([*state.linear.origins, *state.origins]))
-    taken = [origin for origin in origins if not origin.lifts]
-    points: Floats = np.outer([origin.blend for origin in taken], state.centre)
-    for point, origin in zip(points, taken, strict=True):
+def _certificate(evaluator: RunEvaluator, region: FeasibleRegion) -> Certificate:
+    """Hints for the checker: first the cuts behind the LP's bound, and then the earliest of the others."""
+    origins = list(dict.fromkeys([*region.lp.origins, *evaluator.origins]))
+    at_points = [origin for origin in origins if not origin.lifts]
+    points: Floats = np.outer([origin.blend for origin in at_points], evaluator.centre)
+    for point, origin in zip(points, at_points, strict=True):
         point[origin.support] += origin.amounts
     return Certificate(points, tuple(origin.lifts for origin in origins if origin.lifts))

@@ -1,17 +1,18 @@
-"""The criterion of an instance, as plain data."""
+"""The criterion of an instance, as plain data. The mathematics of each kind is in `oasis_opt.criteria`."""
 
 from dataclasses import dataclass
 
 from oasis_opt.arrays import Sparse
-
-KINDS = ("E", "A", "D", "L")
+from oasis_opt.standard.combination import combination_named
 
 
 @dataclass(frozen=True, eq=False)
 class Criterion:
-    """`kind` is one of `KINDS`; `name` is what users call it, such as `position` for an L.
+    """`kind` is E, A, D or L, and `name` is what users call it, such as `position` for an L.
 
-    An L has the value `constants[i] / tr(Kᵀ S⁻¹ K)` in scenario i, with `K = matrices[i]` (a CSR array).
+    A kind may need a matrix (a CSR array with a row per variable of interest) and a constant for each
+    scenario. An L has the value `constants[i] / tr(Kᵀ S⁻¹ K)` in scenario i, with `K = matrices[i]`.
+    `combine` names the way in which the scenarios' values make one value.
     """
 
     kind: str
@@ -19,3 +20,6 @@ class Criterion:
     matrices: tuple[Sparse, ...] = ()
     constants: tuple[float, ...] = ()
     combine: str = "mean"
+
+    def __post_init__(self) -> None:
+        combination_named(self.combine)

@@ -51,7 +51,9 @@ class Scenario:
 
         The blocks are the smallest for which no row touches two of them.
         """
-        from oasis_opt.evaluation.structure import nuisance_blocks
+        if len(self.interest) == self.jacobian.shape[1]:
+            return np.full(len(self.interest), -1)
+        from oasis_opt.standard.blocks import nuisance_blocks  # Importing Numba is slow.
 
         return nuisance_blocks(self.jacobian, self.interest)
 

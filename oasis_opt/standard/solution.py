@@ -8,7 +8,7 @@ import numpy as np
 
 from oasis_opt.arrays import Floats, Ints
 
-RESULT_VERSION = 1
+RESULT_VERSION = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +59,7 @@ class Solution:
     rest_bound: float | None = None
     history: list[tuple[float, float | None, float | None]] = field(default_factory=list, repr=False)
     certificate: Certificate | None = field(default=None, repr=False)
+    combine: str = "mean"
 
     @property
     def gap(self) -> float | None:
@@ -74,7 +75,7 @@ class Solution:
         """The object that `--json` prints. It holds no NaN and no infinity."""
         plain = (
             "solver criterion status selected names value upper_bound gap tolerance evaluations seconds "
-            "warnings scenario_values weights relaxed_value relaxed_gap metrics rest_bound"
+            "warnings scenario_values weights relaxed_value relaxed_gap metrics rest_bound combine"
         )
         fields = {key: getattr(self, key) for key in plain.split()}
         return {"version": RESULT_VERSION, **strict(fields), "top": [vars(entry) for entry in self.top]}

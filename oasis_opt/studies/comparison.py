@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 _BEFORE = "part case source seed k criterion label solver options time_limit tolerance status names selected"
 _NUMBERS = "value claimed_value upper_bound relaxed_value gap best_known gap_to_best proved evaluations"
-_AFTER = "seconds cpu_seconds flags error versions problem run"
+_AFTER = "seconds cpu_seconds flags error versions problem run combine"
 
 
 class Comparison:
@@ -67,7 +67,7 @@ class Comparison:
 
     def figures(self) -> dict[str, Figure]:
         """The report's matplotlib figures, by file stem."""
-        from oasis_opt.reports.study_report import study_plates
+        from oasis_opt.studies.report.page import study_plates
 
         return {plate.stem: plate.figure for plates in study_plates(self).values() for plate in plates}
 

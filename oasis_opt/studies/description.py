@@ -92,6 +92,7 @@ class Part(BaseModel):
     )
     k: Annotated[list[int] | None, BeforeValidator(_whole_numbers)] = Field(None, min_length=1)
     criteria: Texts | None = Field(None, min_length=1)
+    combine: str | None = None
     solvers: Annotated[list[Entrant], BeforeValidator(_solvers)] = [Entrant(name=n) for n in USUAL_SOLVERS]
     baselines: Texts | None = None
     time_limit: Seconds = 10.0

@@ -15,7 +15,7 @@ from oasis_opt.errors import InputError
 from oasis_opt.files.atomic import write_atomic
 from oasis_opt.studies.job import Row
 
-FORMAT, VERSION = "oasis-opt study", 1
+FORMAT, VERSION = "oasis-opt study", 2
 MANIFEST, JOURNAL = "study.json", "rows.jsonl"
 _OUTPUTS = (JOURNAL, "rows.csv", "summary.csv", "report.html", "figures")
 
@@ -44,6 +44,7 @@ class _SavedRow(BaseModel):
     seed: int | None
     k: int | None
     criterion: str
+    combine: str = "mean"  # Version 1 knew no other way.
     label: str
     solver: str | None
     options: dict[str, Any]
@@ -76,10 +77,10 @@ def read_manifest(folder: Path) -> Manifest:
         fields = None
     if not isinstance(fields, dict) or fields.get("format") != FORMAT:
         raise InputError(f"{path} was not written by `oasis compare`: choose another folder")
-    if fields.get("version") != VERSION:
+    if fields.get("version") not in range(1, VERSION + 1):
         raise InputError(
-            f"{path}: format version {fields.get('version')!r}, but this release reads version {VERSION}. "
-            "Upgrade oasis-opt"
+            f"{path}: format version {fields.get('version')!r}, but this release reads up to version "
+            f"{VERSION}. Upgrade oasis-opt"
         )
     try:
         return Manifest.model_validate(fields)

@@ -55,7 +55,7 @@ def compare(
                 report(done, len(jobs))
         comparison = Comparison(described.title, [rows[run] for run in runs], len(runs), paths)
         if folder:
-            from oasis_opt.reports.study_report import study_files
+            from oasis_opt.studies.report.page import study_files
 
             folder.publish(study_files(comparison))
     return comparison

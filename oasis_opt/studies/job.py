@@ -49,11 +49,12 @@ class Job:
     grace: float
     gap: float
     trials: int
+    combine: str = "mean"  # With one scenario it is always this, since every way then gives the same.
 
     @property
     def request(self) -> Request:
         stated = {key: tuple(v) if isinstance(v, list) else v for key, v in self.constraints.items()}
-        return Request(k=self.k, criterion=self.criterion, **stated)  # type: ignore[arg-type]
+        return Request(k=self.k, criterion=self.criterion, combine=self.combine, **stated)  # type: ignore[arg-type]
 
     @property
     def problem(self) -> str:
@@ -67,6 +68,8 @@ class Job:
                 self.k,
                 self.criterion,
                 self.constraints,
+                # Rows of version 1 all took the mean, and their digests do not name it.
+                *([] if self.combine == "mean" else [self.combine]),
             ]
         )
 
@@ -87,6 +90,7 @@ class Job:
             "seed": self.seed,
             "k": self.k,
             "criterion": self.criterion,
+            "combine": self.combine,
             "label": self.label,
             "solver": self.solver,
             "options": self.options,

@@ -106,12 +106,13 @@ def _first_seed(case: Job, part: Part) -> Iterator[Job]:
     counts: list[Any] = part.k or [None]
     for k, criterion in itertools.product(counts, part.criteria or [""]):
         job = replace(case, k=k, criterion=criterion)
-        request = job.request if criterion else replace(job.request, criterion=None)
+        request = replace(job.request, criterion=criterion or None, combine=part.combine)
         problem = source.problem(request)
         instance, baselines = problem.compile(), problem.baselines()
         if not len(instance.constraints.labels):
             raise InputError("nothing limits the selection: give k (such as -k 2-6) or a budget")
-        job = replace(job, k=k or instance.count, criterion=instance.criterion.name)
+        combine = instance.criterion.combine if len(instance.scenarios) > 1 else "mean"
+        job = replace(job, k=k or instance.count, criterion=instance.criterion.name, combine=combine)
         offered |= dict.fromkeys(baselines)
         for entrant in part.solvers:
             how: Mapping[str, Any] = {"solver": entrant.name, "options": entrant.options}

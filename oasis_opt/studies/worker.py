@@ -13,6 +13,7 @@ from importlib import metadata
 from typing import Any
 
 import oasis_opt
+from oasis_opt.compiling import compile_all
 from oasis_opt.errors import InputError
 from oasis_opt.evaluation.scores import scenario_values
 from oasis_opt.language.model import Model
@@ -21,7 +22,7 @@ from oasis_opt.language.request import Request
 from oasis_opt.language.sources import Source, load
 from oasis_opt.plugins import SOLVERS, Solver, find_solver
 from oasis_opt.solving.driver import solve
-from oasis_opt.solving.state import Settings
+from oasis_opt.solving.settings import Settings
 from oasis_opt.standard.instance import Instance
 from oasis_opt.standard.solution import counts_of, strict
 from oasis_opt.studies.job import Job, Row
@@ -96,6 +97,7 @@ def _prepare(name: str) -> None:
     solve(
         toy, Solver(lambda run: None, "loads what every solver shares"), Settings(60, 1e-6, 1, 0, 1, {}, None)
     )
+    compile_all()
 
 
 def _private_copy(instance: Instance) -> Instance:
@@ -105,17 +107,21 @@ def _private_copy(instance: Instance) -> Instance:
         for s in instance.scenarios
     )
     rows = instance.constraints
-    arrays = {key: getattr(rows, key).copy() for key in ("at_most", "matrix", "row_lower", "row_upper")}
+    arrays = {key: getattr(rows, key).copy() for key in ("at_most", "rows", "row_lower", "row_upper")}
     criterion = replace(instance.criterion, matrices=tuple(K.copy() for K in instance.criterion.matrices))
     attributes = {key: values.copy() for key, values in instance.attributes.items()}
-    return Instance(scenarios, criterion, replace(rows, **arrays), instance.names, attributes)
+    return Instance(
+        scenarios, criterion, replace(rows, **arrays), instance.names, attributes, instance.rebased
+    )
 
 
 def _score(row: Row, problem: Problem) -> Row:
     """The selection's value by the harness's own count, and what is wrong with the solver's claims."""
     instance = problem.compile()
     weights = counts_of(row["selected"], instance.size)
-    value = float(scenario_values(instance.scenarios, instance.criterion, weights).mean())
+    value = float(
+        instance.combination.value(scenario_values(instance.scenarios, instance.criterion, weights))
+    )
     broken, claimed = instance.constraints.violated(weights), row["claimed_value"]
     flags = [f"the selection breaks {', '.join(broken)}"] if broken and row["solver"] else []
     if claimed is not None and not abs(claimed - value) <= _VALUE_TOLERANCE * value:

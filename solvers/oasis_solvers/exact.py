@@ -4,7 +4,7 @@ from importlib import import_module
 from math import log
 
 from oasis_opt import Run, Solver
-from oasis_solvers.warm_start import warm_start
+from oasis_solvers.heuristics.warm_start import warm_start
 
 _SHARE = 0.4  # of the open gap, which one pass closes
 _VAST = 32  # log of the number of selections, past which the first passes aim lower, so that they end
@@ -14,7 +14,7 @@ _QUICK = 10
 
 def solve(run: Run) -> None:
     """Search in passes with a falling threshold. Each lowers the bound, and finds good selections first."""
-    from oasis_solvers.search import Search
+    from oasis_solvers.cut_search.search import Search
 
     warm_start(run)
     if (first_gap := run.open_bound - run.threshold) <= 0:
@@ -32,7 +32,7 @@ def solve(run: Run) -> None:
 
 
 def prepare() -> None:
-    import_module("oasis_solvers.search")
+    import_module("oasis_solvers.cut_search.search")
 
 
 SOLVER = Solver(solve, "the proved optimum, by a compiled search over cuts", proves=True, prepare=prepare)

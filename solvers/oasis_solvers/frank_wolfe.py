@@ -4,8 +4,8 @@ import numpy as np
 
 from oasis_opt import Run, Solver
 from oasis_opt.arrays import Floats
-from oasis_solvers import rounding
-from oasis_solvers.cutting_planes import interior_start
+from oasis_solvers.heuristics import rounding
+from oasis_solvers.relaxation.cutting_planes import interior_start
 
 OPTIONS = {"iterations": 200, "tolerance": 1e-4}
 _BOUND_EVERY = 20
@@ -41,7 +41,7 @@ def _step(run: Run, weights: Floats, vertex: Floats, t: int) -> float:
     """The step that maximises the least stored cut. A true line search would stall at λmin's kinks."""
     here, there = run.heights(weights), run.heights(vertex)
     steps = np.geomspace(0.1 / (t + 2), 2 / (t + 3), 12)
-    model = (here + steps[:, None, None] * (there - here)).min(axis=2).sum(axis=1)
+    model = run.instance.combination.value((here + steps[:, None, None] * (there - here)).min(axis=2).T)
     return float(steps[model.argmax()])
 
 

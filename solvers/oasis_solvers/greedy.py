@@ -4,7 +4,7 @@ import numpy as np
 
 from oasis_opt import Run, Solver
 from oasis_opt.arrays import Floats
-from oasis_opt.solving.ledger import TIE
+from oasis_opt.solving.record import TIE
 
 
 def solve(run: Run) -> None:

@@ -3,11 +3,11 @@
 from importlib import import_module
 
 from oasis_opt import Run, Solver
-from oasis_solvers.warm_start import warm_start
+from oasis_solvers.heuristics.warm_start import warm_start
 
 
 def solve(run: Run) -> None:
-    from oasis_solvers.scip_model import exhaust
+    from oasis_solvers.backends.scip_model import exhaust
 
     warm_start(run)
     if run.open_bound > run.threshold and exhaust(run, run.options["nodes"]):
@@ -19,5 +19,5 @@ SOLVER = Solver(
     "the proved optimum, by SCIP's branch and bound with lazy cuts",
     proves=True,
     options={"nodes": 0},  # 0 sets no limit
-    prepare=lambda: import_module("oasis_solvers.scip_model"),
+    prepare=lambda: import_module("oasis_solvers.backends.scip_model"),
 )

@@ -5,13 +5,13 @@ from importlib import import_module
 from typing import Any
 
 from oasis_opt import Instance, Run, Solver
-from oasis_solvers import rounding
+from oasis_solvers.heuristics import rounding
 
 OPTIONS = {"solver": "SCS", "max_iters": 20_000, "tolerance": 1e-4, "rounds": 60, "whole": False}
 
 
 def solve(run: Run) -> None:
-    from oasis_solvers import sdp_programs
+    from oasis_solvers.backends import sdp_programs
 
     rounding.check_method(run.options["rounding"])
     whole = run.options["whole"] or _is_small(run.instance)
@@ -20,7 +20,7 @@ def solve(run: Run) -> None:
 
 
 def _is_small(instance: Instance) -> bool:
-    from oasis_opt.standard.cone import SMALL
+    from oasis_opt.evaluation.cone import SMALL
 
     shapes = [scenario.jacobian.shape for scenario in instance.scenarios]
     return all(columns <= SMALL and rows * columns**2 <= 20_000_000 for rows, columns in shapes)
@@ -41,6 +41,6 @@ SOLVER = Solver(
     "the Boolean relaxation as a semidefinite program (CVXPY, SCS), then rounding",
     relaxes=True,
     options=OPTIONS | rounding.OPTIONS,
-    prepare=lambda: import_module("oasis_solvers.sdp_programs"),
+    prepare=lambda: import_module("oasis_solvers.backends.sdp_programs"),
     refuses=_refuses,
 )

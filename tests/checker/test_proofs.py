@@ -2,13 +2,15 @@
 
 import itertools
 import time
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import oasis_opt as oa
-from checker.truth import random_instance, ranking, scenario_values
+from checker.truth import random_instance, ranking, scenario_values, value_of
 from oasis_opt.checker import proof, quick
+from oasis_opt.checker.combinations import WAYS
 from oasis_opt.checker.feasibility import Rules
 from oasis_opt.checker.scores import Information
 from oasis_opt.checker.world import World
@@ -24,9 +26,9 @@ def quiet_overflow():
 def counterexample(instance, bound, certificate=None, excused=(), effort=None):
     worlds = [World(instance, i) for i in range(len(instance.scenarios))]
     effort = effort or proof.Effort(time.monotonic() + 120)
-    return proof.Proof(worlds, Rules(instance.constraints), bound, effort, excused).counterexample(
-        certificate
-    )
+    return proof.Proof(
+        worlds, WAYS[instance.criterion.combine], Rules(instance.constraints), bound, effort, excused
+    ).counterexample(certificate)
 
 
 def agrees_with_brute_force(instance):
@@ -38,7 +40,7 @@ def agrees_with_brute_force(instance):
         assert counterexample(instance, best * (1 + 1e-8)) is None
         found = counterexample(instance, best * (1 - 1e-7))
         assert instance.constraints.feasible(found)
-        assert np.mean(scenario_values(instance, found)) == pytest.approx(best, rel=2e-7)
+        assert value_of(instance, found) == pytest.approx(best, rel=2e-7)
     if len(ranked) > 3:
         listed, rest = [counts for _, counts in ranked[:3]], ranked[3][0]
         assert counterexample(instance, rest * (1 + 1e-8), excused=listed) is None
@@ -97,7 +99,10 @@ def test_no_lift_gives_a_cut_below_a_true_value(seed):
     for lift in contrived_lifts(instance, rng):
         for i, Z in enumerate(lift):
             world = World(instance, i)
-            cuts = [world.cut_of_lift(Z), *(world.column_cuts(Z[world.columns]) if world.kind == "E" else ())]
+            cuts = [
+                world.cut_of_lift(Z),
+                *(world.column_cuts(Z[world.columns]) if world.measure.by_column else ()),
+            ]
             for cut in np.minimum(cuts, 1e100):
                 assert (points @ cut[:-1] + cut[-1] >= values[:, i] * (1 - 1e-9)).all()
 
@@ -138,7 +143,9 @@ def test_values_match_high_precision_when_columns_differ_in_scale(kind):
     J[:, 5] = J[:, 4] + 1e-6 * J[:, 5]
     J *= [1e-9, 1, 1e7, 1e3, 1e-8, 1e6]
     s = oa.Selection(oa.Model.from_jacobians([J], nuisance=[4, 5]))
-    score = Information(World(oa.Problem(oa.Maximize(getattr(oa, kind)(s))).compile(), 0), np.ones(1)).score()
+    rebased = oa.Problem(oa.Maximize(objective := getattr(oa, kind)(s))).compile()
+    as_given = replace(rebased, scenarios=s.model.scenarios, criterion=objective.criterion)
+    score, easier = (Information(World(each, 0), np.ones(1)).score() for each in (as_given, rebased))
     with mpmath.workdps(120):
         exact = mpmath.matrix(J.tolist())
         variances = mpmath.eigsy(((exact.T * exact) ** -1)[:4, :4], eigvals_only=True)
@@ -147,6 +154,7 @@ def test_values_match_high_precision_when_columns_differ_in_scale(kind):
         ]
     assert score.low * (1 - 1e-12) <= truth <= score.high * (1 + 1e-12)
     assert score.high / score.low < 1 + 1e-7
+    assert rebased.rebased and easier.value == pytest.approx(float(truth), rel=1e-7 if kind == "E" else 1e-12)
 
 
 def test_too_few_runs_for_the_terms_are_dismissed_without_a_search():

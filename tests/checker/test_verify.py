@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import oasis_opt as oa
-from checker.truth import claim, random_instance, ranking, scenario_values
+from checker.truth import claim, random_instance, ranking, value_of
 from oasis_opt.plugins import solver_plugins
 from oasis_opt.standard.solution import Certificate, Ranked
 
@@ -132,7 +132,7 @@ def test_a_wide_tolerance_is_optimal_only_with_consent(case, tmp_path, oasis):
 def test_true_weights_pass_though_their_value_is_above_the_bound(case, tmp_path):
     instance, order = case
     weights = np.mean([counts for _, counts in order[:6]], axis=0)
-    relaxed = float(np.mean(scenario_values(instance, weights)))
+    relaxed = value_of(instance, weights)
     assert relaxed > order[0][0]
     assert verdict_on(
         tmp_path, instance, claim(instance, order[0][1], weights=list(weights), relaxed_value=relaxed)

@@ -4,8 +4,15 @@ import itertools
 
 import numpy as np
 from scipy import linalg, sparse
+from scipy.stats import hmean
 
 import oasis_opt as oa
+
+COMBINED = {"mean": np.mean, "pooled": lambda values: hmean(values) if all(values) else 0.0, "worst": min}
+
+
+def value_of(instance, weights):
+    return float(COMBINED[instance.criterion.combine](scenario_values(instance, weights)))
 
 
 def random_instance(seed, kind=None):
@@ -35,7 +42,7 @@ def random_instance(seed, kind=None):
     K = rng.standard_normal((n, int(rng.integers(1, 3)))) * (rng.random((n, 1)) < 0.6)
     K[0] = 1.0
     objective = oa.L(s, K, 2.0) if kind == "L" else getattr(oa, kind)(s)
-    return oa.Problem(oa.Maximize(objective), rows)
+    return oa.Problem(oa.Maximize(objective.combined(list(COMBINED)[seed // 4 % 3])), rows)
 
 
 def _random_world(rng, size, n, attributes):
@@ -92,14 +99,14 @@ def ranking(instance):
     grid = np.array(list(itertools.product(*(range(most + 1) for most in c.at_most))), dtype=float)
     totals = grid @ c.matrix.T
     feasible = grid[((totals >= c.row_lower - 1e-9) & (totals <= c.row_upper + 1e-9)).all(axis=1)]
-    return sorted(((np.mean(scenario_values(instance, w)), w) for w in feasible), key=lambda pair: -pair[0])
+    return sorted(((value_of(instance, w), w) for w in feasible), key=lambda pair: -pair[0])
 
 
 def claim(instance, counts, **fields):
     """A solution that calls `counts` optimal, and is consistent in all else."""
     selected = np.repeat(np.arange(instance.size), np.asarray(counts, dtype=int)).tolist()
     values = scenario_values(instance, counts)
-    value = float(np.mean(values))
+    value = value_of(instance, counts)
     stated = {
         "status": "optimal",
         "selected": selected,

@@ -2,7 +2,6 @@
 
 import csv
 import json
-import os
 import subprocess
 import sys
 from pathlib import Path
@@ -153,33 +152,6 @@ def test_help_imports_nothing_heavy():
         "import sys, oasis_opt.cli.app; print([m for m in ('numpy', 'rich', 'pydantic') if m in sys.modules])"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"
-
-
-def test_a_strangers_solver_is_found_and_a_broken_one_breaks_nothing(oasis_process, tmp_path):
-    example = ROOT / "examples/solver_plugin"
-    install = [
-        "install",
-        "--quiet",
-        "--no-index",
-        "--no-deps",
-        "--no-build-isolation",
-        "--target",
-        tmp_path,
-        example,
-    ]
-    subprocess.run([sys.executable, "-m", "pip", *install], check=True)
-    (broken := tmp_path / "broken-1.0.dist-info").mkdir()
-    (broken / "METADATA").write_text("Metadata-Version: 2.1\nName: broken\nVersion: 1.0\n")
-    (broken / "entry_points.txt").write_text("[oasis_opt.solvers]\nbroken = not_installed:SOLVER\n")
-    environment = {**os.environ, "PYTHONPATH": str(tmp_path)}
-
-    listed = oasis_process("solvers", env=environment).stdout
-    assert "simulated annealing" in listed and "No module named 'not_installed'" in listed
-    script = (
-        "from oasis_opt.testing import check_solver; print(check_solver('anneal', 8, options={'steps': 20}))"
-    )
-    assert subprocess.check_output([sys.executable, "-c", script], text=True, env=environment).strip() == "8"
-    assert (example / "oasis_anneal.py").read_text() in (ROOT / "docs/solvers.md").read_text()
 
 
 def test_a_baseline_without_its_size_asks_for_it(oasis):

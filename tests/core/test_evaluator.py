@@ -7,10 +7,10 @@ import pytest
 from scipy import sparse
 
 import oasis_opt as oa
-from oasis_opt.evaluation import matrix_cuts
-from oasis_opt.evaluation.evaluator import Scenarios
+from oasis_opt.evaluation.scenario_set import ScenarioSet
 from oasis_opt.evaluation.scores import information
-from oasis_opt.evaluation.structure import analyse
+from oasis_opt.factorisation import column_solves
+from oasis_opt.factorisation.envelope.layout import lay_out
 from oasis_opt.testing import plain_value, random_problem
 from oasis_problems import slam
 
@@ -39,7 +39,7 @@ def test_every_cut_is_above_the_value_everywhere_and_the_first_is_tight(seed):
 @pytest.mark.parametrize("seed", range(24))
 def test_the_cut_of_any_z_is_above_the_value(seed):
     rng, instance = np.random.default_rng(seed), random_problem(seed).compile()
-    part, n = Scenarios(instance, 1).parts[0], len(instance.scenarios[0].interest)
+    part, n = ScenarioSet(instance, 1).evaluators[0], len(instance.scenarios[0].interest)
     columns = instance.criterion.matrices[0].shape[1] if instance.criterion.kind == "L" else n
     cut = part.cut_from(rng.normal(size=(instance.scenarios[0].jacobian.shape[1], columns)))
     for _ in range(10):
@@ -57,19 +57,21 @@ def test_the_shortcuts_for_large_models_give_valid_cuts(room, criterion, monkeyp
     rng, instance = np.random.default_rng(0), oa.Request(criterion=criterion).problem(room).compile()
     points = [np.append(rng.random(len(room)) ** 6, 1) for _ in range(3)]
     values = np.array([plain_value(instance, point[:-1]) for point in points])
-    part = Scenarios(instance, 1).parts[0]
+    part = ScenarioSet(instance, 1).evaluators[0]
     exact = [part.evaluate(point) for point in points]
     assert [piece.value for piece in exact] == pytest.approx(values, rel=1e-8)
 
     part.set_background(np.full(len(room), 0.1))
-    assert part.has_sketch == (criterion in ("A", "position"))
+    assert part.has_sketches == (criterion in ("A", "position"))
     for point, value in zip(points, values, strict=True):
         for cuts in (part.blended_cuts(point, 0.01, sketch) for sketch in (True, False)):
             assert (cuts @ np.transpose(points) >= values).all()
             assert cuts[0] @ point < 1.3 * value
 
-    monkeypatch.setattr(matrix_cuts, "_WIDEST_Z", 0)  # sums of squares, a few columns at a time
-    assert Scenarios(instance, 1).parts[0].evaluate(points[0]).cuts == pytest.approx(exact[0].cuts, rel=1e-6)
+    monkeypatch.setattr(column_solves, "_LARGEST_Z", 0)  # sums of squares, a few columns at a time
+    assert ScenarioSet(instance, 1).evaluators[0].evaluate(points[0]).cuts == pytest.approx(
+        exact[0].cuts, rel=1e-6
+    )
 
 
 def wide_problem(seed):
@@ -103,7 +105,7 @@ def test_cuts_recalled_from_sketches_are_valid_and_no_worse_than_the_sketches(se
     instance = problem.compile()
     points = np.array([[*np.isin(range(9), picks), 1.0] for picks in combinations(range(9), 3)])
     values = np.array([trace_value(instance, point[:-1]) for point in points])
-    part = Scenarios(instance, 1).parts[0]
+    part = ScenarioSet(instance, 1).evaluators[0]
     part.set_background(np.full(9, 1 / 3))
     sketches = np.vstack([part.blended_cuts(point, 0.1, True) for point in points[::7]])
     recalled = np.array([part.recalled_cut(point) for point in points])
@@ -138,7 +140,7 @@ def chain(rng, n, order):
 def test_a_banded_model_is_found_in_any_order_and_agrees_with_dense_algebra(criterion):
     n, weights = 560, np.array([1.0, 0.5, 2.0])
     scenario = chain(np.random.default_rng(1), n, np.random.default_rng(2).permutation(n))
-    assert analyse(scenario).size < n * n / 10
+    assert lay_out(scenario).size < n * n / 10
     matrix = (scenario.weighted(weights).T @ scenario.weighted(weights)).toarray()
     S = matrix[:n, :n] - matrix[:n, n:] @ np.linalg.solve(matrix[n:, n:], matrix[n:, :n])
     assert information(scenario, weights) == pytest.approx(S, abs=1e-9)

@@ -6,9 +6,10 @@ import pytest
 import oasis_opt as oa
 from oasis_opt.testing import plain_value
 from oasis_problems import regression
-from oasis_solvers import exchange, search
-from oasis_solvers.exchange import Exchanges, _after_exchanges
-from oasis_solvers.newton.dense import densify
+from oasis_solvers.cut_search import search
+from oasis_solvers.dense_model.scenarios import densify
+from oasis_solvers.heuristics import fedorov as exchange
+from oasis_solvers.heuristics.fedorov import Exchanges, _after_exchanges
 
 
 def exchanging(turns):

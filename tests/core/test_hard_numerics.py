@@ -7,7 +7,7 @@ import pytest
 
 import oasis_opt as oa
 from benchmarks import soak
-from oasis_opt.evaluation.evaluator import Scenarios
+from oasis_opt.evaluation.scenario_set import ScenarioSet
 from oasis_problems import slam
 
 
@@ -83,7 +83,7 @@ def test_recalled_cuts_do_not_mistake_rounding_noise_for_an_image(seed):
     shared, K = rng.integers(-3, 4, (5, 40)), rng.integers(-3, 4, (5, 2)) @ rng.integers(-3, 4, (2, 36))
     rows = rng.integers(-9, 10, (7, 6, 5)) * [2.0**-12, 1, 1, 1, 1]
     s = oa.Selection(oa.Model.from_jacobians(rows @ shared))
-    part = Scenarios(oa.Problem(oa.Maximize(oa.L(s, shared.T @ K))).compile(), 1).parts[0]
+    part = ScenarioSet(oa.Problem(oa.Maximize(oa.L(s, shared.T @ K))).compile(), 1).evaluators[0]
     part.set_background(np.full(7, 0.4))
     picks = list(map(list, combinations(range(7), 3)))
     roots = (np.linalg.qr(rows[chosen].reshape(-1, 5), mode="r") for chosen in picks)

@@ -13,8 +13,9 @@ from oasis_opt.plugins import solver_plugins
 from oasis_opt.solving.clock import Clock
 from oasis_opt.testing import brute_force, check_solver, faults, plain_value, random_problem
 from oasis_problems import slam
-from oasis_solvers import rounding, search_table
+from oasis_solvers.cut_search import table as search_table
 from oasis_solvers.enumeration import count_selections
+from oasis_solvers.heuristics import rounding
 
 SOLVERS = [
     "auto",

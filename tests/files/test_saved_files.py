@@ -66,11 +66,12 @@ DAMAGE = [
     ({"attribute1": last(9)}, {}, "run from 0 to 3"),
     ({}, {"names": list("abcda")}, "duplicate candidate name 'a'"),
     ({}, {"names": [1, 2, 3, 4, 5]}, "names must be a list of texts"),
-    ({}, {"criterion": {"kind": "T", "name": "T"}}, "unknown kind of criterion"),
-    ({}, {"criterion": {"kind": "D", "name": "E"}}, "is named 'E'"),
+    ({}, {"criterion": {"kind": "T", "name": "T", "combine": "mean"}}, "unknown kind of criterion"),
+    ({}, {"criterion": {"kind": "D", "name": "D", "combine": "best"}}, "unknown way to combine"),
+    ({}, {"criterion": {"kind": "D", "name": "E", "combine": "mean"}}, "is named 'E'"),
     ({}, {"scenarios": [{"name": "", "columns": 10**12}]}, "the limit is"),
     ({}, {"format": "oasis-opt certificate"}, "not a saved instance"),
-    ({}, {"version": 2, "names": None}, "newer oasis-opt"),
+    ({}, {"version": 99, "names": None}, "newer oasis-opt"),
 ]
 
 
@@ -157,12 +158,12 @@ def test_a_certificate_keeps_the_first_hints_that_fit(tmp_path):
 def test_a_newer_version_of_any_file_is_refused(name, tmp_path, oasis):
     path = shutil.copytree(FIXTURE, tmp_path / "run") / name
     if name.endswith(".npz"):
-        rewrite(path, version=2)
+        rewrite(path, version=99)
     else:
-        path.write_text('{"version": 2}')
+        path.write_text('{"version": 99}')
     done = oasis("verify", path.parent)
     assert done.returncode == 2
-    assert f"{name}: written in format version 2 by a newer oasis-opt" in done.stderr
+    assert f"{name}: written in format version 99 by a newer oasis-opt" in done.stderr
 
 
 @pytest.mark.parametrize(

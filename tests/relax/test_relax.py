@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import oasis_opt as oa
-from oasis_solvers import relax
+from oasis_solvers.relaxation import optimum
+from oasis_solvers.relaxation.newton import method
 
 CONSTRAINTS = {
     "count": lambda s: [s.count() == 8],
@@ -17,7 +18,7 @@ CONSTRAINTS = {
 @pytest.fixture
 def newton_only(monkeypatch):
     monkeypatch.setattr(
-        relax, "solve_relaxation", lambda *_, **__: pytest.fail("fell back on cutting planes")
+        optimum, "by_cutting_planes", lambda *_, **__: pytest.fail("fell back on cutting planes")
     )
 
 
@@ -102,8 +103,8 @@ def test_a_scenario_that_is_always_blind_halves_the_value():
 def test_cutting_planes_reach_the_same_optimum_where_a_model_is_too_large(monkeypatch):
     problem, _ = random_problem(2, "A", 20)
     expected = problem.relax().relaxed_value
-    monkeypatch.setattr(relax, "_MOST_VARIABLES", 4)
-    assert not relax.fits(problem.compile())
+    monkeypatch.setattr(method, "_MOST_VARIABLES", 4)
+    assert not method.newton_applies(problem.compile())
     assert problem.relax().relaxed_value == pytest.approx(expected, rel=2e-6)
 
 

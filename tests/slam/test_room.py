@@ -66,7 +66,7 @@ def test_position_error_is_pooled_from_the_variances():
     ]
     solution = problem_of(model, slam.position).evaluate(chosen)
     assert solution.metrics["position_rmse_m"] == pytest.approx(np.sqrt(np.mean(variances)), rel=1e-7)
-    assert solution.value == pytest.approx(np.mean(np.reciprocal(variances)), rel=1e-7)
+    assert solution.value == pytest.approx(1 / np.mean(variances), rel=1e-7)
 
 
 def test_mount_angles_are_urdfs():

@@ -44,7 +44,7 @@ def rogues(tmp_path, monkeypatch):
 @pytest.fixture
 def no_figures(monkeypatch):
     """Spares the drawing, in tests that are about rows and files."""
-    from oasis_opt.reports import study_report
+    from oasis_opt.studies.report import page as study_report
 
     monkeypatch.setattr(
         study_report, "study_plates", lambda comparison: {row["part"]: [] for row in comparison.rows}

@@ -139,7 +139,7 @@ def test_the_saved_study_of_the_first_release_opens():
 @pytest.mark.parametrize(
     ("name", "old", "new", "words"),
     [
-        ("study.json", '"version": 1', '"version": 2', "version 2.*Upgrade"),
+        ("study.json", '"version": 1', '"version": 99', "version 99.*Upgrade"),
         ("study.json", '"runs"', '"rums"', "damaged: runs"),
         ("rows.jsonl", '"k": 3', '"k": "three"', "line 5: k"),
     ],

@@ -1,0 +1,95 @@
+"""The whole problem as a cone program in CVXPY, and the way back from its dual to a cut's Z.
+
+Each scenario is written in a basis in which I is about the identity, since cone solvers need data of one
+scale.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+
+from oasis_opt.arrays import Floats, Sparse
+from oasis_opt.criteria import formula_of
+from oasis_opt.errors import InputError
+from oasis_opt.limits import Limit
+from oasis_opt.standard.instance import Instance
+from oasis_opt.standard.region import Region
+from oasis_opt.standard.scenario import Scenario
+
+SMALL = 64  # Up to so many variables a dense basis is used, and a cone solver copes with the whole program.
+_PRODUCTS = Limit(100_000_000, "terms in the cone program", "Use a smaller model, or another solver.")
+
+
+@dataclass(frozen=True)
+class ConeProgram:
+    """The objective of `problem` is the value. After a solve, `lifts()` gives a Z for each scenario."""
+
+    problem: Any
+    weights: Any
+    unit: float  # A typical value.
+    lifts: Callable[[], list[Floats]]
+
+
+def linear_rows(region: Region, w: Any) -> list[Any]:
+    total, least, most = cp.sum(w), region.least, region.most
+    count = [total == least] if least == most else [total >= least, total <= most]
+    rows = [w >= region.lower, w <= region.upper, *count]
+    for sign, side in ((-1.0, region.row_lower), (1.0, region.row_upper)):
+        if len(held := np.flatnonzero(np.isfinite(side))):
+            rows.append((sign * region.rows[held]) @ w <= sign * side[held])
+    return rows
+
+
+def cone_program(instance: Instance, integer: bool = False) -> ConeProgram:
+    w = cp.Variable(instance.size, name="w", integer=integer)
+    rows = linear_rows(instance.constraints.region, w)
+    typical = instance.upper * max(instance.constraints.count_range[1], 1) / max(instance.upper.sum(), 1)
+    bases, cones = [], []
+    t = cp.Variable(len(instance.scenarios), nonneg=True)
+    for index, scenario in enumerate(instance.scenarios):
+        bases.append(basis := _basis(scenario, typical))
+        formula = formula_of(instance.criterion, index, len(scenario.interest))
+        embedding = basis[scenario.interest].T.toarray()
+        try:
+            cones.append(formula.cone(cp, embedding, _information(scenario, basis, w), t[index]))
+        except NotImplementedError:
+            raise InputError(f"the criterion {instance.criterion.name} has no cone program") from None
+        rows += cones[-1].constraints
+    units = np.array([cone.unit for cone in cones])
+    unit = float(instance.combination.value(units))
+    value = unit * instance.combination.expression(cp, cp.multiply(units / unit, t))
+
+    def lifts() -> list[Floats]:
+        return [np.asarray(basis @ cone.dual_z()) for basis, cone in zip(bases, cones, strict=True)]
+
+    return ConeProgram(cp.Problem(cp.Maximize(value), rows), w, unit, lifts)
+
+
+def _basis(scenario: Scenario, typical: Floats) -> Sparse:
+    jacobian = scenario.weighted(typical)
+    lengths = np.sqrt(jacobian.multiply(jacobian).sum(axis=0))
+    basis = sparse.diags_array(1 / np.where(lengths > 0, lengths, 1.0), format="csr")
+    if len(lengths) > SMALL:
+        return basis
+    values, vectors = np.linalg.eigh(((jacobian @ basis).T @ (jacobian @ basis)).toarray())
+    return sparse.csr_array(basis @ (vectors / np.sqrt(np.where(values > 1e-13, values, 1.0))))
+
+
+def _information(scenario: Scenario, basis: Sparse, w: Any) -> Any:
+    """Bᵀ I(w) B. Each row of J B adds the products of its entries to its owner's column of a linear map."""
+    rows, size = sparse.csr_array(scenario.jacobian @ basis), basis.shape[1]
+    lengths = np.diff(rows.indptr).astype(np.int64)
+    _PRODUCTS.check(int(lengths @ lengths))
+    row = np.repeat(np.arange(len(lengths)), lengths**2)
+    within = np.arange(len(row)) - np.repeat(np.cumsum(lengths**2) - lengths**2, lengths**2)
+    left, right = (rows.indptr[row] + part for part in np.divmod(within, lengths[row]))
+    entry = rows.indices[left].astype(np.int64) * size + rows.indices[right]
+    owner = scenario.owner[row] % (w.size + 1)
+    linear = sparse.csc_array(
+        (rows.data[left] * rows.data[right], (entry, owner)), shape=(size * size, w.size + 1)
+    )
+    return cp.reshape(linear @ cp.hstack([w, np.ones(1)]), (size, size), order="C")

@@ -1,0 +1,133 @@
+"""Where each entry of a scenario's information matrix is kept.
+
+Variables get *places*: those of interest first, padded to whole tiles of eight, then the nuisance variables
+block by block. One flat buffer holds the upper triangle within its envelope, and later its Cholesky factor:
+
+    entry (p, q), both of interest, p ≤ q      at start[p] + q, for q below reach[p // 8]
+    entry (r, q), r nuisance, q of interest    at start[r] + q, for q in the span of r's block
+    entry (r, t), both in one nuisance block   at inner[r] + t
+
+A room fills its envelope, and a long drive is a narrow band: the same code is dense or banded as needed.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from oasis_opt.arrays import Ints
+from oasis_opt.compiling import IndexTable, Indices, Indices32, kernel
+from oasis_opt.factorisation.images import csr_of
+from oasis_opt.factorisation.simd import LANES
+from oasis_opt.standard.scenario import Scenario
+
+_WORTH_REORDERING = 500  # With fewer variables of interest, even a dense factor is quick.
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    place: Ints  # The place of each column of the Jacobian.
+    column: Ints  # The column at each place, or -1 for padding.
+    start: Ints  # By place: where its row would begin, if it had an entry for every variable of interest.
+    inner: Ints  # By nuisance place: the same for the entries within its block.
+    reach: Ints  # By tile of eight rows: the end of its envelope.
+    blocks: Ints  # By block: its first place, its end, and the ends of its span (the places that it touches).
+    near: Ints  # By tile: the range of blocks whose span may hold it.
+    size: int
+
+    @property
+    def width(self) -> int:
+        """The number of variables of interest, with their padding."""
+        return LANES * len(self.reach)
+
+
+def lay_out(scenario: Scenario) -> Layout:
+    """The layout in the user's order of variables or, if that is smaller, in reverse Cuthill-McKee order."""
+    layout = _in_order(scenario, scenario.interest)
+    bandwidth = (layout.reach - LANES * np.arange(len(layout.reach))).mean()
+    if layout.width > _WORTH_REORDERING and bandwidth > layout.width / 6:
+        return min(layout, _in_order(scenario, _narrow_order(scenario)), key=lambda each: each.size)
+    return layout
+
+
+def _in_order(scenario: Scenario, order: Ints) -> Layout:
+    block_of = scenario.blocks
+    tiles = -(-len(order) // LANES)
+    width = LANES * tiles
+    place = np.zeros(len(block_of), np.int64)
+    place[order] = np.arange(len(order))
+
+    reach = LANES * np.arange(1, tiles + 1)
+    spans = np.tile([width, 0], (block_of.max() + 1, 1))
+    _find_spans(*csr_of(scenario.jacobian)[:2], place, block_of, reach, spans)
+    spans[:, 0] = spans.min(axis=1)
+    np.maximum.at(reach, spans[:, 0] // LANES, spans[:, 1])
+    reach = np.maximum.accumulate(reach)
+
+    by_span = np.argsort(spans[:, 0], kind="stable")
+    spans = spans[by_span]
+    nuisance = np.flatnonzero(block_of >= 0)
+    rank = np.argsort(by_span)[block_of[nuisance]]
+    nuisance, rank = nuisance[np.argsort(rank, kind="stable")], np.sort(rank)
+    place[nuisance] = width + np.arange(len(nuisance))
+    sizes = np.bincount(rank, minlength=len(spans))
+    ends = width + np.cumsum(sizes)
+
+    corner = LANES * np.arange(tiles)
+    first = np.concatenate([np.repeat(corner, LANES), spans[rank, 0], (ends - sizes)[rank]])
+    last = np.concatenate([np.repeat(reach, LANES), spans[rank, 1], ends[rank]])
+    origin = np.cumsum(last - first) - last
+    places = width + len(nuisance)
+    near = (
+        np.searchsorted(np.maximum.accumulate(spans[:, 1]), corner, "right"),
+        spans[:, 0].searchsorted(corner, "right"),
+    )
+    return Layout(
+        place=place,
+        column=np.concatenate([order, np.full(width - len(order), -1), nuisance]).astype(np.int64),
+        start=origin[:places],
+        inner=np.concatenate([np.zeros(width, np.int64), origin[places:]]),
+        reach=reach,
+        blocks=np.ascontiguousarray(np.column_stack([ends - sizes, ends, spans])),
+        near=np.ascontiguousarray(np.column_stack(near)),
+        size=int((last - first).sum()),
+    )
+
+
+def _narrow_order(scenario: Scenario) -> Ints:
+    from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+    jacobian, n = scenario.jacobian, len(scenario.interest)
+    node = scenario.blocks + n  # a nuisance block is one node of the graph
+    node[scenario.interest] = np.arange(n)
+    touched = sparse.csr_array(
+        (np.ones(jacobian.nnz, bool), node[jacobian.indices], jacobian.indptr),
+        shape=(jacobian.shape[0], node.max() + 1),
+    )
+    order = reverse_cuthill_mckee(sparse.csr_array(touched.T @ touched), symmetric_mode=True)
+    return np.asarray(scenario.interest[order[order < n]])
+
+
+@kernel
+def _find_spans(
+    indptr: Indices32,
+    indices: Indices32,
+    place: Indices,
+    block_of: Indices,
+    reach: Indices,
+    spans: IndexTable,
+) -> None:
+    for row in range(len(indptr) - 1):
+        low, high, block = len(place), -1, -1
+        for entry in range(indptr[row], indptr[row + 1]):
+            column = indices[entry]
+            if block_of[column] < 0:
+                low, high = min(low, place[column]), max(high, place[column])
+            else:
+                block = block_of[column]
+        if high >= 0:
+            end = (high // LANES + 1) * LANES
+            reach[low // LANES] = max(reach[low // LANES], end)
+            if block >= 0:
+                spans[block, 0] = min(spans[block, 0], low // LANES * LANES)
+                spans[block, 1] = max(spans[block, 1], end)

@@ -1,0 +1,229 @@
+"""The highest value that the stored cuts allow in a region, which is an upper bound on every selection there.
+
+That is a linear program in the weights w, a height t_s for each scenario, and the combined value u:
+
+    maximise u,   where   t_s ≤ cut @ (w, 1)   for each cut of scenario s,
+                          u ≤ α @ t            for each tangent plane α of the way to combine scenarios,
+                          w is in the region.
+
+We never trust the LP solver's objective. We take only its multipliers, mix the cuts and the side rows into
+one cut with them, and maximise that cut over the box ourselves. Any multipliers give a valid bound in this
+way, so an LP that is inaccurate or unfinished gives a weaker bound and never a wrong one.
+
+Most cuts are irrelevant, so a row enters the LP only when the latest answer breaks it, and idle rows leave.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from oasis_opt.arrays import Floats
+from oasis_opt.solving.cut_pool import CutPool, Origin
+from oasis_opt.solving.highs import OPTIMAL, add_rows, region_model
+from oasis_opt.standard.combination import mix_cuts
+from oasis_opt.standard.region import Region
+
+_STEEPEST = 1e6  # A cut with entries this much larger than its scenario's unit upsets the LP solver.
+_RESCALE_BELOW = 1e-2  # The LP is built again when the bound has fallen to this share of its unit.
+_HEIGHT_CAP = 100.0  # In units, for each scenario. It keeps the LP bounded while a scenario has no cut.
+_ROWS_PER_ROUND = 6  # So many broken cuts of each scenario enter at a time.
+_MOST_TANGENT_ROUNDS = 25  # Tangents close in on a curved combination slowly, and later calls can go on.
+_BROKEN = 1e-8  # A row that is broken by a smaller share of the bound is not worth adding.
+_ROUNDING = 1e-13  # The share by which the mixed cut is raised, for the rounding of its sums.
+
+
+class _Cut(NamedTuple):
+    scenario: int
+    coefficients: Floats
+    origin: Origin
+
+
+class CutLP:
+    def __init__(self, region: Region, pool: CutPool, start: Floats) -> None:
+        self._region, self._pool = region, pool
+        self.bound = np.inf
+        self.weights = start  # The LP's latest answer.
+        self.mixed: Floats | None = None  # The mix of cuts and side rows that gives `bound`.
+        self.origins: list[Origin] = []  # Those of the cuts in that mix.
+        self._rows: list[_Cut | Floats] = []  # The cuts and the tangents in the LP, in its order.
+        self._unit = 0.0  # The LP measures u in this unit, and each t_s in one of its own.
+
+    def tighten(self, time_left: Callable[[], float]) -> None:
+        """Lower the bound as far as the pool's cuts allow. With no time left, use one cut per scenario."""
+        if not self._pool.origins:
+            return
+        if self.mixed is None:
+            lowest = self._lowest_cuts()
+            self._rows = [*lowest, self._offer_alone(lowest)]
+        tangent_rounds = 0
+        while 0 < self.bound < np.inf and time_left() and tangent_rounds < _MOST_TANGENT_ROUNDS:
+            if not _RESCALE_BELOW * self._unit < self.bound <= self._unit:
+                self._rebuild()
+            elif broken := self._broken_cuts() + self._broken_tangents():
+                tangent_rounds += not isinstance(broken[0], _Cut)
+                self._drop_idle_rows()
+                self._add(broken)
+            else:
+                break
+            if not self._solve(time_left()):
+                break
+
+    def offer_cuts(self, cuts: Floats, origin: Origin) -> None:
+        """Bound by one cut per scenario, without the LP. For a relaxation's dual, that is often as good."""
+        self._offer_alone([_Cut(scenario, cut, origin) for scenario, cut in enumerate(cuts)])
+
+    def vertex(self, gains: Floats) -> Floats:
+        """The weights that maximise gains @ w in the region."""
+        region = self._region
+        if not region.side_row_count:
+            return region.fill(gains)
+        model, size = self._model_without_cuts, len(gains)
+        model.changeColsCost(size, np.arange(size, dtype=np.int32), -gains / (np.abs(gains).max() or 1.0))
+        model.run()
+        solved = model.getModelStatus() == OPTIMAL
+        return np.clip(model.getSolution().col_value, region.lower, region.upper) if solved else self.weights
+
+    @cached_property
+    def _model_without_cuts(self) -> Any:
+        return region_model(self._region)
+
+    # Keeping the LP's rows.
+
+    def _rebuild(self) -> None:
+        """Start a new LP whose unit is the present bound, with the rows that the old one had."""
+        scenarios = len(self._pool.cuts)
+        self._unit = self.bound
+        self._units = np.maximum(self._pool.heights(self.weights).min(axis=1), self.bound)
+        self._model = model = region_model(self._region)
+        model.setOptionValue("presolve", "off")
+        caps = np.append(np.full(scenarios, _HEIGHT_CAP * scenarios), np.inf)
+        model.addVars(scenarios + 1, np.zeros(scenarios + 1), caps)
+        model.changeColCost(model.getNumCol() - 1, -1.0)
+        rows, self._rows = self._rows, []
+        self._add([row for row in rows if not isinstance(row, _Cut) or self._is_well_scaled(row)])
+
+    def _is_well_scaled(self, cut: _Cut) -> bool:
+        steepest = cut.coefficients[:-1][self._region.upper > 0].max(initial=cut.coefficients[-1])
+        return bool(steepest < _STEEPEST * self._units[cut.scenario])
+
+    def _add(self, rows: Sequence[_Cut | Floats]) -> None:
+        size, usable = len(self.weights), self._region.upper > 0
+        matrix, sides = np.zeros((len(rows), size + len(self._units) + 1)), np.zeros(len(rows))
+        for place, row in enumerate(rows):
+            if isinstance(row, _Cut):
+                scaled = row.coefficients / self._units[row.scenario]
+                matrix[place, :size], sides[place] = -scaled[:-1] * usable, scaled[-1]
+                matrix[place, size + row.scenario] = 1.0
+            else:
+                matrix[place, size:] = np.append(-np.minimum(row * self._units / self._unit, _STEEPEST), 1.0)
+        add_rows(self._model, matrix, np.full(len(rows), -np.inf), sides)
+        self._rows += rows
+
+    def _broken_cuts(self) -> list[_Cut | Floats]:
+        """The pool's cuts that the LP's answer breaks most, and that it does not have yet."""
+        pool, found = self._pool, list[_Cut | Floats]()
+        held = {_fingerprint(row) for row in self._rows if isinstance(row, _Cut)}
+        for scenario, heights in enumerate(pool.heights(self.weights)):
+            broken = np.flatnonzero(heights < self._heights[scenario] - _BROKEN * self.bound)
+            deepest = broken[np.argsort(heights[broken], kind="stable")]
+            cuts = (_Cut(scenario, pool.cuts[scenario, c].copy(), pool.origins[c]) for c in deepest)
+            usable = islice(filter(self._is_well_scaled, cuts), _ROWS_PER_ROUND)
+            found += [cut for cut in usable if _fingerprint(cut) not in held]
+        return found
+
+    def _broken_tangents(self) -> list[_Cut | Floats]:
+        """The tangent at the LP's heights, and the lowest of those at the points that were evaluated."""
+        stored = self._pool.multipliers
+        offered = (
+            self._pool.combination.multipliers(self._heights),
+            stored[:, (self._heights @ stored).argmin()],
+        )
+        return [
+            tangent.copy()
+            for tangent in offered
+            if tangent @ self._heights < self._objective - _BROKEN * self.bound
+            and not any(np.array_equal(tangent, row) for row in self._rows if not isinstance(row, _Cut))
+        ]
+
+    def _drop_idle_rows(self) -> None:
+        """The pool still has the cuts, and a small LP is a quick one."""
+        if len(self._rows) < 40 + 3 * np.count_nonzero(self._duals):
+            return
+        idle = (self._duals == 0) & (self._slacks > max(np.median(self._slacks), 10 * _BROKEN))
+        first = 1 + self._region.side_row_count
+        self._model.deleteRows(int(idle.sum()), (first + np.flatnonzero(idle)).astype(np.int32))
+        self._rows = [row for row, gone in zip(self._rows, idle, strict=True) if not gone]
+
+    # From the LP's answer to a bound.
+
+    def _solve(self, seconds: float) -> bool:
+        model, size, first = self._model, len(self.weights), 1 + self._region.side_row_count
+        for _ in range(2):  # A basis that has gone bad is thrown away once.
+            model.setOptionValue("time_limit", model.getRunTime() + min(seconds, 1e6))
+            model.run()
+            if model.getModelStatus() == OPTIMAL:
+                break
+            model.clearSolver()
+            seconds = min(seconds, 0.2)
+        else:
+            self._unit = 0.0  # The next call builds a new LP.
+            return False
+        answer = model.getSolution()
+        point, duals = np.array(answer.col_value), -np.array(answer.row_dual)
+        self.weights = np.clip(point[:size], self._region.lower, self._region.upper)
+        self._heights = np.maximum(point[size:-1], 0.0) * self._units
+        self._objective, self._duals = point[-1] * self._unit, np.maximum(duals[first:], 0.0)
+        sides = [
+            r.coefficients[-1] / self._units[r.scenario] if isinstance(r, _Cut) else 0 for r in self._rows
+        ]
+        self._slacks = np.array(sides) - np.array(answer.row_value[first:])
+        self._offer_duals(prices=duals[1:first] * self._unit)
+        return True
+
+    def _offer_duals(self, prices: Floats) -> None:
+        """A weighted mean of tangents is a tangent, and a weighted mean of a scenario's cuts is a cut."""
+        used = [(row, share) for row, share in zip(self._rows, self._duals, strict=True) if share > 0]
+        tangents = [(row, share) for row, share in used if not isinstance(row, _Cut)]
+        if not tangents:
+            return
+        multipliers = np.average([row for row, _ in tangents], 0, [share for _, share in tangents])
+        cuts = [(row, share) for row, share in used if isinstance(row, _Cut)]
+        if missing := set(np.flatnonzero(multipliers).tolist()) - {cut.scenario for cut, _ in cuts}:
+            cuts += [(cut, 1.0) for cut in self._lowest_cuts() if cut.scenario in missing]
+        scenario, shares = np.array([cut.scenario for cut, _ in cuts]), np.array([share for _, share in cuts])
+        shares *= multipliers[scenario] / np.bincount(scenario, shares)[scenario]
+        self._offer([cut for cut, _ in cuts], shares, prices)
+
+    def _offer_alone(self, cuts: list[_Cut]) -> Floats:
+        """Offer one cut per scenario, mixed as suits the most that each allows. Gives the multipliers."""
+        region, multipliers = self._region, np.ones(1)
+        if len(cuts) > 1:
+            highest = [c[:-1] @ region.fill(c[:-1]) + c[-1] for _, c, _ in cuts]
+            multipliers = self._pool.combination.multipliers(np.array(highest))
+        self._offer(cuts, multipliers, np.zeros(region.side_row_count))
+        return multipliers
+
+    def _offer(self, cuts: list[_Cut], shares: Floats, prices: Floats) -> None:
+        """Bound by this mix of cuts, with any prices on the side rows. Keep it if it is the best so far."""
+        region, mixed = self._region, mix_cuts(shares, np.array([cut.coefficients for cut in cuts]))
+        sides = np.where(prices > 0, region.row_upper, region.row_lower)
+        prices, sides = (np.where(np.isfinite(sides), part, 0.0) for part in (prices, sides))
+        gains = mixed[:-1] - region.rows.T @ prices if prices.any() else mixed[:-1]
+        vertex = region.fill(gains)
+        size_of_terms = mixed[-1] + np.abs(prices) @ (np.abs(sides) + region.most)
+        constant = mixed[-1] + prices @ sides + _ROUNDING * size_of_terms
+        bound = constant + gains @ vertex + _ROUNDING * (mixed[:-1] @ vertex)
+        if bound < self.bound:
+            self.bound, self.mixed = max(float(bound), 0.0), np.append(gains, constant)
+            self.origins = [cut.origin for cut in cuts]
+
+    def _lowest_cuts(self) -> list[_Cut]:
+        pool, lowest = self._pool, self._pool.heights(self.weights).argmin(axis=1)
+        return [_Cut(s, pool.cuts[s, c].copy(), pool.origins[c]) for s, c in enumerate(lowest)]
+
+
+def _fingerprint(cut: _Cut) -> tuple[Any, ...]:
+    return cut.scenario, cut.origin, cut.coefficients[0], cut.coefficients[-1], cut.coefficients.sum()

@@ -1,0 +1,81 @@
+"""The record of a run: its best selections, its bounds and its clock. Every claim comes from here."""
+
+import numpy as np
+
+from oasis_opt.arrays import Floats
+from oasis_opt.solving.clock import Clock
+from oasis_opt.solving.scoring import Scored
+from oasis_opt.solving.settings import Progress, Settings
+
+TIE = 1e-9  # Values that differ by a smaller share are equal, and the lowest indices win.
+_REPORT_EVERY = 0.1  # Seconds between calls of the user's `progress`.
+
+
+class Record:
+    """Every feasible selection is in one of three sets, and each set has its own bound.
+
+    - Those in `ranking`: the best `top` that were submitted. Their ceilings bound them.
+    - Those that were submitted but are not ranked. `unranked_ceiling` bounds them.
+    - Those that were never submitted. `search_bound` bounds them, once a search has finished.
+
+    `cut_bound` holds for all three, and for fractional weights too.
+    """
+
+    def __init__(self, settings: Settings, clock: Clock) -> None:
+        self.settings, self.clock = settings, clock
+        self.ranking: list[Scored] = []  # The best comes first.
+        self.to_beat = 0.0  # The value of the last place, once the ranking is full. A tie never lowers it.
+        self.unranked_ceiling = 0.0
+        self.search_bound = np.inf
+        self.cut_bound = np.inf
+        self.relaxed: tuple[Floats, float] | None = None  # The best feasible weights, and their value.
+        self.warnings: list[str] = []
+        self.history: list[tuple[float, float | None, float | None]] = []
+        self._reported_at = -np.inf
+
+    @property
+    def value(self) -> float:
+        return self.ranking[0].value if self.ranking else 0.0
+
+    @property
+    def bound(self) -> float:
+        """An upper bound on every feasible selection."""
+        return max(self.rest_bound, max((scored.ceiling for scored in self.ranking), default=0.0))
+
+    @property
+    def rest_bound(self) -> float:
+        """An upper bound on every feasible selection that is not ranked."""
+        return min(self.cut_bound, max(self.search_bound, self.unranked_ceiling))
+
+    def may_rank(self, scored: Scored) -> bool:
+        return scored.ceiling >= self.to_beat * (1 - TIE)
+
+    def submit(self, scored: Scored) -> None:
+        """Rank a feasible selection. Of those with the value 0, at most one is kept."""
+        ranking, top = self.ranking, self.settings.top
+        if any(known.key == scored.key for known in ranking):
+            return
+        place = len(ranking)
+        while place and _precedes(scored, ranking[place - 1]):
+            place -= 1
+        ranking.insert(place, scored)
+        while len(ranking) > top or (len(ranking) > 1 and not ranking[-1].value):
+            self.unranked_ceiling = max(self.unranked_ceiling, ranking.pop().ceiling)
+        if len(ranking) == top:
+            self.to_beat = max(self.to_beat, ranking[-1].value)
+
+    def note_progress(self, evaluations: int) -> None:
+        """Add any change to the history, and tell the user now and then."""
+        seconds, bound = self.clock.seconds, self.bound
+        now = (self.value if self.ranking else None, bound if bound < np.inf else None)
+        if not self.history or self.history[-1][1:] != now:
+            self.history.append((seconds, *now))
+        if self.settings.progress and seconds > self._reported_at + _REPORT_EVERY:
+            self._reported_at = seconds
+            self.settings.progress(Progress(seconds, evaluations, *now))
+
+
+def _precedes(scored: Scored, other: Scored) -> bool:
+    if abs(scored.value - other.value) <= TIE * other.value:
+        return scored.key < other.key and scored.value > 0
+    return scored.value > other.value

@@ -1,0 +1,100 @@
+"""What the user asks of a solver, and the checks that it passes before the clock starts."""
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from numbers import Integral, Real
+from typing import Any
+
+from oasis_opt.errors import InputError, unknown
+from oasis_opt.plugins import Solver
+from oasis_opt.standard.instance import Instance
+
+_FINEST_GAP = 1e-8  # Values are not known more finely than this.
+_MOST_RANKED = 100_000
+
+
+@dataclass(frozen=True)
+class Progress:
+    seconds: float
+    evaluations: int
+    value: float | None
+    upper_bound: float | None
+
+
+@dataclass(frozen=True)
+class Settings:
+    time_limit: float
+    gap: float
+    top: int
+    seed: int
+    threads: int
+    options: Mapping[str, Any]
+    progress: Callable[[Progress], None] | None
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def refusal(plugin: Solver, instance: Instance, options: Mapping[str, Any], top: int = 1) -> str | None:
+    """Why this solver cannot take the instance, or None if it can."""
+    if instance.criterion.kind not in plugin.criteria:
+        return f"it does not take the criterion {instance.criterion.name}"
+    if instance.constraints.region.side_row_count and not plugin.side_constraints:
+        return "it takes no budgets, groups or other side constraints"
+    if instance.upper.max() > 1 and not plugin.replicates:
+        return "it takes no replicates"
+    if len(instance.scenarios) > 1 and not plugin.scenarios:
+        return "it takes one scenario only"
+    if top > 1 and not plugin.proves:
+        return "it cannot prove a list of the best selections"
+    return plugin.refuses(instance, options) if plugin.refuses else None
+
+
+def checked(settings: Settings, name: str, plugin: Solver) -> Settings:
+    """The settings with every option of the solver filled in, or an InputError."""
+    for what, number in (("the time limit", settings.time_limit), ("the gap", settings.gap)):
+        if not isinstance(number, Real) or not number >= 0:
+            raise InputError(f"{what} is {number!r}, but must be a number of 0 or more")
+    if settings.gap > 1e6:
+        raise InputError(f"the gap is {settings.gap:g}, but it is a share of the value: 0.01 means 1%")
+    for what, number, least in (
+        ("top", settings.top, 1),
+        ("the seed", settings.seed, 0),
+        ("threads", settings.threads, 1),
+    ):
+        if not isinstance(number, Integral) or number < least:
+            raise InputError(f"{what} is {number!r}, but must be a whole number of {least} or more")
+    if settings.top > _MOST_RANKED:
+        raise InputError(
+            f"top is {settings.top:,}, but the limit is {_MOST_RANKED:,}; enumerate can write every score"
+        )
+    options = dict(plugin.options)
+    for key, value in settings.options.items():
+        if key not in options:
+            raise unknown(f"option of solver {name!r}:", key, options)
+        options[key] = _like(options[key], value, key)
+    return replace(settings, gap=max(float(settings.gap), _FINEST_GAP), options=options)
+
+
+def _like(default: Any, value: Any, key: str) -> Any:
+    """`value` in the type of the option's default. Numbers are not negative."""
+    if isinstance(default, str):
+        return os.fspath(value) if isinstance(value, os.PathLike) else str(value)
+    if isinstance(default, bool):
+        if not isinstance(value, bool):
+            raise InputError(f"option {key} is {value!r}, but must be true or false")
+    elif isinstance(default, int | float):
+        whole = isinstance(default, int)
+        if (
+            isinstance(value, bool)
+            or not isinstance(value, Real)
+            or not 0 <= float(value) < 1e18
+            or (whole and value % 1)
+        ):
+            raise InputError(
+                f"option {key} is {value!r}, but must be a {'whole ' if whole else ''}number of 0 or more"
+            )
+        return type(default)(value)  # type: ignore[call-overload]
+    return value

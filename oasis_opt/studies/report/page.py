@@ -1,0 +1,134 @@
+"""The files of a study's report: the page, its figures and the tidy tables."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from oasis_opt.errors import InputError
+from oasis_opt.files.tables import csv_text
+from oasis_opt.language.model import Model
+from oasis_opt.language.sources import load
+from oasis_opt.reports.page import Page, Plate, Section, page_files
+from oasis_opt.reports.wording import duration
+from oasis_opt.studies.job import Row
+from oasis_opt.studies.report import figures as draw
+from oasis_opt.studies.report.tables import fault_lines, study_tables
+from oasis_opt.studies.summary import column, grouped
+
+if TYPE_CHECKING:
+    from oasis_opt.studies.comparison import Comparison
+
+_MOST_WARNINGS, _MOST_PICKERS = 20, 6
+_MEDIANS = "Lines are medians over the seeds, and bands hold the middle half."
+
+
+def study_files(comparison: Comparison) -> dict[str, bytes | str]:
+    tables = {"rows.csv": comparison.table(), "summary.csv": comparison.summary()}
+    texts = {
+        name: csv_text(list(lines[0]), (line.values() for line in lines)) for name, lines in tables.items()
+    }
+    return texts | page_files(_page(comparison))
+
+
+def _page(comparison: Comparison) -> Page:
+    rows, faults = comparison.rows, fault_lines(comparison.rows)
+    tables, plates = study_tables(comparison), study_plates(comparison)
+    versions = dict.fromkeys(f"{name} {version}" for row in rows for name, version in row["versions"].items())
+    if len(faults) > _MOST_WARNINGS:
+        faults[_MOST_WARNINGS:] = [f"And {len(faults) - _MOST_WARNINGS} more: see rows.csv."]
+    return Page(
+        title=comparison.title,
+        lead="Every selection was scored again by the harness, and every bound was held against every value.",
+        facts={
+            "runs": f"{len(rows):,}",
+            "problems": f"{len(grouped(rows, 'problem')):,}",
+            "proved": f"{sum(row['proved'] for row in rows):,}",
+            "failed": f"{sum(row['status'] == 'failed' for row in rows):,}",
+            "wrong claims": f"{sum(bool(row['flags']) for row in rows):,}",
+            "solvers' CPU time": duration(column(rows, "cpu_seconds").sum()),
+        },
+        warnings=faults,
+        sections=[Section(part, tables[part], plates[part]) for part in tables],
+        footer=[f"Each run had one thread. The rows are in rows.csv. Versions: {', '.join(versions)}."],
+    )
+
+
+def study_plates(comparison: Comparison) -> dict[str, list[Plate]]:
+    """Each part's figures, with stems that differ."""
+    styles = draw.styles_of([row["label"] for row in comparison.rows])
+    plates: dict[str, list[Plate]] = {}
+    stems: set[str] = set()
+    for (part,), rows in grouped(comparison.rows, "part").items():
+        plates[part] = []
+        for plate in (*_curves(rows, styles), *_picks(rows, comparison._paths)):
+            stem = re.sub(r"[^a-z0-9]+", "-", f"{part[:60]} {plate.stem}".lower()).strip("-")
+            stem += f"-{len(stems)}" * (stem in stems)
+            stems.add(stem)
+            plates[part].append(replace(plate, stem=stem))
+    return plates
+
+
+def _curves(rows: Sequence[Row], styles: draw.Styles) -> Iterator[Plate]:
+    error = next((key for key in draw.ERROR_NAMES if len(column(rows, key))), None)
+    criteria = grouped((row for row in rows if row["value"] is not None), "criterion")
+    about = f" {_MEDIANS}" * (len(grouped(rows, "seed")) > 1)
+    about += f" The first {draw.MOST_PANELS} cases are shown." * (
+        len(grouped(rows, "case")) > draw.MOST_PANELS
+    )
+    for (criterion,), own in criteria.items():
+        tag = criterion * (len(criteria) > 1)
+        yield Plate(
+            f"value {tag}", draw.value_figure(own, styles), f"Criterion {criterion} against K.{about}"
+        )
+        if error and (len(criteria) == 1 or len(grouped(own, "label")) > 1):
+            caption = f"Position error against K, by criterion {criterion}; none for a blind rig.{about}"
+            yield Plate(f"rmse {tag}", draw.error_figure(own, styles, error), caption)
+            caption = "The position error against the value, with a point for each run."
+            yield Plate(f"value-rmse {tag}", draw.value_error_figure(own, styles, error), caption)
+        if len(column(own, "upper_bound")):
+            caption = f"How far the tightest bound on {criterion} lies above each selection.{about}"
+            yield Plate(f"gap {tag}", draw.gap_figure(own, styles), caption)
+    if error and len(criteria) > 1:
+        scored = [row for own in criteria.values() for row in own]
+        best = [max(runs, key=lambda row: row["value"]) for runs in grouped(scored, "problem").values()]
+        figure = draw.error_figure(best, draw.styles_of([name for (name,) in criteria]), error, "criterion")
+        yield Plate("criteria", figure, f"The position error of the best selection by each criterion.{about}")
+    if solved := [row for row in rows if row["solver"] and row["status"] != "declined"]:
+        caption = (
+            "Median CPU time; the share of problems on which a solver reached the best known value within a "
+            "multiple of the quickest one's time; and the share on which it came within a margin of it."
+        )
+        yield Plate("time", draw.solver_figure(solved, styles), caption)
+
+
+def _picks(rows: Sequence[Row], paths: Mapping[str, list[str]]) -> Iterator[Plate]:
+    """Cases that share their candidates are pooled."""
+    chosen = [row for row in rows if row["solver"] and row["value"] is not None]
+    several = len(grouped(chosen, "criterion")) > 1
+    pools: dict[object, tuple[Model | None, list[Row]]] = {}
+    for (case,), own in list(grouped(chosen, "case").items())[: draw.MOST_PANELS]:
+        model = _model(own, paths)
+        pools.setdefault(model.names if model else case, (model, []))[1].extend(own)
+    for model, own in pools.values():
+        pickers = list(grouped(own, "label", "criterion").items())[:_MOST_PICKERS]
+        runs = {f"{name}, {criterion}" if several else name: same for (name, criterion), same in pickers}
+        indices = {name: [row["selected"] for row in same] for name, same in runs.items()}
+        figures = model.domain.study_figures(model, indices) if model else {}
+        names = {name: [row["names"] for row in same] for name, same in runs.items()}
+        cases = "; ".join(case for (case,) in grouped(own, "case"))
+        for stem, figure in (figures or {"picks": draw.names_figure(names)}).items():
+            caption = f"How often each candidate was chosen, over every K and seed of: {cases}."
+            yield Plate(stem, figure, f"{caption} {figure.get_label()}")
+
+
+def _model(rows: Sequence[Row], paths: Mapping[str, list[str]]) -> Model | None:
+    """The model that these rows came from, unless its files have gone or changed since."""
+    try:
+        model = load(paths.get(rows[0]["source"], []), rows[0]["settings"], rows[0]["seed"]).model
+    except InputError:
+        return None
+    known = dict(enumerate(model.names))
+    return model if all([known.get(k) for k in row["selected"]] == row["names"] for row in rows) else None

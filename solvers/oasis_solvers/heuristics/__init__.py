@@ -1,0 +1,1 @@
+"""Finding good selections: starts, rounding and exchanges. Internal."""

@@ -1,0 +1,1 @@
+"""Solving the relaxation, in which the weights may be fractional. Internal."""
