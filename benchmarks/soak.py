@@ -7,12 +7,15 @@ import sys
 from collections import Counter
 from dataclasses import replace
 from itertools import product
+from unittest import mock
 
 import mpmath as mp
 import numpy as np
 
 import oasis_opt as oa
-from oasis_problems import slam
+from benchmarks.soak_problems import hard_problem
+from oasis_solvers import exact
+from oasis_solvers.tree import search
 
 mp.mp.dps = 120
 SOLVERS = (
@@ -28,105 +31,12 @@ SOLVERS = (
     "relax",
     "random",
 )
-HARDSHIPS = (
-    "all scaled",
-    "candidates scaled",
-    "columns scaled",
-    "duplicates and empties",
-    "repeated eigenvalues",
-    "nearly parallel",
-    "one blind scenario",
-)
-SCENES = ("standing still", "only turning", "landmark at a centre", "far landmark", "two parts")
 NULL = 1e-22  # the stated level below which a direction counts as rounding noise in J
 COMBINED = {
     "mean": np.mean,
     "pooled": lambda values: len(values) / sum(1 / value for value in values) if all(values) else 0.0,
     "worst": min,
 }
-
-
-def hard_problem(seed):
-    rng = np.random.default_rng(seed)
-    if seed % 25 == 24:
-        kind = SCENES[seed // 25 % len(SCENES)]
-        s = oa.Selection(_scene(rng, kind))
-        objective = (oa.E, oa.A, oa.D, slam.position)[rng.integers(4)](s)
-        return kind, oa.Problem(oa.Maximize(objective), [s.count() == rng.integers(1, 4)])
-    if seed % 10 == 5:
-        return "K in the range of a singular S", _estimable(rng)
-    kind = HARDSHIPS[seed % len(HARDSHIPS)]
-    size, n, nuisance = int(rng.integers(4, 7)), int(rng.integers(1, 4)), int(rng.choice([0, 0, 1, 2, 3]))
-    worlds = 2 if kind == "one blind scenario" else rng.choice([1, 1, 2, 3])
-    models = [
-        _model(rng, kind, size, n, nuisance, blind=world == 1 and kind == "one blind scenario")
-        for world in range(worlds)
-    ]
-    s = oa.Selection(oa.Model.from_scenarios(models), 2 if size == 4 and rng.random() < 0.5 else 1)
-    K = rng.integers(-2, 3, (n, rng.integers(1, 3))) + np.eye(n, 1) * 3
-    objective = (oa.E(s), oa.A(s), oa.D(s), oa.L(s, K))[rng.integers(4)]
-    rows = [s.count() == 2 + rng.integers(2) if rng.random() < 0.8 else rng.integers(1, 4, size) @ s <= 5]
-    if rng.random() < 0.3:
-        rows.append(rng.integers(-3, 4, size) * 2.0 ** rng.choice([-40, 0, 40]) @ s <= 0)
-    return kind, oa.Problem(oa.Maximize(objective.combined(str(rng.choice(list(COMBINED))))), rows)
-
-
-def _estimable(rng):
-    """J and K share a few directions, one of them perhaps faint. K may be wide, and a variable unseen."""
-    n, rank = int(rng.integers(2, 5)), int(rng.integers(1, 4))
-    shared = rng.integers(-2, 3, (rank, n)) + 5 * np.eye(rank, n)
-    shared[:, -1] *= rng.random() < 0.5
-    faint = np.append(np.ones(rank - 1), 2.0 ** -rng.choice([0, 0, 12, 22, 26, 30]))
-    jacobians = [rng.integers(-3, 4, (rng.integers(1, 3), rank)) * faint @ shared for _ in range(5)]
-    s, columns = oa.Selection(oa.Model.from_jacobians(jacobians)), int(rng.integers(1, 7))
-    K = shared.T @ (rng.integers(-1, 2, (rank, columns)) + 3 * np.eye(rank, columns))
-    return oa.Problem(oa.Maximize(oa.L(s, K)), [s.count() == rng.integers(1, 4)])
-
-
-def _model(rng, kind, size, n, nuisance, blind):
-    width = n + nuisance
-    jacobians = [rng.integers(-3, 4, (rng.integers(1, 4), width)).astype(float) for _ in range(size)]
-    if kind == "all scaled":
-        factor = 10.0 ** rng.choice([-6, 6])
-        jacobians = [J * factor for J in jacobians]
-    elif kind == "candidates scaled":
-        jacobians = [J * 10.0 ** rng.choice([-6, -3, 0, 0, 3, 6]) for J in jacobians]
-    elif kind == "columns scaled":
-        units = 10.0 ** rng.integers(-8, 9, width)
-        jacobians = [J * units for J in jacobians]
-    elif kind == "duplicates and empties":
-        jacobians[1], jacobians[2] = jacobians[0], np.zeros((rng.integers(2), width))
-    elif kind == "repeated eigenvalues":
-        turn = np.linalg.qr(rng.normal(size=(width, width)))[0]
-        jacobians = [turn[rng.random(width) < 0.7] * rng.integers(1, 3) for _ in jacobians]
-    elif kind == "nearly parallel" and width > 1:
-        a, b = rng.choice(width, 2, replace=False)
-        closeness = 10.0 ** -rng.integers(3, 10)
-        for J in jacobians:
-            J[:, a] = J[:, b] + closeness * J[:, a]
-    for J in jacobians if blind else []:
-        J[:, 0] = J[:, 1] if width > 1 else 0
-    return oa.Model.from_jacobians(jacobians, nuisance=range(n, width))
-
-
-def _scene(rng, kind):
-    poses = np.tile(np.eye(4), (4 if kind == "two parts" else 2, 1, 1))
-    points = rng.uniform([3, -1.5, -1.5], [6, 1.5, 1.5], (5, 3))
-    if kind == "only turning":
-        poses[1, :2, :2] = [[np.cos(0.1), -np.sin(0.1)], [np.sin(0.1), np.cos(0.1)]]
-    elif kind != "standing still":
-        poses[1, :3, 3] = rng.uniform(-0.3, 0.3, 3)
-    if kind == "two parts":
-        poses[2:, :3, 3] = poses[:2, :3, 3] + [0, 500, 0]
-        points = np.vstack([points[:4], points[:4] + np.array([0, 500, 0])])
-    if kind == "landmark at a centre":
-        points = np.vstack([points, [0, 0.1, 0], [1e-7, 0.2, 0]])
-    if kind == "far landmark":
-        points[rng.integers(2, 5) :] *= 2e5
-    reach = 50 if kind == "two parts" else 1e7
-    camera = slam.Pinhole(size=(400, 400), focal_px=100, range_m=(0, reach))
-    mounts = [slam.Mount(f"m{k}", camera, (0, 0.1 * k, 0), yaw_deg=[10 * k]) for k in range(3)]
-    return slam.simulate(mounts, slam.World(poses, points))
 
 
 class Truth:
@@ -228,8 +138,21 @@ def wrong_claims(problem, solution):
 def check(seed):
     """The hardship, the solution, and what is wrong with it."""
     kind, problem = hard_problem(seed)
-    solution = problem.solve(SOLVERS[seed % len(SOLVERS)], time_limit=0 if seed % 13 == 0 else 20)
+    solver, limit = SOLVERS[seed % len(SOLVERS)], 0 if seed % 13 == 0 else 20
+    if kind == "symmetric" or seed % 11 in (3, 7):
+        # The tree looks for symmetries at its first pause, and the start must not do its work for it.
+        with mock.patch.object(search, "_EFFORT", 1):
+            solution = problem.solve(oa.Solver(_tree_first, "the tree first", proves=True), time_limit=limit)
+    else:
+        solution = problem.solve(solver, time_limit=limit)
     return kind, solution, wrong_claims(problem, solution)
+
+
+def _tree_first(run):
+    for _ in search.Tree(run, run.centre).turns() if run.value and search.tree_applies(run) else ():
+        pass
+    if run.open_bound > run.threshold * (1 + run.tolerance / 4):
+        exact.solve(run)
 
 
 def main(count=10_000, first=0):

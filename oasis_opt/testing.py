@@ -1,7 +1,9 @@
 """The conformance suite: put any solver through small random problems whose truth is known by brute force."""
 
+import warnings
 from collections.abc import Mapping
-from itertools import product
+from dataclasses import replace
+from itertools import islice, product
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,7 @@ from oasis_opt.language.model import Model
 from oasis_opt.language.objectives import A, D, E, L, Maximize
 from oasis_opt.language.problem import Problem
 from oasis_opt.plugins import Solver, find_solver
+from oasis_opt.solving.run import Run
 from oasis_opt.solving.settings import refusal
 from oasis_opt.standard.combination import COMBINATIONS
 from oasis_opt.standard.instance import Instance
@@ -20,6 +23,7 @@ from oasis_opt.standard.solution import Solution, counts_of
 
 __all__ = ["brute_force", "check_solver", "random_problem"]
 
+_DRAWS_PER_PROBLEM = 100
 _SLACK = 1e-7  # The plain values below are no more accurate than this.
 # The problems here are well scaled, so a singular value, or a part of K along its vector, is plainly 0 or
 # not.
@@ -117,30 +121,46 @@ def check_solver(
 ) -> int:
     """Raise AssertionError at the first broken promise. Gives the number of problems that the solver took.
 
-    Each is solved twice with one seed, once with no time and, if the solver proves, for its best three.
+    Problems are drawn until the solver has taken that many, so it meets only the kinds that it declares. Each
+    is solved twice with one seed, once with no time and, if the solver proves, for its best three.
     """
     plugin = find_solver(solver) if isinstance(solver, str) else solver
-    taken = 0
-    for number in range(seed, seed + problems):
-        problem = random_problem(number)
-        if refusal(plugin, problem.compile(), {**plugin.options, **(options or {})}):
-            continue
-        taken += 1
-        truth = brute_force(problem)
-        runs: dict[str, dict[str, Any]] = {"in full": {}, "again": {}, "with no time": {"time_limit": 0}}
-        runs |= {"for the top three": {"top": 3}} if plugin.proves else {}
-        found = {how: problem.solve(solver, options=options, **settings) for how, settings in runs.items()}
-        for how, solution in found.items():
-            complete = how != "with no time"
-            for fault in faults(
-                problem, solution, truth, plugin.proves and complete, plugin.relaxes and complete
-            ):
-                raise AssertionError(f"random_problem({number}), solved {how}: {fault}")
-        if found["in full"].selected != found["again"].selected:
-            raise AssertionError(f"random_problem({number}): the same seed gave two different selections")
+    given, submissions = {**plugin.options, **(options or {})}, []
+
+    def watched(run: Run) -> None:
+        try:
+            plugin.solve(run)
+        finally:
+            submissions.append(run._record.submissions)
+
+    drawn = ((number, random_problem(number)) for number in range(seed, seed + _DRAWS_PER_PROBLEM * problems))
+    taken = list(islice((pair for pair in drawn if not refusal(plugin, pair[1].compile(), given)), problems))
+    for number, problem in taken:
+        if fault := _first_fault(replace(plugin, solve=watched), problem, options):
+            raise AssertionError(f"random_problem({number}){fault}")
     if not taken:
         raise AssertionError("the solver took none of the problems")
-    return taken
+    if submissions and not any(submissions):
+        complaint = "the solver submitted nothing, so every answer was only the run's arbitrary start"
+        if not plugin.relaxes:
+            raise AssertionError(complaint)
+        warnings.warn(complaint, stacklevel=2)
+    return len(taken)
+
+
+def _first_fault(solver: Solver, problem: Problem, options: Mapping[str, Any] | None) -> str | None:
+    truth = brute_force(problem)
+    runs: dict[str, dict[str, Any]] = {"in full": {}, "again": {}, "with no time": {"time_limit": 0}}
+    runs |= {"for the top three": {"top": 3}} if solver.proves else {}
+    found = {how: problem.solve(solver, options=options, **settings) for how, settings in runs.items()}
+    for how, solution in found.items():
+        complete = how != "with no time"
+        for fault in faults(
+            problem, solution, truth, solver.proves and complete, solver.relaxes and complete
+        ):
+            return f", solved {how}: {fault}"
+    same = found["in full"].selected == found["again"].selected
+    return None if same else ": the same seed gave two different selections"
 
 
 def faults(

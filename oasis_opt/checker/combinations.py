@@ -16,6 +16,7 @@ from oasis_opt.errors import unknown
 class Way(NamedTuple):
     value: Callable[[Floats], float]
     tangent: Callable[[Floats], Floats]
+    power: float | None = None  # If the way is a power mean, its power. The tree knows only those.
 
 
 def _harmonic_mean(values: Floats) -> float:
@@ -31,10 +32,12 @@ def _harmonic_tangent(values: Floats) -> Floats:
 
 
 WAYS = {
-    "mean": Way(lambda values: float(np.mean(values)), lambda values: np.ones(len(values)) / len(values)),
-    "pooled": Way(_harmonic_mean, _harmonic_tangent),
+    "mean": Way(
+        lambda values: float(np.mean(values)), lambda values: np.ones(len(values)) / len(values), 1.0
+    ),
+    "pooled": Way(_harmonic_mean, _harmonic_tangent, -1.0),
     "worst": Way(
-        lambda values: float(values.min()), lambda values: 1.0 * (np.arange(len(values)) == values.argmin())
+        lambda values: float(values.min()), lambda values: np.eye(len(values))[values.argmin()], -np.inf
     ),
 }
 

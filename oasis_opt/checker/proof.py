@@ -2,7 +2,8 @@
 
 A box of selections is settled by the LP's mix of cuts, or else by a walk that scores what it leaves
 standing. A box whose walk takes too long is split in two. Among near-duplicates a split gains little,
-so the walk of the whole goes on in turns with those of the parts, and either may finish the proof.
+so the walk of the whole goes on in turns with those of the parts, and either may finish the proof. With few
+variables, a tree of relaxations takes most of the turns, and may finish it too.
 """
 
 import time
@@ -19,12 +20,18 @@ from oasis_opt.checker.feasibility import Box, Rules
 from oasis_opt.checker.pool import Pool
 from oasis_opt.checker.relaxation import Mix, Relaxation
 from oasis_opt.checker.scores import Information
+from oasis_opt.checker.small_model import checked_group, small_model
 from oasis_opt.checker.world import World, dense
 from oasis_opt.standard.solution import Certificate
 
 if TYPE_CHECKING:
     from oasis_opt.checker.search import Walk
+    from oasis_opt.checker.tree import RelaxationTree
 
+_TREE_SECONDS, _TREE_SHARE = (
+    20.0,
+    6.0,
+)  # A turn of the tree lasts this long, or so many times the walks' turn.
 _ROOT_ROUNDS, _NODE_ROUNDS = 400, 3
 _HINTS_PER_ROUND = 4
 _HINT_SECONDS = 1.5  # for further hints before each walk
@@ -88,31 +95,37 @@ class Proof:
             np.minimum(A, 0) @ root.upper + np.maximum(A, 0) @ root.lower < -self._rows[:, -1]
         ]
         self._middle, self._lp = root.middle(), Relaxation(self._pool, self._rows, root)
+        tree = self._start_tree(root, certificate)
         given = self._take_hints(certificate if self._bound > 0 else None)
         hints = chain(islice(given, _HINTS_PER_ROUND), self._find_blind_scenarios(), given)
         boxes = [(root, self._middle)]
         root_walk: Walk | None = None
         while boxes:
-            whole, centre = boxes.pop()
+            (whole, centre), started = boxes.pop(), time.monotonic()
             self._effort.boxes += 1
             box = whole.narrowed(self._rows)
             if box is None:
                 continue
-            mix, centre = self._relax(box, centre, hints if whole is root else None)
+            mix, centre = self._relax(box, centre, hints if whole is root else None, tree is not None)
             box = None if box.highest(mix.row) < 0 else box.narrowed(np.vstack([self._rows, mix.row]))
             if box is None:
                 continue
-            pause = time.monotonic() + _HINT_SECONDS
+            pause = time.monotonic() + (0.0 if tree else _HINT_SECONDS)
             for _ in hints:
                 if time.monotonic() > pause:
                     break
             walk = self._start_walk(box, mix)
             root_walk = root_walk or walk
-            found = self._take_turn(walk, _WALK_WORK if (box.upper > box.lower).any() else 2**62)
+            work = _WALK_WORK // 50 if tree and whole is root else _WALK_WORK
+            found = self._take_turn(walk, work if (box.upper > box.lower).any() else 2**62)
             if found is None and not walk.finished:
-                found = self._take_turn(root_walk, _WALK_WORK)
+                found = self._take_turn(root_walk, work)
             if found is not None or root_walk.finished:
                 return found
+            if tree and (boxes or not walk.finished):
+                found = self._grow(tree, max(_TREE_SHARE * (time.monotonic() - started), _TREE_SECONDS))
+                if found is not None or tree.finished:
+                    return found
             if not walk.finished:
                 boxes += [(half, centre) for half in _split(box, mix.weights)]
         return None
@@ -140,12 +153,14 @@ class Proof:
                 self._pool.add_at(point)
                 yield point
 
-    def _relax(self, box: Box, centre: Floats, hints: Iterator[Floats | None] | None) -> tuple[Mix, Floats]:
+    def _relax(
+        self, box: Box, centre: Floats, hints: Iterator[Floats | None] | None, briefly: bool
+    ) -> tuple[Mix, Floats]:
         """Add cuts until their mix settles the box, or it is plain that none will.
 
         New cuts are taken halfway between the LP's answer and `centre`, the best point so far.
         """
-        best, rounds = -np.inf, _NODE_ROUNDS if hints is None else _ROOT_ROUNDS
+        best, rounds = -np.inf, _NODE_ROUNDS if hints is None or briefly else _ROOT_ROUNDS
         while True:
             mix = self._lp.solve(box, self._effort.seconds_left())
             excess = box.highest(mix.row)
@@ -188,12 +203,40 @@ class Proof:
             if selection is None:
                 continue
             walk.work += _SELECTION_WORK
-            if _key(selection) in self._settled or self._rules.broken(selection):
+            if not self._is_open(selection):
                 continue
             cuts = None if self._bound < 0 else self._dismiss(selection)
             if cuts is None:
                 return selection
             walk.add(_above_one(cuts))
+        return None
+
+    def _is_open(self, selection: Floats) -> bool:
+        return _key(selection) not in self._settled and not self._rules.broken(selection)
+
+    def _start_tree(self, root: Box, certificate: Certificate | None) -> "RelaxationTree | None":
+        power = self._pool.way.power
+        model = (
+            small_model(self._worlds, power, self._rows, self._bound) if self._bound > 0 < root.most else None
+        )
+        if model is None:
+            return None
+        from oasis_opt.checker.tree import RelaxationTree  # Importing Numba is slow.
+
+        # The images of an excused selection are not excused, so symmetry is of no use then.
+        claimed = certificate.symmetries if certificate and not self._settled else None
+        return RelaxationTree(
+            model, root, checked_group(model, root, np.zeros(0, int) if claimed is None else claimed)
+        )
+
+    def _grow(self, tree: "RelaxationTree", seconds: float) -> Floats | None:
+        """Let the tree go on for so long, and return the counterexample if it meets one."""
+        pause = time.monotonic() + seconds
+        while not tree.finished and time.monotonic() < pause:
+            self._effort.seconds_left()
+            selection = tree.advance()
+            if selection is not None and self._is_open(selection) and self._dismiss(selection) is None:
+                return selection
         return None
 
     def _traits(self, box: Box) -> Floats:

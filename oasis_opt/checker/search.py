@@ -7,21 +7,19 @@ below 0 even with the largest coefficients of each cluster. Otherwise one cluste
 that its picks can fall on its halves.
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from oasis_opt.arrays import Floats, Ints
 from oasis_opt.checker.clusters import Tree, cluster
+from oasis_opt.checker.compiled import compiled
 from oasis_opt.checker.feasibility import Box
 
 _FINISHED, _STANDING, _TIRED = range(3)
 _TABLE_PICKS, _TABLE_ENTRIES = 32, 20_000  # for one cluster, and about the most for one row
 _FAVOURITES = 32
 _BLOCK = 256  # rows that are summed together, in vector registers
-_Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 class _Table(NamedTuple):
@@ -80,15 +78,7 @@ class Walk:
         return selection
 
 
-def _compiled(function: _Function) -> _Function:
-    """numba's cache names the tuple classes that a function takes. If one goes, rename the function too."""
-    try:
-        return cast(_Function, numba.njit(cache=True)(function))
-    except RuntimeError:  # there is no folder in which a cache may be written
-        return cast(_Function, numba.njit(function))
-
-
-@_compiled
+@compiled
 def _line(first: Ints, c: int, picks: int) -> tuple[int, float]:
     """So many picks in cluster c add at most this line of the table, times this factor.
 
@@ -98,7 +88,7 @@ def _line(first: Ints, c: int, picks: int) -> tuple[int, float]:
     return first[c] + tabled - 1, picks / tabled
 
 
-@_compiled
+@compiled
 def _tabulate(tree: Tree, table: _Table, start: int) -> None:
     """Fill in each cluster from its halves, for the rows from `start` on."""
     best, first, stop = table
@@ -114,7 +104,7 @@ def _tabulate(tree: Tree, table: _Table, start: int) -> None:
                     best[line, r] = max(best[line, r], a * best[i, r] + b * best[j, r])
 
 
-@_compiled
+@compiled
 def _visit(tree: Tree, table: _Table, node: _Node, favourites: Ints, most_work: int) -> tuple[int, int]:
     (halves, room, spread), (picks, trail, split, state) = tree, node
     lines, factors, totals = np.empty(len(room), np.int64), np.empty(len(room)), np.empty(_BLOCK)
@@ -152,7 +142,7 @@ def _visit(tree: Tree, table: _Table, node: _Node, favourites: Ints, most_work: 
     return _TIRED, work
 
 
-@_compiled
+@compiled
 def _ruled_out(
     table: _Table, lines: Ints, factors: Floats, favourites: Ints, totals: Floats
 ) -> tuple[bool, int]:
@@ -183,7 +173,7 @@ def _ruled_out(
     return False, len(favourites) + used // 4
 
 
-@_compiled
+@compiled
 def _promote(favourites: Ints, r: int) -> None:
     """Move r to the front. If it is new, the last one drops out."""
     moved = r

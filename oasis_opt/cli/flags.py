@@ -56,6 +56,9 @@ Select = Annotated[
 ]
 Seed = Annotated[int | None, Option("--seed", metavar="N", help="Seeds the source and the solver.")]
 TimeLimit = Annotated[float, Option("--time-limit", metavar="S", help="Seconds for the solver.")]
+OptionalTimeLimit = Annotated[
+    float | None, Option("--time-limit", metavar="S", help="Seconds for the solver (default: up to 60).")
+]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object, and nothing else, on stdout.")]
 
 

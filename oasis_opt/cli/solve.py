@@ -14,9 +14,10 @@ def solve(
     sources: flags.Sources,
     asked: flags.ProblemFlags,
     solver: Annotated[
-        str | None, Option("--solver", metavar="NAME", help="One of `oasis solvers`; the default is auto.")
+        str | None,
+        Option("--solver", metavar="NAME", help="One of `oasis solvers` (default auto), or module:NAME."),
     ] = None,
-    time_limit: flags.TimeLimit = 60.0,
+    time_limit: flags.OptionalTimeLimit = None,
     gap: Annotated[
         float, Option("--gap", metavar="G", help="The relative gap that counts as optimal.")
     ] = 1e-6,
@@ -39,7 +40,9 @@ def solve(
     from oasis_opt.cli import display
     from oasis_opt.language.sources import load
     from oasis_opt.plugins import find_solver
+    from oasis_opt.solving.settings import DEFAULT_TIME_LIMIT
 
+    time_limit = DEFAULT_TIME_LIMIT if time_limit is None else time_limit
     name = solver or ("relax" if relax else "auto")
     find_solver(name)
     request = asked.request()

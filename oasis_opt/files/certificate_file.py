@@ -1,18 +1,21 @@
 """A certificate as an .npz file of bounded size."""
 
 import os
+from typing import Any
 
 import numpy as np
 
 from oasis_opt.arrays import Floats
+from oasis_opt.errors import InputError
 from oasis_opt.files.archive import open_archive, pack
 from oasis_opt.files.fields import Fields
 from oasis_opt.standard.instance import Instance
 from oasis_opt.standard.solution import Certificate
 
-CERTIFICATE_VERSION = 1
+CERTIFICATE_VERSION = 2
 MOST_BYTES = 19_000_000
-_MEMBER_BYTES = 400  # what an array costs beside its numbers
+_MEMBER_BYTES = 400  # An array costs this much beside its numbers.
+_MOST_SYMMETRY_ENTRIES = 100_000
 
 
 def certificate_bytes(certificate: Certificate | None, size: int) -> bytes:
@@ -30,7 +33,16 @@ def certificate_bytes(certificate: Certificate | None, size: int) -> bytes:
             arrays |= {f"lift{lifts}.scenario{i}": Z for i, Z in enumerate(parts)}
             room, lifts = room - cost, lifts + 1
     header = {"format": "oasis-opt certificate", "version": CERTIFICATE_VERSION, "lifts": lifts}
-    return pack(header, {"points": points[: room // (8 * size)], **arrays}, raw=arrays)
+    symmetries = (
+        np.zeros(0)
+        if certificate.symmetries is None
+        else certificate.symmetries[: _MOST_SYMMETRY_ENTRIES // size]
+    )
+    hints: dict[str, Any] = {
+        "points": points[: room // (8 * size)],
+        "symmetries": symmetries.astype(np.int32).ravel(),
+    }
+    return pack(header, hints | arrays, raw=arrays)
 
 
 def load_certificate(path: str | os.PathLike[str], instance: Instance) -> Certificate:
@@ -41,4 +53,10 @@ def load_certificate(path: str | os.PathLike[str], instance: Instance) -> Certif
             tuple(archive.floats(f"lift{j}.scenario{i}", height, None) for i, height in enumerate(heights))
             for j in range(Fields(archive.header).whole("lifts"))
         )
-        return Certificate(archive.floats("points", None, instance.size), lifts)
+        symmetries = None
+        if archive.header["version"] > 1:
+            flat = archive.integers("symmetries", None, 0, instance.size - 1)
+            if len(flat) % instance.size:
+                raise InputError(f"symmetries must hold rows of {instance.size} candidates")
+            symmetries = flat.reshape(-1, instance.size)
+        return Certificate(archive.floats("points", None, instance.size), lifts, symmetries)

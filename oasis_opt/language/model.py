@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -93,6 +94,11 @@ class Model:
         `prior` is the Jacobian of what is known anyway. `nuisance` lists the columns to eliminate.
         """
         names = _names(names, len(jacobians))
+        if (stacked := _stacked_at_once(jacobians)) is not None:
+            owner = np.repeat(np.arange(len(names)), [len(np.atleast_2d(J)) for J in jacobians])
+            return cls.from_rows(
+                stacked, owner, prior=prior, nuisance=nuisance, names=names, attributes=attributes
+            )
         parts = {f"the Jacobian of candidate {name!r}": J for name, J in zip(names, jacobians, strict=True)}
         if prior is not None:
             parts["the prior"] = prior
@@ -103,11 +109,43 @@ class Model:
                 raise InputError(
                     f"{what} has {matrix.shape[1]} variables, but the first candidate has {columns}"
                 )
+        owner = np.repeat([*range(len(names)), PRIOR][: len(rows)], [matrix.shape[0] for matrix in rows])
+        stacked = sparse.vstack(rows, format="csr")
+        return cls.from_rows(stacked, owner, nuisance=nuisance, names=names, attributes=attributes)
+
+    @classmethod
+    def from_rows(
+        cls,
+        rows: Any,
+        owners: Any = None,
+        *,
+        prior: Any = None,
+        nuisance: Sequence[int] = (),
+        names: Sequence[str] | None = None,
+        attributes: Mapping[str, Any] | None = None,
+    ) -> "Model":
+        """A model from one whitened Jacobian, dense or sparse, that holds the rows of every candidate.
+
+        Row r belongs to candidate `owners[r]`, or to the prior where that is -1. By default each row is a
+        candidate of its own. `prior` holds further rows of the prior, and `nuisance` lists the columns to
+        eliminate.
+        """
+        jacobian = as_jacobian(rows, "rows")
+        height, columns = jacobian.shape
+        owner = np.arange(height) if owners is None else np.asarray(owners)
+        if owner.shape != (height,) or (height and owner.dtype.kind not in "iu"):
+            raise InputError(f"owners must hold a whole number for each of the {height} rows")
+        names = _names(names, int(owner.max(initial=-1)) + 1 if names is None else len(names))
+        if prior is not None:
+            known = as_jacobian(prior, "the prior")
+            if known.shape[1] != columns:
+                raise InputError(f"the prior has {known.shape[1]} variables, but the rows have {columns}")
+            jacobian = sparse.vstack([known, jacobian], format="csr")
+            owner = np.concatenate([np.full(known.shape[0], PRIOR), owner.astype(np.int64)])
         if not all(isinstance(j, int | np.integer) and 0 <= j < columns for j in nuisance):
             raise InputError(f"nuisance must list column indices from 0 to {columns - 1}")
-        owner = np.repeat([*range(len(names)), PRIOR][: len(rows)], [matrix.shape[0] for matrix in rows])
         interest = np.setdiff1d(np.arange(columns), np.asarray(nuisance, dtype=np.int64))
-        return cls([Scenario(sparse.vstack(rows, format="csr"), owner, interest)], names, attributes)
+        return cls([Scenario(jacobian, owner, interest)], names, attributes)
 
     @classmethod
     def from_matrices(
@@ -164,3 +202,11 @@ def _names(names: Sequence[str] | None, count: int) -> list[str]:
     if len(set(given)) < count:
         raise InputError(f"duplicate candidate name {Counter(given).most_common(1)[0][0]!r}")
     return given
+
+
+def _stacked_at_once(jacobians: Sequence[Any]) -> Any:
+    """Plain arrays as one matrix, which is quick. None where each must be looked at, as to name a fault."""
+    if all(isinstance(J, np.ndarray) and J.dtype.kind in "iuf" for J in jacobians):
+        with suppress(ValueError):
+            return as_jacobian(np.vstack(list(jacobians)), "the Jacobians")
+    return None

@@ -15,6 +15,7 @@ from oasis_opt.evaluation.rebase import rebased_if_dense
 from oasis_opt.language.domain import Domain
 from oasis_opt.language.expressions import Constraint
 from oasis_opt.language.objectives import Maximize
+from oasis_opt.solving.settings import DEFAULT_TIME_LIMIT, Settings, cores
 from oasis_opt.standard.constraints import Constraints
 from oasis_opt.standard.instance import Instance
 from oasis_opt.standard.solution import Solution, counts_of
@@ -70,7 +71,7 @@ class Problem:
         self,
         solver: str | Solver = "auto",
         *,
-        time_limit: float | None = 60.0,
+        time_limit: float | None = DEFAULT_TIME_LIMIT,
         gap: float = 1e-6,
         top: int = 1,
         seed: int = 0,
@@ -82,10 +83,10 @@ class Problem:
 
         `gap` is the tolerance within which a selection counts as optimal, and `top` asks for that many of
         the best selections. Scenarios are evaluated on up to `threads` threads (default: every core).
+        The time limit is 60 s if none is given, and `auto` may then stop sooner; None sets no limit.
         """
         from oasis_opt.language.interpretation import interpret
         from oasis_opt.solving.driver import solve
-        from oasis_opt.solving.settings import Settings, cores
 
         seconds, threads = (
             np.inf if time_limit is None else time_limit,

@@ -4,7 +4,7 @@ import signal
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from oasis_opt import compile_time
@@ -20,6 +20,8 @@ class Clock:
     def __init__(self, limit: float) -> None:
         self.limit = limit
         self.interrupted = False
+        self._was_short = False
+        self._overtime_ends: float | None = None
         self._started = _now()
 
     @property
@@ -28,7 +30,26 @@ class Clock:
 
     @property
     def remaining(self) -> float:
+        if self._overtime_ends is not None:
+            return max(self._overtime_ends - self.seconds, 0.0)
         return 0.0 if self.interrupted else max(self.limit - self.seconds, 0.0)
+
+    def is_running_short(self) -> bool:
+        """True just once: at the first call after three quarters of the time."""
+        if self._was_short or self._overtime_ends is not None or self.seconds < 0.75 * self.limit:
+            return False
+        self._was_short = True
+        return True
+
+    @contextmanager
+    def overtime(self, seconds: float) -> Iterator[None]:
+        """Allow so many seconds past the limit, or past Ctrl-C. The block ends quietly when they are up."""
+        self._overtime_ends = min(self.seconds, self.limit) + seconds
+        try:
+            with suppress(Stop):
+                yield
+        finally:
+            self._overtime_ends = None
 
     def check(self) -> None:
         if not self.remaining:

@@ -28,7 +28,9 @@ from oasis_opt.solving.verdict import conclude, only_scored, without_selection
 from oasis_opt.standard.instance import Instance
 from oasis_opt.standard.solution import Solution
 
-_LAST_LP_SECONDS = 0.3  # The last LP may run this far past the time limit.
+# A stopped solver's fallback may run for so many seconds past the time limit, and then the last LP for so
+# many.
+_FALLBACK_SECONDS, _LAST_LP_SECONDS = 0.5, 0.3
 
 
 @dataclass(frozen=True)
@@ -83,18 +85,25 @@ def _solve(instance: Instance, name: str, plugin: Solver, record: Record) -> Out
     # Too few picks leave every selection singular, but a relaxation can still spread them over the pool.
     if blind or (not plugin.relaxes and too_few_rows(instance)):
         record.search_bound = 0.0
-    fallback = evaluator.score(start)
+    scored_start = evaluator.score(start)
     region.lp.tighten(lambda: 0.0)
     record.cut_bound = region.lp.bound
 
     if plugin.proves:
-        record.submit(evaluator.recheck(fallback))
+        record.submit(evaluator.recheck(scored_start))
     stopped = _call(plugin, Run(instance, evaluator, region, record), record)
-    if stopped or not record.ranking:
-        record.submit(evaluator.recheck(fallback))
+    if stopped and record.fallback:
+        with clock.overtime(_FALLBACK_SECONDS):
+            record.fallback()
+    if unfinished := stopped or not record.submissions:
+        record.submit(evaluator.recheck(scored_start))
     _finish(evaluator, region, record)
 
     best = record.ranking[0]
+    if unfinished and best.key == scored_start.key and record.bound > best.value * (1 + record.settings.gap):
+        record.warnings.append(
+            "This selection is only the arbitrary start: the solver has not improved on it."
+        )
     weights = evaluator.centre if blind else best.selection(instance.size)
     solution = conclude(instance, name, evaluator, region, record, stopped)
     return Outcome(solution, weights, _prior_share(instance, best))

@@ -1,8 +1,10 @@
 """The record of a run: its best selections, its bounds and its clock. Every claim comes from here."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from oasis_opt.arrays import Floats
+from oasis_opt.arrays import Floats, Ints
 from oasis_opt.solving.clock import Clock
 from oasis_opt.solving.scoring import Scored
 from oasis_opt.solving.settings import Progress, Settings
@@ -25,10 +27,13 @@ class Record:
         self.settings, self.clock = settings, clock
         self.ranking: list[Scored] = []  # The best comes first.
         self.to_beat = 0.0  # The value of the last place, once the ranking is full. A tie never lowers it.
+        self.submissions = 0  # How many selections the solver has submitted.
         self.unranked_ceiling = 0.0
         self.search_bound = np.inf
         self.cut_bound = np.inf
         self.relaxed: tuple[Floats, float] | None = None  # The best feasible weights, and their value.
+        self.symmetries: Ints | None = None  # Those that the search relied on.
+        self.fallback: Callable[[], None] | None = None  # See `Run.when_short_of_time`.
         self.warnings: list[str] = []
         self.history: list[tuple[float, float | None, float | None]] = []
         self._reported_at = -np.inf

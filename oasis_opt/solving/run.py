@@ -1,6 +1,6 @@
 """What a solver is handed: a thin front on the evaluator, the region and the record."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from oasis_opt.solving.observability import needed_owners
 from oasis_opt.solving.record import Record
 from oasis_opt.solving.refutation import Refuter
 from oasis_opt.solving.run_evaluator import RunEvaluator
+from oasis_opt.solving.settings import DefaultLimit
 from oasis_opt.standard.instance import Instance
 
 _UNBOUNDED = 1e200  # The coefficient of a cut that says nothing about the selections with that candidate.
@@ -73,10 +74,30 @@ class Run:
         """In seconds; 0 after Ctrl-C."""
         return self._record.clock.remaining
 
+    @property
+    def time_limit_is_default(self) -> bool:
+        """Whether the user gave no time limit, and so may be glad of an early answer."""
+        return isinstance(self._record.settings.time_limit, DefaultLimit)
+
+    @property
+    def relaxed_weights(self) -> Floats | None:
+        """The best weights that were reported with `relaxed`, if any."""
+        return self._record.relaxed[0].copy() if self._record.relaxed else None
+
     def checkpoint(self) -> None:
         """Report progress, and end the solver if its time is up. Call it in any long loop of your own."""
         self._record.note_progress(self.evaluations)
         self._record.clock.check()
+        if self._record.fallback and self._record.clock.is_running_short():
+            self._record.fallback()
+
+    def when_short_of_time(self, fallback: Callable[[], None]) -> None:
+        """Name a function that quickly submits something sensible, in case the solver cannot finish.
+
+        It is called once when three quarters of the time are gone, after which the solver goes on. It is
+        called again, with half a second to spare, if the solver is stopped.
+        """
+        self._record.fallback = fallback
 
     def stop(self) -> None:
         """End the solver as its time limit would."""
@@ -96,6 +117,7 @@ class Run:
         if self._record.may_rank(scored):
             scored = self._evaluator.recheck(scored)
         self._record.submit(scored)
+        self._record.submissions += 1
         return scored.value
 
     def relaxed(self, weights: Floats, value: float) -> float:
@@ -113,8 +135,14 @@ class Run:
             record.relaxed = inside, true
         return record.relaxed[1]
 
-    def prove(self, threshold: float) -> None:
-        """Claim that every feasible selection was submitted, or is at most `threshold` by some cut."""
+    def prove(self, threshold: float, *, symmetries: Ints | None = None) -> None:
+        """Claim that every feasible selection was submitted, or is at most `threshold` by some cut.
+
+        `symmetries` are permutations of the candidates, one per row, that change no value and no constraint.
+        If the proof relied on some, they help `verify`, which checks them for itself.
+        """
+        if symmetries is not None and len(symmetries):
+            self._record.symmetries = np.array(symmetries, dtype=np.int64).reshape(-1, self.instance.size)
         self._record.search_bound = min(self._record.search_bound, threshold)
         self._record.note_progress(self.evaluations)
 

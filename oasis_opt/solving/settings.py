@@ -14,6 +14,13 @@ _FINEST_GAP = 1e-8  # Values are not known more finely than this.
 _MOST_RANKED = 100_000
 
 
+class DefaultLimit(float):
+    """A time limit that the user did not ask for."""
+
+
+DEFAULT_TIME_LIMIT = DefaultLimit(60.0)
+
+
 @dataclass(frozen=True)
 class Progress:
     seconds: float

@@ -47,7 +47,7 @@ def conclude(
         top=[_ranked(instance, scored) for scored in record.ranking] if has_list else [],
         rest_bound=float(record.rest_bound) * widening if has_list else None,
         history=[*record.history, (record.clock.seconds, answer.value, stated_bound)],
-        certificate=_certificate(evaluator, region),
+        certificate=_certificate(evaluator, region, record),
     )
 
 
@@ -138,11 +138,11 @@ def _caveats(record: Record, bound: float) -> list[str]:
     return caveats
 
 
-def _certificate(evaluator: RunEvaluator, region: FeasibleRegion) -> Certificate:
+def _certificate(evaluator: RunEvaluator, region: FeasibleRegion, record: Record) -> Certificate:
     """Hints for the checker: first the cuts behind the LP's bound, and then the earliest of the others."""
     origins = list(dict.fromkeys([*region.lp.origins, *evaluator.origins]))
     at_points = [origin for origin in origins if not origin.lifts]
     points: Floats = np.outer([origin.blend for origin in at_points], evaluator.centre)
     for point, origin in zip(points, at_points, strict=True):
         point[origin.support] += origin.amounts
-    return Certificate(points, tuple(origin.lifts for origin in origins if origin.lifts))
+    return Certificate(points, tuple(origin.lifts for origin in origins if origin.lifts), record.symmetries)

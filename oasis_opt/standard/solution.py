@@ -16,11 +16,13 @@ class Certificate:
     """Hints for the checker. They can make a check quick; they cannot make a false claim pass.
 
     `points` (one per row) are weights at which cuts were taken, the most useful first. Each of `lifts` is
-    a cut's Z for every scenario, with one row per column of that scenario's Jacobian.
+    a cut's Z for every scenario, with one row per column of that scenario's Jacobian. Each row of
+    `symmetries` is a permutation of the candidates that is said to change no value and no constraint.
     """
 
     points: Floats
     lifts: tuple[tuple[Floats, ...], ...] = ()
+    symmetries: Ints | None = None
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,14 @@ import numpy as np
 
 from oasis_opt import InputError, Instance, Run, Solver
 from oasis_opt.arrays import Floats
+from oasis_solvers.heuristics.fallback import keep_a_fallback
+from oasis_solvers.proving.counting import count_selections
 
-_LONGEST = 1_000_000  # picks; with more, there are more selections than anyone would wait for
 _HEADER = ["value", "selected", "names"]
 
 
 def solve(run: Run) -> None:
+    keep_a_fallback(run)
     path = _csv_path(run.options["csv"])
     scores = []
     try:
@@ -32,9 +34,8 @@ def _selections(run: Run) -> Iterator[Floats]:
     constraints = run.instance.constraints
     least, most = constraints.count_range
     selection = run.instance.lower.astype(np.float64)
-    after = np.cumsum((run.instance.upper - run.instance.lower)[::-1])[
-        ::-1
-    ]  # picks on offer from each index on
+    # The picks that are on offer from each index on.
+    after = np.cumsum((run.instance.upper - run.instance.lower)[::-1])[::-1]
     stack: list[tuple[int, Iterator[int]]] = []
     last = 0
     while True:
@@ -51,35 +52,6 @@ def _selections(run: Run) -> Iterator[Floats]:
             selection[undone] -= 1
         selection[pick] += 1
         last = pick
-
-
-def count_selections(instance: Instance, cap: float) -> float:
-    """How many selections the bounds, the count and the budgets' cheapest picks allow; `cap` at most."""
-    room = instance.upper - instance.lower
-    least, most = (side - int(instance.lower.sum()) for side in instance.constraints.count_range)
-    for row, _, upper in zip(*instance.constraints.side_rows, strict=True):
-        if (row > 0).all() and room.sum() < 1e7:
-            most = min(
-                most,
-                int(
-                    np.cumsum(np.sort(np.repeat(row, room))).searchsorted(
-                        upper - row @ instance.lower, "right"
-                    )
-                ),
-            )
-    if most < max(least, 0):
-        return 0.0
-    if least > room.sum() - most:  # count what is left out instead
-        least, most = int(room.sum()) - most, int(room.sum()) - least
-    if most > _LONGEST:
-        return cap
-    ways = np.eye(1, most + 1)[0]
-    for spare in room[room > 0]:
-        sums = np.cumsum(ways)
-        ways = np.minimum(sums - np.append(np.zeros(spare + 1), sums)[: len(sums)], cap)
-        if ways[max(least, 0) :].sum() >= cap:
-            return cap
-    return float(ways[max(least, 0) :].sum())
 
 
 def _too_many(instance: Instance, options: Mapping[str, Any]) -> str | None:

@@ -1,38 +1,71 @@
-"""The proved optimum, by our own search over cuts."""
+"""The proved optimum, by whichever of our two searches suits the problem.
 
-from importlib import import_module
-from math import log
+The tree solves a relaxation at each node, which is cheap when the variables are few. The search over stored
+cuts needs far fewer evaluations, and copes with near-duplicate candidates. Where both apply they take turns,
+and the one that has lowered the bound further gets most of the time.
+"""
 
-from oasis_opt import Run, Solver
-from oasis_solvers.heuristics.warm_start import warm_start
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
 
-_SHARE = 0.4  # of the open gap, which one pass closes
-_VAST = 32  # log of the number of selections, past which the first passes aim lower, so that they end
-_LAST = 0.1  # below this share of the first gap, a quick search goes straight to the end
-_QUICK = 10
+from oasis_opt import Instance, Run, Solver
+from oasis_opt.arrays import Floats
+from oasis_solvers.cut_search.search import CutSearch
+from oasis_solvers.proving.turns import Outlook, Worker, evaluation_seconds, take_turns
+from oasis_solvers.proving.warm_start import warm_start
+from oasis_solvers.relaxation.cutting_planes import cutting_plane_steps
+from oasis_solvers.tree.search import Tree, tree_applies
+
+SEARCHES = ("auto", "tree", "cuts")
+_BEHIND = 0.15  # The share of the time for a worker that promises less, beside 1 for the leading search.
+_OUT_OF_REACH = 4.0  # The heuristic's share when no proof is in sight,
+_HOUR = 3600.0  # which means not within so many seconds.
+_HEAD_START = 0.5  # The first search has so many nominal seconds to itself.
 
 
-def solve(run: Run) -> None:
-    """Search in passes with a falling threshold. Each lowers the bound, and finds good selections first."""
-    from oasis_solvers.cut_search.search import Search
-
-    warm_start(run)
-    if (first_gap := run.open_bound - run.threshold) <= 0:
+def solve(run: Run, give_up: Callable[[Outlook], bool] = lambda outlook: False) -> None:
+    start, wanted = warm_start(run), run.options.get("search", "auto")
+    if run.open_bound <= run.threshold:
         return
-    search = Search(run)
-    if not search.fits:
-        run.warn("The pool is too large to search, so the bound is the relaxation's. Use fewer candidates.")
-        return
-    share = _SHARE / 4 if run.instance.constraints.count_range[1] * log(run.instance.size) > _VAST else _SHARE
-    while (gap := run.open_bound - run.threshold) > 1e-12 * run.threshold:
-        last = not run.threshold or gap < 10 * run.tolerance * run.threshold or gap < 1e-6 * first_gap
-        last |= gap < _LAST * first_gap and search.effort < _QUICK
-        run.prove(search.sweep(0.0 if last else run.open_bound - share * gap))
-        share = min(1.5 * share, _SHARE)
+    outlook, cuts = Outlook(run), CutSearch(run)
+    # Only the search over cuts can prove that every selection has the value 0.
+    with_tree = run.value > 0 and (wanted == "tree" or (wanted == "auto" and not start.is_tiny))
+    if with_tree and tree_applies(run):
+        tree = Tree(run, start.weights)
+        workers = [Worker(tree.turns(), lambda: 1.0 if tree.bound <= cuts.bound else _BEHIND, proves=True)]
+        if wanted == "auto":
+            share = lambda: 1.0 if cuts.bound < tree.bound else _BEHIND  # noqa: E731
+            workers.append(Worker(cuts.turns(), share, proves=True, starts_at=_HEAD_START))
+    else:
+        workers = [
+            Worker(cuts.turns(), lambda: 1.0, proves=True),
+            Worker(_relaxation_turns(run, start.weights), lambda: 0.5, proves=True, starts_at=_HEAD_START),
+        ]
+    if start.heuristic:
+
+        def heuristic_share() -> float:
+            return _OUT_OF_REACH if outlook.seconds * outlook.slowdown() > _HOUR else _BEHIND
+
+        workers.append(Worker(start.heuristic, heuristic_share))
+    take_turns(run, workers, outlook, lambda: give_up(outlook))
 
 
-def prepare() -> None:
-    import_module("oasis_solvers.cut_search.search")
+def _relaxation_turns(run: Run, weights: Floats) -> Iterator[float]:
+    """Go on with the relaxation for as long as it could give a lower bound than the search has."""
+    for _, value in cutting_plane_steps(run, weights):
+        if run.open_bound <= value * (1 + run.tolerance):
+            return
+        yield 2 * evaluation_seconds(run.instance)
 
 
-SOLVER = Solver(solve, "the proved optimum, by a compiled search over cuts", proves=True, prepare=prepare)
+def _refuses(instance: Instance, options: Mapping[str, Any]) -> str | None:
+    return None if options["search"] in SEARCHES else f"its option search is one of {', '.join(SEARCHES)}"
+
+
+SOLVER = Solver(
+    solve,
+    "the proved optimum, by our own searches",
+    proves=True,
+    options={"search": "auto"},
+    refuses=_refuses,
+)

@@ -5,6 +5,7 @@ import numpy as np
 from oasis_opt import Run, Solver
 from oasis_opt.arrays import Floats
 from oasis_solvers.heuristics import rounding
+from oasis_solvers.heuristics.fallback import keep_a_fallback
 from oasis_solvers.relaxation.cutting_planes import interior_start
 
 OPTIONS = {"iterations": 200, "tolerance": 1e-4}
@@ -13,13 +14,14 @@ _BOUND_EVERY = 20
 
 def solve(run: Run) -> None:
     rounding.check_method(run.options["rounding"])
+    keep_a_fallback(run)
     rounding.round_weights(run, frank_wolfe(run), run.options["rounding"], run.options["draws"])
 
 
-def frank_wolfe(run: Run, round_in_time: bool = True) -> Floats:
+def frank_wolfe(run: Run) -> Floats:
     """The best weights of the walk. The bound is the LP's over all its cuts, far below Frank-Wolfe's own."""
     weights = best = interior_start(run)
-    value, reserve = -1.0, 0.1 * run.time_left if round_in_time else 0.0
+    value = -1.0
     for t in range(max(run.options["iterations"], 1)):
         evaluation = run.evaluate(weights)
         if evaluation.value > value:
@@ -29,9 +31,6 @@ def frank_wolfe(run: Run, round_in_time: bool = True) -> Floats:
             run.tighten()
         if run.bound <= value * (1 + run.options["tolerance"]):
             break
-        if run.time_left < reserve:
-            rounding.round_weights(run, best)
-            reserve = 0.0
         vertex = run.vertex(evaluation.cuts[0, :-1])
         weights = weights + _step(run, weights, vertex, t) * (vertex - weights)
     return best

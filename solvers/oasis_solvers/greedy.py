@@ -5,6 +5,10 @@ import numpy as np
 from oasis_opt import Run, Solver
 from oasis_opt.arrays import Floats
 from oasis_opt.solving.record import TIE
+from oasis_solvers.heuristics.exchanges import plus
+from oasis_solvers.heuristics.fallback import keep_a_fallback
+
+_LOGDET_TIE = 1e-7  # The ridge costs some digits, so log-determinants this close are equal.
 
 
 def solve(run: Run) -> None:
@@ -16,25 +20,23 @@ def solve(run: Run) -> None:
 
 def budget_shares(run: Run) -> Floats:
     """For each candidate, the largest share that it takes of any budget."""
-    matrix, _, upper = run.instance.constraints.side_rows
-    budgets = (
-        (matrix >= 0).all(axis=1) & (upper > 0) & np.isfinite(upper) & ~np.isin(matrix, (0, 1)).all(axis=1)
-    )
-    return np.asarray((matrix[budgets] / upper[budgets, None]).max(axis=0, initial=0.0))
+    region, shares = run.instance.constraints.region, np.zeros(run.instance.size)
+    for row, most in enumerate(region.row_upper):
+        entries = slice(*region.rows.indptr[row : row + 2])
+        users, costs = region.rows.indices[entries], region.rows.data[entries]
+        # A row whose coefficients are all the same caps a group, and is no budget.
+        if len(costs) and 0 < costs.min() < costs.max() and 0 < most < np.inf:
+            shares[users] = np.maximum(shares[users], costs / most)
+    return shares
 
 
 def greedy(run: Run, costs: Floats | None = None) -> Floats:
     """Every step keeps a feasible completion open, so the result is feasible."""
     selection = run.instance.lower.astype(np.float64)
+    keep_a_fallback(run, lambda: selection)
     while (pick := _best_addition(run, selection, costs)) is not None:
         selection[pick] += 1
     return selection
-
-
-def plus(selection: Floats, candidate: int) -> Floats:
-    more = selection.copy()
-    more[candidate] += 1
-    return more
 
 
 def _best_addition(run: Run, selection: Floats, costs: Floats | None) -> int | None:
@@ -46,28 +48,28 @@ def _best_addition(run: Run, selection: Floats, costs: Floats | None) -> int | N
     per = np.ones(len(selection)) if costs is None else costs
     bounds = run.bounds_after_adding(selection)
     gains: dict[int, float] = {}
-    spreads: dict[int, float] = {}
+    logdets: dict[int, float] = {}
     best = 0.0
     while len(waiting):
         pick = int(waiting[((bounds[waiting] - base) / per[waiting]).argmax()])
         waiting = waiting[waiting != pick]
         trial = plus(selection, pick)
-        if len(run.instance.constraints.side_rows[0]) and run.complete(trial) is None:
+        if run.instance.constraints.region.side_row_count and run.complete(trial) is None:
             continue
         # Cuts are wasted on a step whose values are all 0.
         useful = best > 0 or not gains
         gains[pick] = (run.score(trial, cuts=useful) - base) / per[pick]
         best = max(best, gains[pick])
         if not best and not base:
-            spreads[pick] = run.spread(trial)  # now, it comes with the score
+            logdets[pick] = run.spread(trial)  # Asked for now, it comes free with the score.
         if best > 0:
             bounds = np.minimum(bounds, run.bounds_after_adding(selection))
             waiting = waiting[(bounds[waiting] - base) / per[waiting] >= best * (1 - 2 * TIE)]
     if not gains:
         return None
     if not best and not base:
-        widest = max(spreads.values()) - 1e-7  # the ridge costs some digits
-        return min(pick for pick, spread in spreads.items() if spread >= widest)
+        highest = max(logdets.values()) - _LOGDET_TIE
+        return min(pick for pick, logdet in logdets.items() if logdet >= highest)
     return min(pick for pick, gain in gains.items() if gain >= min(best * (1 - TIE), max(gains.values())))
 
 

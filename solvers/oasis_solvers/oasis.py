@@ -6,7 +6,7 @@ from oasis_solvers import frank_wolfe, greedy
 
 def solve(run: Run) -> None:
     greedy.solve(run)
-    frank_wolfe.frank_wolfe(run, round_in_time=False)
+    frank_wolfe.frank_wolfe(run)
 
 
 SOLVER = Solver(

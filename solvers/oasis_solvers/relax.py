@@ -4,16 +4,24 @@ import numpy as np
 
 from oasis_opt import Run, Solver
 from oasis_opt.arrays import Floats
+from oasis_solvers.heuristics.fallback import keep_a_fallback
 from oasis_solvers.heuristics.rounding import round_weights
-from oasis_solvers.relaxation.optimum import improving_weights
+from oasis_solvers.relaxation.cutting_planes import by_cutting_planes
+from oasis_solvers.relaxation.newton.method import by_newton, newton_applies
 
 
 def solve(run: Run) -> None:
+    """Newton's method where the variables are few, and cutting planes for whatever gap is left."""
+    keep_a_fallback(run)
     value = 0.0
-    for weights, value in improving_weights(run, run.tolerance, report=True):  # noqa: B007
-        _round(run, weights)
-    if run.bound > value * (1 + run.tolerance):
-        run.warn("Rounding errors stopped the relaxation short of the tolerance; see its gap.")
+    for method in (by_newton, by_cutting_planes) if newton_applies(run.instance) else (by_cutting_planes,):
+        weights, found = method(run, run.tolerance, report=True)
+        if found > value or (method is by_cutting_planes and not value):
+            value = found
+            _round(run, weights)
+        if run.bound <= value * (1 + run.tolerance):
+            return
+    run.warn("Rounding errors stopped the relaxation short of the tolerance; see its gap.")
 
 
 def _round(run: Run, weights: Floats) -> None:

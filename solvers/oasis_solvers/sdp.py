@@ -6,6 +6,7 @@ from typing import Any
 
 from oasis_opt import Instance, Run, Solver
 from oasis_solvers.heuristics import rounding
+from oasis_solvers.heuristics.fallback import keep_a_fallback
 
 OPTIONS = {"solver": "SCS", "max_iters": 20_000, "tolerance": 1e-4, "rounds": 60, "whole": False}
 
@@ -14,6 +15,7 @@ def solve(run: Run) -> None:
     from oasis_solvers.backends import sdp_programs
 
     rounding.check_method(run.options["rounding"])
+    keep_a_fallback(run)
     whole = run.options["whole"] or _is_small(run.instance)
     weights = sdp_programs.solve_whole(run) if whole else sdp_programs.solve_on_subspaces(run)
     rounding.round_weights(run, weights, run.options["rounding"], run.options["draws"])

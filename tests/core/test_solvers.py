@@ -14,8 +14,8 @@ from oasis_opt.solving.clock import Clock
 from oasis_opt.testing import brute_force, check_solver, faults, plain_value, random_problem
 from oasis_problems import slam
 from oasis_solvers.cut_search import table as search_table
-from oasis_solvers.enumeration import count_selections
 from oasis_solvers.heuristics import rounding
+from oasis_solvers.proving.counting import count_selections
 
 SOLVERS = [
     "auto",
@@ -204,7 +204,7 @@ def test_a_scenario_of_value_0_is_named():
 
 def test_madow_sampling_keeps_the_total_and_the_means():
     weights, rng = np.array([0.2, 0.9, 1.5, 0.0, 0.4]), np.random.default_rng(0)
-    draws = np.array([rounding._madow(weights, rng) for _ in range(3000)])
+    draws = np.array([rounding.madow(weights, rng) for _ in range(3000)])
     assert (draws.sum(axis=1) == 3).all() and (np.abs(draws - weights) < 1).all()
     assert draws.mean(axis=0) == pytest.approx(weights, abs=0.03)
 

@@ -12,9 +12,16 @@ from pyscipopt import SCIP_PARAMSETTING, SCIP_RESULT, Conshdlr, Model, quicksum
 
 from oasis_opt import Run
 from oasis_opt.arrays import Floats
+from oasis_solvers.proving.turns import evaluation_seconds
 
 _CLEARLY = 1e-4  # a row that is broken by less might not move SCIP off the point
 _SMALLEST = 1e-7  # SCIP would drop smaller coefficients; raising them only weakens a cover
+_MARGIN = 0.002  # At a fractional point, a row must be broken by this much to be worth adding.
+_BLENDS = (0.3, 0.03)
+_CHEAP_SECONDS, _MOST_CHEAP_CUTS = (
+    1e-3,
+    2000,
+)  # Cuts that are this quick to take are not worth keeping for long.
 _ROWS_PER_ROUND = 3
 _MOST_ENTRIES = 10_000_000
 
@@ -81,6 +88,7 @@ class _LazyCuts(Conshdlr):  # type: ignore[misc]
     def __init__(self, run: Run, w: list[Any], cuts: Floats) -> None:
         self._run, self._w = run, w
         self._cuts, self._covers, self._level = cuts, np.zeros((0, len(w))), -1.0
+        self._cheap, self._centre = evaluation_seconds(run.instance) < _CHEAP_SECONDS, run.centre
         self.failure: BaseException | None = None
 
     def conslock(self, constraint: Any, locktype: Any, positive: int, negative: int) -> None:
@@ -98,7 +106,22 @@ class _LazyCuts(Conshdlr):  # type: ignore[misc]
         return self._guarded(lambda: self._enforce(by_rows=False))  # there is no LP to add them to
 
     def conssepalp(self, *_: Any) -> dict[str, Any]:
-        return self._guarded(lambda: self._separate(self._point(None), 0.02) or SCIP_RESULT.DIDNOTFIND)
+        return self._guarded(self._separate_fractional)
+
+    def _separate_fractional(self) -> Any:
+        """A stored cut that the LP's point breaks or, where evaluations are cheap, the cut at that point."""
+        point = self._point(None)
+        if separated := self._separate(point, _MARGIN):
+            return separated
+        if not self._cheap or not self._run.threshold:
+            return SCIP_RESULT.DIDNOTFIND
+        # The point is a corner, where the tight cut is steep. A little of the centre makes it a general one.
+        for blend in _BLENDS:
+            fresh = self._run.evaluate((1 - blend) * np.maximum(point, 0.0) + blend * self._centre).cuts
+            if (self._as_covers(fresh) @ point < 1 - _MARGIN).any():
+                self._keep(fresh)
+                return self._separate(point, _MARGIN)
+        return SCIP_RESULT.DIDNOTFIND
 
     def _guarded(self, work: Callable[[], Any]) -> dict[str, Any]:
         """An exception cannot pass through SCIP, so it is kept until SCIP stops, and voids the proof."""
@@ -118,10 +141,12 @@ class _LazyCuts(Conshdlr):  # type: ignore[misc]
         run, selection = self._run, np.abs(np.round(point))
         heights = self._cuts @ np.append(selection, 1.0)
         if run.instance.constraints.feasible(selection) and heights.min(initial=np.inf) > run.threshold:
-            fresh = run.refute(selection, run.threshold)
-            kept = _MOST_ENTRIES // len(point)
-            self._cuts = np.vstack([self._cuts[-kept:], fresh])
-            self._covers = np.vstack([self._covers[-kept:], self._as_covers(fresh)])
+            self._keep(run.refute(selection, run.threshold))
+
+    def _keep(self, fresh: Floats) -> None:
+        kept = min(_MOST_ENTRIES // len(self._w), _MOST_CHEAP_CUTS if self._cheap else _MOST_ENTRIES)
+        self._cuts = np.vstack([self._cuts[-kept:], fresh])
+        self._covers = np.vstack([self._covers[-kept:], self._as_covers(fresh)])
 
     def _as_covers(self, cuts: Floats) -> Floats:
         """A cut whose constant is above the threshold rules nothing out, and becomes a row of NaN."""
@@ -135,7 +160,7 @@ class _LazyCuts(Conshdlr):  # type: ignore[misc]
         totals = self._covers @ point
         broken = np.flatnonzero(totals < 1 - margin)
         for cover in self._covers[broken[np.argsort(totals[broken])[:_ROWS_PER_ROUND]]]:
-            row = self.model.createEmptyRowUnspec(lhs=1.0, rhs=None, local=False)
+            row = self.model.createEmptyRowUnspec(lhs=1.0, rhs=None, local=False, removable=True)
             self.model.cacheRowExtensions(row)
             for k in np.flatnonzero(cover).tolist():
                 self.model.addVarToRow(row, self._w[k], cover[k])

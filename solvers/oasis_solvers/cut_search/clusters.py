@@ -16,7 +16,7 @@ class Clusters:
 
     children: Ints  # by node; a leaf has -1 and then its candidate
     capacity: Ints  # by node: the picks that it offers
-    spread: Floats  # by node: how unlike its members are; -1 for a leaf
+    radius: Floats  # by node: how unlike its members are; -1 for a leaf
 
 
 def cluster(features: Floats, room: Ints, merit: Floats, checkpoint: Callable[[], None]) -> Clusters:
@@ -26,11 +26,11 @@ def cluster(features: Floats, room: Ints, merit: Floats, checkpoint: Callable[[]
     """
     points = np.ascontiguousarray(features)
     members: list[Ints] = [np.arange(len(points))]
-    children, spread = [], []
+    children, radius = [], []
     for group in members:
         if len(group) == 1:
             children.append((-1, int(group[0])))
-            spread.append(-1.0)
+            radius.append(-1.0)
             continue
         if len(group) > 8:
             checkpoint()
@@ -38,11 +38,11 @@ def cluster(features: Floats, room: Ints, merit: Floats, checkpoint: Callable[[]
         centred -= centred.sum(axis=0) / len(group)
         squares = np.einsum("kd,kd->k", centred, centred)
         children.append((len(members), len(members) + 1))
-        spread.append(float(np.sqrt(squares.max())))
+        radius.append(float(np.sqrt(squares.max())))
         sides = (group[:1], group[1:]) if len(group) == 2 else _bisect(group, centred, int(squares.argmax()))
         members += sorted(sides, key=lambda side: -merit[side].max())
     capacity = np.array([room[group].sum() for group in members], dtype=np.int64)
-    return Clusters(np.array(children, dtype=np.int64), capacity, np.array(spread))
+    return Clusters(np.array(children, dtype=np.int64), capacity, np.array(radius))
 
 
 def _bisect(group: Ints, centred: Floats, farthest: int) -> tuple[Ints, Ints]:

@@ -78,7 +78,7 @@ def _failing_column(table: Floats, margins: Floats, rows: Ints, times: Floats, t
 @kernel
 def advance(
     table: Matrix, margins: Vector, hits: Vector, columns: int,
-    children: IndexTable, capacity: Indices, spread: Vector, first_row: Indices,
+    children: IndexTable, capacity: Indices, radius: Vector, first_row: Indices,
     groups: IndexTable, stack: IndexTable, position: Indices, steps: int,
 ) -> int:  # fmt: skip
     """Go on from `position`. At a SELECTION every group is a leaf; the next call moves past it.
@@ -98,8 +98,8 @@ def advance(
                 if picks > DEPTH:
                     rows[terms], times[terms] = (first_row[node] + DEPTH) * table.shape[1], picks - DEPTH
                     terms += 1
-                if spread[node] * picks > width and spread[node] >= 0:
-                    widest, width = group, spread[node] * picks
+                if radius[node] * picks > width and radius[node] >= 0:
+                    widest, width = group, radius[node] * picks
             failing, start = _failing_column(table, margins, rows, times, terms, last_block), 0
             while failing < 0 and start < columns:
                 failing = _failing_column(table, margins, rows, times, terms, start)

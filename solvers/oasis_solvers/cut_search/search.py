@@ -1,4 +1,7 @@
-"""Exhaustive passes over the selections, and the cuts that are kept from one to the next."""
+"""Exhaustive passes over the selections, with a falling threshold. Each finished pass lowers the bound."""
+
+from collections.abc import Generator, Iterator
+from math import log
 
 import numpy as np
 
@@ -8,86 +11,122 @@ from oasis_opt.standard.region import fill_box
 from oasis_solvers.cut_search import kernel as tree
 from oasis_solvers.cut_search.clusters import Clusters, cluster
 from oasis_solvers.cut_search.table import Table, fits
-from oasis_solvers.heuristics.fedorov import Exchanges
+from oasis_solvers.proving.turns import evaluation_seconds
 
-_FEATURES = 96  # cuts by which candidates are compared
-_TIDY_EVERY = 4  # pauses
-_LEAVES_PER_TURN = 100  # a long search gives the exchanges a turn after so many, and at each pause
+_SHARE = 0.4  # One pass closes this share of the open gap.
+_LARGE_LOG_COUNT = 32  # With more than e³² selections, early passes close less, so that they finish in time.
+# Once the gap is below this share of what it was, and a pass has paused fewer times than this, the next pass
+# goes straight to the end.
+_NEARLY_DONE, _QUICK_PASS = 0.1, 10
+_FEATURES = 96  # Candidates are compared by their coefficients in so many cuts.
+_TIDY_EVERY = 4  # The table is put in order after so many pauses.
+_PAUSE_SECONDS = 0.01  # The nominal time between two pauses of the kernel.
+_MOST_PICKS = 2000  # Past this many free picks, or
+_MOST_SIDE_ENTRIES = 20_000_000  # this many coefficients of the side rows, no pass would ever finish.
+_ROUNDING = 1e-13  # The error of the kernel's sums, as a share of their terms.
 
 
-class Search:
-    """Places the picks beyond the required ones. Without a fixed count, a blank takes the rest."""
+class CutSearch:
+    def __init__(self, run: Run) -> None:
+        self._run = run
+        self.bound = np.inf  # What this search has proved.
+
+    def turns(self) -> Iterator[float]:
+        """Search until the proof is done. After each turn it gives about the seconds that the turn took."""
+        run, region = self._run, self._run.instance.constraints.region
+        first_gap = run.open_bound - run.threshold
+        too_large = region.side_row_count * run.instance.size > _MOST_SIDE_ENTRIES
+        if (
+            too_large
+            or run.best.sum() - region.lower.sum() > _MOST_PICKS
+            or not (passes := _Passes(run)).fits
+        ):
+            run.warn("The problem is too large to search, so the bound is the relaxation's.")
+            return
+        share = _SHARE / 4 if region.most * log(run.instance.size) > _LARGE_LOG_COUNT else _SHARE
+        while (gap := run.open_bound - run.threshold) > 10 * _ROUNDING * run.threshold:
+            last = not run.threshold or gap < 10 * run.tolerance * run.threshold or gap < 1e-6 * first_gap
+            last |= gap < _NEARLY_DONE * first_gap and passes.pauses < _QUICK_PASS
+            self.bound = yield from passes.sweep(0.0 if last else run.open_bound - share * gap)
+            run.prove(self.bound)
+            share = min(1.5 * share, _SHARE)
+
+
+class _Passes:
+    """Places the picks beyond the required ones, and keeps the useful cuts from one pass to the next.
+
+    When the count is free, a dummy candidate with zero gain fills the unused picks.
+    """
 
     def __init__(self, run: Run) -> None:
         self._run, instance = run, run.instance
-        self._exchanges, self._leaves = Exchanges(run), 0
         self._base = instance.lower.astype(np.float64)
         least, most = (side - int(self._base.sum()) for side in instance.constraints.count_range)
 
         cuts = run.cuts()
         self._free = _worth_adding(run, cuts[-1], least, most)
 
-        matrix, lower, upper = instance.constraints.side_rows
+        region = instance.constraints.region
+        matrix, lower, upper = region.rows.toarray(), region.row_lower, region.row_upper
         covers = np.vstack([np.column_stack([matrix, -lower]), np.column_stack([-matrix, upper])])
         covers = covers[np.isfinite(covers[:, -1])]
         # Rounding must not strike a feasible selection; the constraints themselves have the last word.
         size = np.abs(covers[:, :-1]).max(axis=1) * (most + self._base.sum()) + np.abs(covers[:, -1])
-        covers[:, -1] += 1e-13 * size + 1e-300
+        covers[:, -1] += _ROUNDING * size + 1e-300
         self._covers = self._restricted(covers)
         room = (instance.upper - instance.lower)[self._free]
         self._least, self._picks = least, min(most, _affordable(self._covers, room))
         self._room = np.append(room, max(self._picks - least, 0))
         self._cuts = self._restricted(cuts)[::-1]  # the LP's mix first, then the newest
         self._clusters: Clusters | None = None
-        self.effort = 0  # how often the latest pass paused: its work, by no machine's clock
+        self.pauses = 0  # How often the latest pass paused, which measures its work.
 
     @property
     def fits(self) -> bool:
         return fits(self._room, len(self._covers))
 
     def _restricted(self, rows: Floats) -> Floats:
-        """A coefficient for each free candidate, 0 for the blank, and the constant."""
+        """A coefficient for each free candidate, 0 for the dummy, and the constant."""
         rows = rows[np.isfinite(rows).all(axis=1)]
         return np.column_stack(
             [rows[:, self._free], np.zeros(len(rows)), rows[:, :-1] @ self._base + rows[:, -1]]
         )
 
-    def sweep(self, level: float) -> float:
+    def sweep(self, level: float) -> Generator[float, None, float]:
         """Refute or submit every feasible selection, against `level` or the run's threshold if higher.
 
-        Gives the highest that was used.
+        It yields the nominal seconds of each turn, and returns the highest level that was used.
         """
         run, level = self._run, max(level, self._run.threshold)
         if self._picks < max(self._least, 1):
             if run.instance.constraints.feasible(self._base):
                 run.submit(self._base)
             return level
-        if self._clusters is None or self.effort:  # a pass that never paused would gain nothing from new ones
+        if self._clusters is None or self.pauses:  # a pass that never paused would gain nothing from new ones
             self._clusters = self._cluster(level or run.open_bound)
         clusters = self._clusters
         table = Table(clusters, self._covers, self._cuts)
         groups = np.zeros((min(self._picks, len(self._room)) + 1, 2), np.int64)
         groups[0, tree.PICKS] = self._picks
         stack, position = np.zeros((len(self._room), 5), np.int64), np.array([0, 1, 0, 0])
-        self.effort = 0
+        self.pauses, evaluation = 0, evaluation_seconds(run.instance)
         while True:
             run.checkpoint()
             level = max(level, run.threshold)
             outcome = table.advance(level, groups, stack, position)
             if outcome == tree.FINISHED:
                 self._cuts = table.useful_cuts()
-                return level * (1 + 1e-13)  # the kernel's sums are rounded
+                return level * (1 + _ROUNDING)
             if outcome == tree.SELECTION:
                 selection = self._selection(clusters, groups[: position[tree.GROUPS]])
+                before = run.evaluations
                 if run.instance.constraints.feasible(selection):
                     table.add(self._restricted(run.refute(selection, level)))
-                self._leaves += 1
-                if self._leaves % _LEAVES_PER_TURN == 0:
-                    self._exchanges.take_turn()
+                yield evaluation * (0.2 + run.evaluations - before)
             else:
-                self._exchanges.take_turn()
-                self.effort += 1
-                if self.effort % (_TIDY_EVERY * (1 + len(self._room) // 300)) == 0:
+                yield _PAUSE_SECONDS
+                self.pauses += 1
+                if self.pauses % (_TIDY_EVERY * (1 + len(self._room) // 300)) == 0:
                     table.tidy()
 
     def _selection(self, clusters: Clusters, leaves: Ints) -> Floats:
@@ -117,7 +156,7 @@ def _worth_adding(run: Run, cut: Floats, least: int, most: int) -> Ints:
     room = (instance.upper - instance.lower)[free]
     others = gains @ fill_box(gains, 0 * room, room, max(most - 1, 0), max(most - 1, 0))
     heights = cut[-1] + cut[:-1] @ instance.lower + others + cut[free]
-    rounding = 1e-13 * (abs(cut[-1]) + np.abs(cut[:-1]).max() * (most + instance.lower.sum()))
+    rounding = _ROUNDING * (abs(cut[-1]) + np.abs(cut[:-1]).max() * (most + instance.lower.sum()))
     return np.asarray(free[~(heights + rounding <= run.threshold)])
 
 

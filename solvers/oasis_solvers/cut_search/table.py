@@ -72,7 +72,7 @@ class Table:
         self._margins[: self._used] = self._rows[: self._used, -1]
         self._margins[self._fixed : self._used] -= level
         clusters = self._clusters
-        shape = (clusters.children, clusters.capacity, clusters.spread, self._first_row)
+        shape = (clusters.children, clusters.capacity, clusters.radius, self._first_row)
         return tree.advance(
             self._table, self._margins, self._hits, self._used, *shape, groups, stack, position, _STEPS
         )

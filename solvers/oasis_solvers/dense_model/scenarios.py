@@ -30,6 +30,14 @@ class Dense:
     basis: Floats
     matrix: Floats
     constant: float
+    # Whether the basis spans all that the pool sees. Otherwise it has lost a direction that is very faint.
+    exact: bool = True
+
+    @property
+    def narrow_k(self) -> Floats:
+        """For L, a matrix with the same K Kᵀ and no more columns than rows. For the others it has none."""
+        K = self.matrix if self.kind == "L" else self.matrix[:, :0]
+        return triangular(K.T).T if K.shape[1] > len(K) else K
 
     def times(self, factor: float) -> "Dense":
         """The scenario whose value is this one's times `factor`."""
@@ -56,6 +64,11 @@ def fits(instance: Instance, most_variables: int) -> bool:
         and max(columns for (_, columns), _ in sizes) <= most_variables
         and sum((rows + each * instance.size) * columns for (rows, columns), each in sizes) <= _MOST_ENTRIES
     )
+
+
+def padded(size: int) -> int:
+    """The next multiple of eight, which is the width of the kernels' vectors."""
+    return -(-size // 8) * 8
 
 
 def rows_each(scenario: Scenario) -> int:
@@ -88,11 +101,19 @@ def densify(instance: Instance, index: int) -> Dense | None:
     rows = (
         jacobian @ basis if largest_term < _WELL_CONDITIONED * len(basis) else exact_product(jacobian, basis)
     )
+    exact = not unseen.size and basis.shape[1] == np.count_nonzero(jacobian.any(axis=0))
     known = int(np.searchsorted(scenario.owner, PRIOR, side="right"))
     prior = triangular(rows[:known]) if known else rows[:0]
     kind = "L" if criterion.kind == "A" else criterion.kind
     return Dense(
-        kind, _by_candidate(rows[known:], scenario, instance.size), prior, nuisance, basis, matrix, constant
+        kind,
+        _by_candidate(rows[known:], scenario, instance.size),
+        prior,
+        nuisance,
+        basis,
+        matrix,
+        constant,
+        exact,
     )
 
 

@@ -20,9 +20,9 @@ def check_method(method: str) -> None:
 def round_weights(run: Run, weights: Floats, method: str = "kmax", draws: int = 20) -> None:
     """Submit the rounding of `weights`: for `madow`, each of `draws` samples."""
     check_method(method)
-    for _ in range(max(draws, 1) if method == "madow" else 1):
+    for draw in range(max(draws, 1) if method == "madow" else 1):
         if method == "madow":
-            wish = _madow(weights, run.rng)
+            wish = madow(weights, run.rng, shuffled=draw % 2 == 1)
         else:
             wish = _efficient(weights, run.instance.upper) if method == "efficient" else _largest(weights)
         run.submit(repair(run, wish, weights))
@@ -58,9 +58,12 @@ def _largest(weights: Floats) -> Floats:
     return counts
 
 
-def _madow(weights: Floats, rng: np.random.Generator) -> Floats:
-    """Systematic sampling: candidate k is picked weights[k] times on average, and the total is kept."""
-    order = rng.permutation(len(weights))
+def madow(weights: Floats, rng: np.random.Generator, shuffled: bool = True) -> Floats:
+    """Systematic sampling: candidate k is picked weights[k] times on average, and the total is kept.
+
+    Unless `shuffled`, it goes in the candidates' own order, which spreads the picks evenly along it.
+    """
+    order = rng.permutation(len(weights)) if shuffled else np.arange(len(weights))
     marks = np.floor(np.round(np.append(0.0, np.cumsum(weights[order])), 9) + rng.random())
     counts = np.empty(len(weights))
     counts[order] = np.diff(marks)

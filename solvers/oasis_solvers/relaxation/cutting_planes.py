@@ -1,10 +1,17 @@
 """The Boolean relaxation by stabilised cutting planes."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import sparse
 
 from oasis_opt import Run
 from oasis_opt.arrays import Floats
+
+_PROGRESS, _PATIENCE = (
+    1e-6,
+    30,
+)  # It has stalled after so many steps that close less than this share of the gap.
 
 
 def interior_start(run: Run) -> Floats:
@@ -26,30 +33,35 @@ def interior_start(run: Run) -> Floats:
 
 
 def by_cutting_planes(
-    run: Run, tolerance: float, evaluations: int | None = None, report: bool = True
+    run: Run, tolerance: float, evaluations: float = np.inf, *, report: bool
 ) -> tuple[Floats, float]:
     """Weights and their value, within `tolerance` of the bound unless `evaluations` run out or it stalls.
 
-    The LP's answer alone jumps from corner to corner, so each cut is taken part of the way to it from
-    the best weights so far. With `report` the weights become part of the solution.
+    With `report` the weights become part of the solution. Without, it is enough to prove the best selection.
     """
-    best = interior_start(run)
-    value, step, stalled = run.evaluate(best).value, 0.5, 0
-    last = np.inf if evaluations is None else run.evaluations + evaluations
+    last = run.evaluations + evaluations
+    for weights, value in cutting_plane_steps(run, interior_start(run)):
+        enough = run.relaxed(weights, value) * (1 + tolerance) if report else run.threshold
+        if run.bound <= max(value * (1 + tolerance), enough) or run.evaluations >= last:
+            break
+    return weights, value
+
+
+def cutting_plane_steps(run: Run, start: Floats) -> Iterator[tuple[Floats, float]]:
+    """The best weights so far and their value, after each solve of the LP, until rounding stalls it.
+
+    The LP's answer alone jumps from corner to corner, so each cut is taken part of the way to it from the
+    best weights so far.
+    """
+    best, value, step, stalled, gap = start, run.evaluate(start).value, 0.5, 0, np.inf
     while True:
-        known = run.relaxed(best, value) if report else value
-        before = run.bound - value
         corner = run.tighten()
-        if (
-            run.bound <= max(max(value, known) * (1 + tolerance), 0.0 if report else run.threshold)
-            or run.evaluations >= last
-        ):
-            return best, value
+        yield best, value
+        stalled, gap = stalled + 1 if run.bound - value > (1 - _PROGRESS) * gap else 0, run.bound - value
+        if stalled > _PATIENCE + np.count_nonzero(corner):
+            return
         trial = best + step * (corner - best)
         found = run.evaluate(trial).value
         step = min(1.5 * step, 0.8) if found > value else max(0.8 * step, 0.1)
         if found > value:
             best, value = trial, found
-        stalled = stalled + 1 if run.bound - value > (1 - 1e-6) * before else 0
-        if stalled > 30 + np.count_nonzero(corner):
-            return best, value

@@ -22,7 +22,7 @@ def newton_applies(instance: Instance) -> bool:
     return fits(instance, _MOST_VARIABLES) and instance.constraints.region.side_row_count <= _MOST_SIDE_ROWS
 
 
-def by_newton(run: Run, tolerance: float, report: bool) -> tuple[Floats, float]:
+def by_newton(run: Run, tolerance: float, *, report: bool) -> tuple[Floats, float]:
     """The best weights that the method reaches, and their value. That is 0 if it cannot be used.
 
     The method maximises a fixed mix of the scenarios' values. For the mean that is all there is to do. For
@@ -31,7 +31,10 @@ def by_newton(run: Run, tolerance: float, report: bool) -> tuple[Floats, float]:
     scenarios, best = dense_scenarios(run), (run.best, 0.0)
     if None in scenarios:
         return best
-    search = MultiplierSearch(run.instance.combination, np.array(run.evaluate(run.centre).values))
+    typical = np.array(run.evaluate(run.centre).values) if len(scenarios) > 1 else np.ones(1)
+    if not typical.all():
+        return best
+    search = MultiplierSearch(run.instance.combination, typical)
     for _ in range(_MOST_SOLVES):
         pairs = zip(scenarios, search.multipliers, strict=True)
         mixed = [dense.times(multiplier) for dense, multiplier in pairs if dense]
@@ -59,6 +62,8 @@ def _for_fixed_mix(
     every = rounds(scenarios, polytope, run.vertex(leverages(scenarios)), accuracy, run.checkpoint)
     quick = sum(dense.rows.shape[2] for dense in scenarios) <= _FEW_VARIABLES
     for latest in _milestones(every, 8 if quick else 1):
+        if not all(np.isfinite(z).all() for z in latest.lifts):
+            break
         run.add_cut(latest.lifts)
         weights, value = _cleaned(run, polytope, latest, tolerance)
         if value > best[1]:

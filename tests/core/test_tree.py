@@ -1,0 +1,148 @@
+"""The tree of relaxations and the checker's own, against brute force and published optima."""
+
+import time
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+import pytest
+
+import oasis_opt as oa
+from benchmarks import designs
+from benchmarks.soak_problems import symmetric_problem
+from oasis_opt.checker import proof
+from oasis_opt.checker.combinations import WAYS
+from oasis_opt.checker.feasibility import Box, Rules
+from oasis_opt.checker.small_model import checked_group, small_model
+from oasis_opt.checker.world import World
+from oasis_opt.standard.solution import Certificate
+from oasis_opt.testing import brute_force, check_solver, random_problem
+from oasis_solvers.dense_model.picks import Picks
+from oasis_solvers.dense_model.scenarios import densify
+from oasis_solvers.tree import arrays, search
+from oasis_solvers.tree.symmetry import symmetry_group
+
+
+def tree_alone(run):
+    """With no start but an arbitrary one, so that the tree has to find the optimum itself."""
+    tree = search.Tree(run, run.centre)
+    for _ in tree.turns():
+        pass
+
+
+def quadratic(factors):
+    points = np.array(list(product([-1.0, 0.0, 1.0], repeat=factors)))
+    pairs = [points[:, i] * points[:, j] for i in range(factors) for j in range(i, factors)]
+    return np.column_stack([np.ones(len(points)), points, *pairs])
+
+
+def group_of(problem):
+    instance = problem.compile()
+    return symmetry_group([densify(instance, 0)], Picks.of(instance), lambda: None)
+
+
+def test_exact_conforms_when_it_is_held_to_the_tree():
+    assert check_solver("exact", 60, 300, {"search": "tree"}) == 60
+
+
+def middling_problem(seed):
+    rng = np.random.default_rng(seed)
+    each, nuisance = rng.choice([1, 1, 2]), rng.choice([0, 1])
+    worlds = [
+        oa.Model.from_jacobians(
+            rng.normal(size=(11, each, 4)),
+            prior=0.3 * rng.normal(size=(2, 4)) if seed % 2 else None,
+            nuisance=range(nuisance),
+            attributes={"cost": rng.integers(1, 9, 11), "group": np.arange(11) % 4},
+        )
+        for _ in range(rng.choice([1, 2, 3]))
+    ]
+    s = oa.Selection(oa.Model.from_scenarios(worlds))
+    objective = (oa.D(s), oa.A(s), oa.L(s, rng.normal(size=(4 - nuisance, 2))))[seed % 3]
+    rows = [
+        [s.count() == 6],
+        [s.total("cost") <= 24],
+        [s.count() == 5, s.count(per="group") <= 2, s[0] == s[1]],
+    ]
+    return oa.Problem(oa.Maximize(objective.combined(list(WAYS)[rng.integers(3)])), rows[rng.integers(3)])
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_the_tree_alone_lists_the_best_selections(seed, monkeypatch):
+    if seed % 2:  # With room for few nodes, it goes depth first.
+        monkeypatch.setattr(arrays, "_NODE_BYTES", 10_000)
+    problem = middling_problem(seed)
+    found = problem.solve(oa.Solver(tree_alone, "the tree", proves=True), top=3)
+    assert found.status == "optimal"
+    assert [entry.value for entry in found.top] == pytest.approx(
+        sorted(brute_force(problem).values())[:-4:-1]
+    )
+
+
+def found_by_the_checkers_tree(problem, bound, symmetries=None):
+    instance = problem.compile()
+    worlds, rules = [World(instance, i) for i in range(len(instance.scenarios))], Rules(instance.constraints)
+    check = proof.Proof(
+        worlds, WAYS[instance.criterion.combine], rules, bound, proof.Effort(time.monotonic() + 300)
+    )
+    root = Box(0 * rules.at_most, rules.at_most, 0, int(rules.at_most.sum())).narrowed(check._rows)
+    check._middle = root.middle()
+    tree = check._start_tree(root, Certificate(np.zeros((0, instance.size)), symmetries=symmetries))
+    return "no tree" if tree is None else check._grow(tree, 300) is not None
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_the_checkers_tree_passes_a_true_bound_and_refutes_one_just_below(seed):
+    problem = middling_problem(seed) if seed % 2 else random_problem(4 * seed + 1 + seed % 3)
+    if best := max(brute_force(problem).values(), default=0):
+        answers = [found_by_the_checkers_tree(problem, best * (1 + change)) for change in (1e-6, -1e-6)]
+        assert answers == [False, True] or (answers == ["no tree"] * 2 and not seed % 2)
+
+
+@pytest.mark.parametrize(("factors", "criterion", "order"), [(2, "D", 8), (3, "A", 48), (4, "D", 384)])
+def test_the_symmetries_of_a_factorial_grid_are_found(factors, criterion, order):
+    assert len(group_of(designs.design_problem(quadratic(factors), criterion, 16, 16))[1]) == order - 1
+
+
+def test_what_breaks_a_symmetry_removes_it():
+    rows = quadratic(2)
+    assert len(group_of(designs.design_problem(rows * [1, 2, 1, 1, 1, 1], "A", 7, 7))[1]) == 3
+    assert len(group_of(designs.design_problem(rows, "D", 7, [1, *[7] * 8]))[1]) == 1
+    assert len(group_of(designs.design_problem(rows + 1e-11 * np.eye(9, 6, -1), "D", 7, 7))[1]) == 0
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_symmetry_loses_no_optimum_in_either_tree(seed, monkeypatch):
+    monkeypatch.setattr(search, "_EFFORT", 1)  # The tree looks for symmetries at its first pause.
+    problem = symmetric_problem(np.random.default_rng(seed))
+    best = max(brute_force(problem).values())
+    found = problem.solve(oa.Solver(tree_alone, "the tree", proves=True))
+    assert (found.status, found.value) == ("optimal", pytest.approx(best))
+    assert found_by_the_checkers_tree(problem, best * (1 - 1e-6), found.certificate.symmetries) is True
+
+
+def test_the_checker_uses_true_symmetries_and_ignores_forged_ones():
+    problem = designs.design_problem(quadratic(2), "D", 7, 7)
+    instance, true = problem.compile(), group_of(problem)[0][:, :-1]
+    forged = np.array([np.roll(np.arange(9), 1), [0] * 9, [1, 0, *range(2, 9)]])
+    model = small_model([World(instance, 0)], 1.0, np.zeros((0, 10)), 1.0)
+    box = Box(np.zeros(9, int), np.full(9, 7), 7, 7)
+    assert [len(checked_group(model, box, claimed)) for claimed in (true, forged)] == [7, 0]
+
+
+def test_reference_designs_are_proved_and_verified(reference, tmp_path):
+    wanted = {("cube-10", "D"), ("cube-20", "D"), ("independent-60x6", "A"), ("correlated-100x10", "D")}
+    for name, rows, criterion, runs, at_most, optimum in designs.proved_cases():
+        if (name, criterion) in wanted:
+            problem = designs.design_problem(rows, criterion, runs, at_most)
+            found = problem.solve(time_limit=None)
+            assert (found.status, found.value) == ("optimal", pytest.approx(optimum))
+            oa.save_result(tmp_path, problem.compile(), found)
+            assert oa.verify(tmp_path)
+    poor = problem.solve("random")
+    oa.save_result(
+        tmp_path,
+        problem.compile(),
+        replace(poor, upper_bound=0.9999 * found.value, certificate=found.certificate),
+    )
+    assert "but the selection" in oa.verify(tmp_path).reason
