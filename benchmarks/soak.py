@@ -5,6 +5,7 @@ python -m benchmarks.soak [COUNT [FIRST_SEED]]
 
 import sys
 from collections import Counter
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import product
 from unittest import mock
@@ -14,6 +15,8 @@ import numpy as np
 
 import oasis_opt as oa
 from benchmarks.soak_problems import hard_problem
+from oasis_opt.factorisation import choice
+from oasis_opt.factorisation.supernodal import supernodal_factor
 from oasis_solvers import exact
 from oasis_solvers.tree import search
 
@@ -135,7 +138,23 @@ def wrong_claims(problem, solution):
     return [claim for claim, holds in claims.items() if not holds]
 
 
+@contextmanager
+def always_supernodal(wanted=True):
+    """Small problems would all get the envelope, and solve for each column of K."""
+    with (
+        mock.patch.object(choice, "_is_settled", lambda *_: not wanted),
+        mock.patch.object(choice, "_quicker", lambda envelope, supernodal: supernodal),
+        mock.patch.object(supernodal_factor, "_FEW_COLUMNS", 0),
+    ):
+        yield
+
+
 def check(seed):
+    with always_supernodal(seed % 3 == 1):
+        return _check(seed)
+
+
+def _check(seed):
     """The hardship, the solution, and what is wrong with it."""
     kind, problem = hard_problem(seed)
     solver, limit = SOLVERS[seed % len(SOLVERS)], 0 if seed % 13 == 0 else 20

@@ -39,6 +39,11 @@ VARIABLES = Limit(2_000_000, "variables in one scenario", "Use fewer poses, land
 FACTOR_ENTRIES = Limit(
     200_000_000, "entries in the factor of one scenario", "Use fewer poses or landmarks, or a shorter range."
 )
+LISTED_ENTRIES = Limit(
+    1_000_000_000,
+    "entries in the information matrices of one scenario",
+    "Use fewer candidates or measurements.",
+)
 CONSTRAINT_ENTRIES = Limit(50_000_000, "constraint coefficients", "Use fewer groups or candidates.")
 PICKS = Limit(1_000_000, "picks in one selection", "Choose fewer, or scale an approximate design up.")
 STUDY_ROWS = Limit(1_000_000, "runs in one study", "Use fewer seeds, settings or solvers.")

@@ -43,6 +43,7 @@ class Solver:
     options: Mapping[str, Any] = field(default_factory=dict)  # each option's default, which gives its type
     prepare: Callable[[], object] | None = None  # slow imports and compilation; runs before the clock starts
     refuses: Callable[[Instance, Mapping[str, Any]], str | None] | None = None  # any other reason to decline
+    bias: bool = False  # it takes a scenario with a `bias`, whose cuts are valid but never tight
 
 
 @dataclass(frozen=True)

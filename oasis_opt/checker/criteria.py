@@ -19,7 +19,7 @@ class Measure:
 
     # Whether S may be singular, so long as K stays in its range. Otherwise a singular S has the value 0.
     allows_singular = False
-    # Whether each column of an X is a cut of its own, with its squared length as the scale.
+    # Whether each column of an X is a cut of its own.
     by_column = False
 
     def __init__(self, n: int, matrix: Sparse | None, constant: float) -> None:
@@ -34,19 +34,43 @@ class Measure:
         """Each X to take a cut with, the tight one first, where `root @ root.T` is the inverse of S."""
         raise NotImplementedError
 
+    def column_scales(self, X: Floats) -> Floats:
+        """For a measure `by_column`: the scale of each column."""
+        raise NotImplementedError
+
     def columns_in_use(self, Z: Floats) -> Floats:
         """The columns of a certificate's Z that this measure expects."""
         return Z
 
 
 class Eigenvalue(Measure):
+    """If there is a matrix N, lengths are measured apart from it: as ‖X‖² − ‖NᵀX‖²."""
+
     by_column = True
 
+    def __init__(self, n: int, matrix: Sparse | None, constant: float) -> None:
+        super().__init__(n, matrix, constant)
+        self.N = np.zeros((n, 0)) if matrix is None else matrix.toarray()
+        self.directions, singular, _ = np.linalg.svd(self.N, full_matrices=False)
+        self.shrink = 1 - np.sqrt(np.maximum(1 - singular**2, 0.0))
+
     def scale(self, X: Floats) -> float:
-        return float(np.sum(X * X))
+        return float(self.column_scales(X).sum())
+
+    def column_scales(self, X: Floats) -> Floats:
+        lengths = np.sum(X * X, axis=0) * (1 - 64 * EPSILON * bool(self.N.size))
+        return np.asarray(np.maximum(lengths - np.sum((self.N.T @ X) ** 2, axis=0), 0.0))
+
+    def half_metric(self, X: Floats) -> Floats:
+        """T X, for the symmetric T with T² = 1 − N Nᵀ."""
+        return np.asarray(X - (self.directions * self.shrink) @ (self.directions.T @ X)) if self.N.size else X
 
     def tight_directions(self, root: Floats) -> list[Floats]:
-        return [column[:, None] for column in _leading_directions(root / np.abs(root).max()).T]
+        root = root / np.abs(root).max()
+        leading = _leading_directions(self.half_metric(root))
+        if self.N.size:
+            leading = root @ (root.T @ self.half_metric(leading))
+        return [column[:, None] for column in leading.T]
 
 
 class Determinant(Measure):

@@ -87,7 +87,7 @@ class World:
         """For a measure `by_column`: each column's cut, in one pass over the Jacobian and a little wider."""
         Z = Z / np.abs(Z).max(axis=0)
         Z = np.where(np.abs(Z) > 1e-140, Z, 0.0)
-        scale = np.sum(Z[: self.n] ** 2, axis=0)
+        scale = self.measure.column_scales(Z[: self.n])
         lengths = np.sqrt(self._owned @ (self.jacobian @ Z) ** 2)
         widened = lengths + self.terms * EPSILON * np.sqrt(self._column_reach @ Z**2)
         return list(np.where(scale > _UNDERFLOW, (widened**2 + _UNDERFLOW) / scale, np.inf).T)

@@ -4,7 +4,7 @@ import json
 
 from oasis_opt.cli import flags
 
-_ABILITIES = ("side_constraints", "replicates", "scenarios", "proves", "relaxes")
+_ABILITIES = ("side_constraints", "replicates", "scenarios", "bias", "proves", "relaxes")
 
 
 def solvers(as_json: flags.AsJson = False) -> None:

@@ -18,6 +18,7 @@ _SVD_ROUNDING = 1e-15  # The error of a singular value, as a share of the larges
 
 class Determinant(Formula):
     place_in_lists = 2
+    needs_whole_inverse = True
 
     def __init__(self, n: int, matrix: Sparse | None, constant: float) -> None:
         super().__init__(n, matrix, constant)

@@ -1,4 +1,10 @@
-"""E: the least eigenvalue of S. Its scale is ‖X‖², and an eigenvector makes the cut tight."""
+"""E: the least eigenvalue of S. Its scale is ‖X‖², and an eigenvector makes the cut tight.
+
+E may leave out known null vectors N of S, as the algebraic connectivity of a graph does. For each of them one
+variable is *grounded*: it is fixed at 0, and is no longer in the instance. The criterion's matrix holds the
+other rows of the orthonormal N, and the scale is ‖X‖² − ‖NᵀX‖², which is the squared length of X apart from
+N.
+"""
 
 from __future__ import annotations
 
@@ -15,21 +21,38 @@ if TYPE_CHECKING:
 
 _EIGENVECTORS = 4  # So many give a cut each, since the lowest changes places with the next ones.
 _TIGHT, _ROUGH = 1e-10, 1e-2  # The relative error to which the least eigenvalue is found.
+_ROUNDING = 1e-14  # The scale is a difference, and is lowered by this share of its terms.
 
 
 class LeastEigenvalue(Formula):
     place_in_lists = 0
+    allows_matrix = True
 
     def scale(self, x: Floats) -> float:
-        return float(np.vdot(x, x))
+        length = float(np.vdot(x, x))
+        if self.matrix is None:
+            return length
+        return max(length * (1 - _ROUNDING) - float(np.sum((self.matrix.T @ x) ** 2)), 0.0)
 
     def cut_maker(self, factor: Factor) -> CutMaker:
-        x, z = factor.new_x(), factor.new_z()
+        x, z, root = factor.new_x(), factor.new_z(), None
+        if self.matrix is not None:
+            basis, shrink = self._root_parts()
+            basis = np.vstack(
+                [basis[np.argsort(factor.places)], np.zeros((factor.width - self.n, len(shrink)))]
+            )
+            shrunk = np.ascontiguousarray((basis * shrink).T)
+
+            def root(v: Floats) -> None:
+                v -= basis @ (shrunk @ v)
 
         def cuts(weights: Floats, asked: Ints, rough: bool) -> Cuts:
-            factor.lowest_eigenvectors(x, _ROUGH if rough else _TIGHT)
+            factor.lowest_eigenvectors(x, _ROUGH if rough else _TIGHT, root)
             factor.lift(x, z)
             scales = np.einsum("pa,pa->a", x, x)[:_EIGENVECTORS]
+            if self.matrix is not None:
+                along = self.matrix.T @ x[factor.places, :_EIGENVECTORS]
+                scales = scales * (1 - _ROUNDING) - np.einsum("ja,ja->a", along, along)
             found = np.flatnonzero(scales > 0.5)  # A small S has fewer eigenvectors, and the rest are 0.
             coefficients = factor.rows.squares(z, asked).T[found] / scales[found, None]
             return Cuts(coefficients, float(coefficients[0] @ weights[asked]))
@@ -37,13 +60,27 @@ class LeastEigenvalue(Formula):
         return cuts
 
     def value(self, inverse_root: Floats, log_determinant: float) -> float:
-        return float(np.linalg.norm(inverse_root, 2)) ** -2
+        return float(np.linalg.norm(self.times_root(inverse_root), 2)) ** -2
 
     def cone(self, cvxpy: Any, embedding: Floats, information: Any, t: Any) -> Cone:
         """I ⪰ t P Pᵀ, with P the embedding."""
+        embedding = self.times_root(embedding)
         unit = float(np.linalg.norm(embedding, 2)) ** -2
         inequality = information - t * sparse.csr_array(unit * embedding @ embedding.T) >> 0
         return Cone(unit, [inequality], lambda: psd_root(inequality.dual_value))
+
+    def times_root(self, rows: Floats) -> Floats:
+        """`rows @ T`, where T is the symmetric root of 1 − N Nᵀ."""
+        if self.matrix is None:
+            return rows
+        basis, shrink = self._root_parts()
+        return np.asarray(rows - (rows @ basis * shrink) @ basis.T)
+
+    def _root_parts(self) -> tuple[Floats, Floats]:
+        """U and s for which T = 1 − U diag(s) Uᵀ."""
+        assert self.matrix is not None
+        basis, singular, _ = np.linalg.svd(self.matrix.toarray(), full_matrices=False)
+        return basis, 1 - np.sqrt(np.maximum(1 - singular**2, 0.0))
 
 
 KINDS = {"E": LeastEigenvalue}

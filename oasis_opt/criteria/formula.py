@@ -53,6 +53,8 @@ class Formula(ABC):
 
     place_in_lists: ClassVar[int] = 100
     needs_matrix: ClassVar[bool] = False
+    allows_matrix: ClassVar[bool] = False
+    needs_whole_inverse: ClassVar[bool] = False  # Whether its cuts use `Factor.leverages`.
 
     # If the value is c / tr(Kᵀ S⁻¹ K), then this is (K, c). Such a criterion has cheaper cuts in a search.
     summed_variance: tuple[Sparse, float] | None = None

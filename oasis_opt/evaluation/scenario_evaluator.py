@@ -1,18 +1,19 @@
 """The value and the cuts of one scenario: a criterion's formula, applied to a factorisation."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from oasis_opt.arrays import Floats, finite
-from oasis_opt.criteria import formula_of
+from oasis_opt.criteria.formula import Formula
 from oasis_opt.criteria.variance import narrowed
 from oasis_opt.errors import InputError
 from oasis_opt.evaluation.leading_modes import LeadingModes
 from oasis_opt.evaluation.singularity import NULL, SINGULAR, SingularityTest
-from oasis_opt.factorisation.choice import factor_for
+from oasis_opt.factorisation.choice import Choice, choose_factor
+from oasis_opt.factorisation.factor import Factor
 from oasis_opt.factorisation.simd import LANES, aligned_columns
-from oasis_opt.standard.criterion import Criterion
 from oasis_opt.standard.scenario import Scenario
 
 NO_CUTS = np.zeros((0, 0))
@@ -36,15 +37,11 @@ class ScenarioResult:
 class ScenarioEvaluator:
     """It keeps one factor and its work arrays, so only one thread at a time may use it."""
 
-    def __init__(
-        self, scenario: Scenario, criterion: Criterion, index: int, candidates: int, reused: bool = True
-    ) -> None:
-        self.scenario = scenario
-        self.factor = factor_for(scenario, candidates, reused)
-        self.formula = formula_of(criterion, index, self.factor.n)
+    def __init__(self, scenario: Scenario, formula: Formula, factor: Factor) -> None:
+        self.scenario, self.formula, self.factor = scenario, formula, factor
         self.singularity = SingularityTest(self.factor, self.formula.must_be_in_range)
         self._cuts = self.formula.cut_maker(self.factor)
-        self._background = np.zeros(candidates + 1)
+        self._background = np.zeros(len(factor.rows.all_owners))
         self._modes: LeadingModes | None = None
         self._last_was_null = False
 
@@ -134,3 +131,16 @@ class ScenarioEvaluator:
         if self._modes and found.z is not None:
             self._modes.learn(found.z, found.trace, found.coefficients[0])
         return found.coefficients
+
+
+def factor_choice(
+    scenario: Scenario,
+    formula: Formula,
+    candidates: int,
+    reused: bool,
+    checkpoint: Callable[[], None] = lambda: None,
+) -> Choice:
+    """The factorisation that suits this scenario and criterion."""
+    K = formula.summed_variance[0] if formula.summed_variance else None
+    whole = formula.needs_whole_inverse
+    return choose_factor(scenario, candidates, K=K, whole_inverse=whole, reused=reused, checkpoint=checkpoint)

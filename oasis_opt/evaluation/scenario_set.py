@@ -5,7 +5,9 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
-from oasis_opt.evaluation.scenario_evaluator import ScenarioEvaluator
+from oasis_opt.criteria import formula_of
+from oasis_opt.evaluation.biased import evaluator_of
+from oasis_opt.evaluation.scenario_evaluator import ScenarioEvaluator, factor_choice
 from oasis_opt.standard.instance import Instance
 
 Result = TypeVar("Result")
@@ -16,17 +18,40 @@ _THREADS_FROM = (
 
 
 class ScenarioSet:
-    """`reused` says that many weights will be evaluated, so that a slower set-up pays."""
+    """`reused` says that many weights will be evaluated, so that a slower set-up pays.
 
-    def __init__(self, instance: Instance, threads: int, reused: bool = True) -> None:
-        scenarios = instance.scenarios
+    Before the slow part of the set-up, `foresee` is told the predicted seconds until the first evaluation is
+    done. Long loops call `checkpoint`. Either may end the work with an exception.
+    """
+
+    def __init__(
+        self,
+        instance: Instance,
+        threads: int,
+        reused: bool = True,
+        checkpoint: Callable[[], None] = lambda: None,
+        foresee: Callable[[float], None] = lambda seconds: None,
+    ) -> None:
+        scenarios, indices = instance.scenarios, range(len(instance.scenarios))
         large = sum(scenario.jacobian.nnz for scenario in scenarios) >= _THREADS_FROM * len(scenarios)
         self._threads = min(threads, len(scenarios)) if large else 1
         self._pool = ThreadPoolExecutor(self._threads - 1) if self._threads > 1 else None
-        self.evaluators = self._map(
-            lambda i: ScenarioEvaluator(scenarios[i], instance.criterion, i, instance.size, reused),
-            range(len(scenarios)),
+        formulas = [formula_of(instance.criterion, i, len(scenarios[i].interest)) for i in indices]
+        choices = self._map(
+            lambda i: factor_choice(scenarios[i], formulas[i], instance.size, reused, checkpoint), indices
         )
+        self.predicted_seconds = sum(
+            choice.seconds for choice in choices
+        )  # For one evaluation, on one thread.
+        foresee((self.predicted_seconds + sum(choice.set_up_seconds for choice in choices)) / self._threads)
+        self.evaluators = self._map(
+            lambda i: evaluator_of(scenarios[i], formulas[i], choices[i].build()), indices
+        )
+        self.set_checkpoint(checkpoint)
+
+    def set_checkpoint(self, checkpoint: Callable[[], None]) -> None:
+        for evaluator in self.evaluators:
+            evaluator.factor.checkpoint = checkpoint
 
     def __len__(self) -> int:
         return len(self.evaluators)

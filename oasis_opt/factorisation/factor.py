@@ -13,6 +13,7 @@ The words that this package uses:
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -27,7 +28,9 @@ _RIDGES = (1e-14, 1e-12, 1e-9, 1e-6, 1e-3, 1.0)
 # Inverse iteration settles in a few steps unless more than eight of the lowest eigenvalues are close
 # together.
 # Then a dense eigensolver takes over, if S is no larger than this.
-_QUICK_STEPS, _MOST_STEPS, _LARGEST_DENSE = 12, 1000, 3000
+_QUICK_STEPS, _MOST_STEPS, _LARGEST_DENSE = 12, 1000, 1500
+
+_Product = Callable[[Floats, Floats], None]  # It writes a matrix times its first argument to its second.
 
 
 class Squares(NamedTuple):
@@ -96,6 +99,10 @@ class Factor(ABC):
         """y ← T S⁻¹ T x, with T = diag(scale). x and y may be the same array."""
 
     @abstractmethod
+    def solve_all(self, z: Floats, x: Floats) -> None:
+        """x ← the part of interest of I⁻¹ z. Here z is any right-hand side in I's range, and is spoilt."""
+
+    @abstractmethod
     def lift(self, x: Floats, z: Floats, first_column: int = 0) -> None:
         """Write the lifted x to eight columns of z."""
 
@@ -152,7 +159,7 @@ class Factor(ABC):
         """Go on from `estimate_scaled_eigenvalue` to the eigenvectors, each with xᵀ diag(I) x = 1."""
         scale = np.sqrt(self.diagonal)
         x *= scale[:, None]
-        self._iterate(scale, x, 1e-14, 3 if self.ridge <= _RIDGES[0] else 10)
+        self._iterate(partial(self.apply_inverse, scale), x, 1e-14, 3 if self.ridge <= _RIDGES[0] else 10)
         x /= scale[:, None]
 
     def lowest_against(self, x: Floats, added: Floats) -> None:
@@ -160,43 +167,62 @@ class Factor(ABC):
         scale = self._ones.copy()
         scale[: self.n] = np.sqrt(added)
         x[:] = self._random
-        self._iterate(scale, x, 1e-20, 6)
+        self._iterate(partial(self.apply_inverse, scale), x, 1e-20, 6)
         x /= scale[:, None]
 
-    def lowest_eigenvectors(self, x: Floats, tolerance: float) -> None:
-        """x ← the lowest unit eigenvectors of S. The first has its eigenvalue to `tolerance`."""
+    def lowest_eigenvectors(
+        self, x: Floats, tolerance: float, root: Callable[[Floats], None] | None = None
+    ) -> None:
+        """x ← the lowest unit eigenvectors of S. The first has its eigenvalue to `tolerance`.
+
+        `root` multiplies an x by a symmetric matrix T, in place. With it, the directions are those in which
+        xᵀ S x / ‖T x‖² is least, and each has ‖T x‖ = 1.
+        """
+
+        def multiply(v: Floats, y: Floats) -> None:
+            if root is None:
+                self.apply_inverse(self._ones, v, y)
+            else:
+                y[:] = v
+                root(y)
+                self.solve(y)
+                root(y)
+
         x[:] = self._random  # A start from an earlier call could lack the lowest, and settle on the next.
         dense = self.n <= _LARGEST_DENSE
-        if self._iterate(self._ones, x, tolerance, _QUICK_STEPS if dense else _MOST_STEPS):
-            return
-        if dense:
-            self._lowest_by_dense_algebra(x)
-        else:
-            self.unclear = True
+        if not self._iterate(
+            multiply, x, tolerance, max(_QUICK_STEPS, self.n // 10) if dense else _MOST_STEPS
+        ):
+            if dense:
+                self._by_dense_algebra(multiply, x)
+            else:
+                self.unclear = True
+        if root is not None:  # For an eigenvector v of T S⁻¹ T, the direction is S⁻¹ T v.
+            root(x)
+            self.solve(x)
+            self._scratch[:] = x
+            root(self._scratch)
+            lengths = np.sqrt(np.einsum("pa,pa->a", self._scratch, self._scratch))
+            x /= np.where(lengths > 0, lengths, 1.0)
 
-    def dense_inverse(self) -> Floats:
-        """S⁻¹, by place."""
-        x, inverse = self.new_x(), np.empty((self.width, self.width))
+    def _by_dense_algebra(self, multiply: _Product, x: Floats) -> None:
+        from scipy.linalg import eigh
+
+        matrix, wanted = np.empty((self.width, self.width)), min(LANES, self.n)
         for first in range(0, self.width, LANES):
             self.checkpoint()
             x[:] = np.eye(self.width, LANES, -first)
-            self.solve(x)
-            inverse[:, first : first + LANES] = x
-        return inverse[: self.n, : self.n]
-
-    def _lowest_by_dense_algebra(self, x: Floats) -> None:
-        from scipy.linalg import eigh
-
-        wanted = min(LANES, self.n)
+            multiply(x, self._scratch)
+            matrix[:, first : first + LANES] = self._scratch
         x[:] = 0.0
-        x[: self.n, :wanted] = eigh(self.dense_inverse(), driver="evd")[1][:, : -wanted - 1 : -1]
-        self._iterate(self._ones, x, 0.0, 1)
+        x[: self.n, :wanted] = eigh(matrix[: self.n, : self.n], driver="evd")[1][:, : -wanted - 1 : -1]
+        self._iterate(multiply, x, 0.0, 1)
 
-    def _iterate(self, scale: Floats, x: Floats, tolerance: float, steps: int) -> bool:
-        """Inverse iteration towards the leading eigenvectors of T S⁻¹ T. True if the first one settled."""
+    def _iterate(self, multiply: _Product, x: Floats, tolerance: float, steps: int) -> bool:
+        """Move x towards the leading eigenvectors of a symmetric matrix. True if the first one settled."""
         eigen.orthonormalise(x)
         for _ in range(steps):
-            self.apply_inverse(scale, x, self._scratch)
+            multiply(x, self._scratch)
             if eigen.rayleigh_ritz(x, self._scratch, tolerance):
                 return True
             self.checkpoint()

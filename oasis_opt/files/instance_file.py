@@ -63,6 +63,7 @@ def instance_bytes(instance: Instance) -> bytes:
     for i, scenario in enumerate(instance.scenarios):
         arrays |= _csr_arrays(f"scenario{i}.jacobian", scenario.jacobian)
         arrays |= {f"scenario{i}.owner": scenario.owner, f"scenario{i}.interest": scenario.interest}
+        arrays |= {} if scenario.bias is None else _csr_arrays(f"scenario{i}.bias", scenario.bias)
     for i, matrix in enumerate(criterion.matrices):
         arrays |= _csr_arrays(f"scenario{i}.K", matrix)
     attributes: list[dict[str, Any]] = []
@@ -84,13 +85,13 @@ def instance_bytes(instance: Instance) -> bytes:
             "constants": [float(constant) for constant in criterion.constants],
             "columns": [int(matrix.shape[1]) for matrix in criterion.matrices],
         },
-        "scenarios": [{"name": s.name, "columns": int(s.jacobian.shape[1])} for s in instance.scenarios],
+        "scenarios": [{"name": s.name, "columns": int(s.jacobian.shape[1]), "bias_columns": 0 if s.bias is None else int(s.bias.shape[1])} for s in instance.scenarios],
         "rebased": instance.rebased,
         "labels": constraints.labels,
         "attributes": attributes,
         "names": instance.names,
     }
-    return pack(header, arrays, raw={name for name in arrays if name.endswith("jacobian.data")})
+    return pack(header, arrays, raw={name for name in arrays if name.endswith(("jacobian.data", "bias.data"))})
 
 
 def _csr_arrays(name: str, matrix: Any) -> dict[str, NDArray[Any]]:
@@ -123,8 +124,10 @@ def _scenario(archive: Archive, i: int, entry: Fields, size: int) -> Scenario:
     jacobian = _csr(archive, f"scenario{i}.jacobian", len(owner), entry.whole("columns"))
     interest = archive.integers(f"scenario{i}.interest", None, 0, jacobian.shape[1] - 1)
     name = entry.text("name")
+    errors = entry.whole("bias_columns") if entry.has("bias_columns") else 0
+    bias = _csr(archive, f"scenario{i}.bias", len(owner), errors) if errors else None
     try:
-        return Scenario(jacobian, owner, interest, name)
+        return Scenario(jacobian, owner, interest, name, bias)
     except InputError as error:
         raise InputError(f"scenario {i}: {error}") from None
 
@@ -133,19 +136,24 @@ def _criterion(archive: Archive, entry: Fields, scenarios: tuple[Scenario, ...],
     kind, name = entry.text("kind"), entry.text("name")
     if kind not in kinds():
         raise unknown("kind of criterion", kind[:40], kinds())
-    if not kinds()[kind].needs_matrix:
-        if name != kind:
-            raise InputError(f"the criterion is {kind}, but is named {name[:40]!r}")
+    formula, columns = kinds()[kind], entry.wholes("columns")
+    if not formula.needs_matrix and name != kind and name in kinds():
+        raise InputError(f"the criterion is {kind}, but is named {name[:40]!r}")
+    if not (formula.needs_matrix or (formula.allows_matrix and columns)):
         return Criterion(kind, name, combine=combine)
-    constants, columns = entry.numbers("constants"), entry.wholes("columns")
+    constants = entry.numbers("constants")
     if not len(constants) == len(columns) == len(scenarios) or min(constants) <= 0:
-        raise InputError("an L criterion needs a K, and a constant above 0, for each scenario")
+        raise InputError(f"the criterion {kind} needs a K, and a constant above 0, for each scenario")
     matrices = []
     for i, scenario in enumerate(scenarios):
         matrix = _csr(archive, f"scenario{i}.K", len(scenario.interest), columns[i])
         if not matrix.data.any():
             raise InputError(f"scenario{i}.K is all zero, so it asks for nothing")
         matrices.append(as_jacobian(matrix, f"scenario{i}.K"))
+        if formula.allows_matrix and not np.linalg.norm((matrix.T @ matrix).toarray(), 2) < 1:
+            raise InputError(
+                f"scenario{i}.K must hold rows of orthonormal null vectors, whose norm is below 1"
+            )
     return Criterion(kind, name, tuple(matrices), tuple(constants), combine)
 
 

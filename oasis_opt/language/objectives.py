@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 import numpy as np
 from scipy import sparse
 
-from oasis_opt.arrays import finite
+from oasis_opt.arrays import Sparse, finite
 from oasis_opt.criteria import kinds
 from oasis_opt.errors import InputError
 from oasis_opt.language.expressions import Selection
@@ -45,9 +45,20 @@ def _require_selection(selection: object) -> None:
         raise InputError(f"a criterion takes a Selection, not {type(selection).__name__}")
 
 
-def E(selection: Selection, *, combine: str = "mean") -> Objective:
-    """λmin(S): the information in the worst direction."""
-    return Objective(selection, Criterion("E", "E", combine=combine))
+def E(selection: Selection, *, without: Any = None, combine: str = "mean") -> Objective:
+    """λmin(S): the information in the worst direction.
+
+    `without` holds directions that no row can see, as columns with a row per variable of interest. The value
+    is then the least eigenvalue apart from them. Where scenarios differ, it is a list with one array for
+    each.
+    """
+    if without is None:
+        return Objective(selection, Criterion("E", "E", combine=combine))
+    _require_selection(selection)
+    matrices = _per_scenario(without, "without", selection)
+    if not all(abs(matrix).sum(axis=0).all() for matrix in matrices):
+        raise InputError("without has a column of zeros")
+    return Objective(selection, Criterion("E", "E", matrices, (1.0,) * len(matrices), combine))
 
 
 def A(selection: Selection, *, combine: str = "mean") -> Objective:
@@ -67,26 +78,38 @@ def L(selection: Selection, K: Any, c: Any = 1.0, *, name: str = "L", combine: s
     two-dimensional arrays and c a list of numbers, one for each.
     """
     _require_selection(selection)
-    scenarios = selection.model.scenarios
-    each = isinstance(K, list | tuple) and len(K) > 0 and all(getattr(part, "ndim", 0) == 2 for part in K)
-    given = list(K) if each else [K] * len(scenarios)
-    constants = finite(c, "c")
-    if len(given) != len(scenarios) or constants.shape not in ((), (len(scenarios),)):
-        raise InputError(f"K and c must be given once, or once for each scenario ({len(scenarios)})")
+    matrices, constants = _per_scenario(K, "K", selection), finite(c, "c")
+    if constants.shape not in ((), (len(matrices),)):
+        raise InputError(f"K and c must be given once, or once for each scenario ({len(matrices)})")
     if (constants <= 0).any():
         raise InputError("c must be above 0")
+    if not all(matrix.data.any() for matrix in matrices):
+        raise InputError("K is all zero, so it asks for nothing")
+    per_scenario = tuple(float(value) for value in np.broadcast_to(constants, len(matrices)))
+    return Objective(selection, Criterion("L", name, matrices, per_scenario, combine))
+
+
+def _per_scenario(given: Any, what: str, selection: Selection) -> tuple[Sparse, ...]:
+    """One matrix, or a list of them, as a CSR array for each scenario with a row per variable of interest."""
+    scenarios = selection.model.scenarios
+    each = (
+        isinstance(given, list | tuple)
+        and len(given) > 0
+        and all(getattr(part, "ndim", 0) == 2 for part in given)
+    )
+    parts = list(given) if each else [given] * len(scenarios)
+    if len(parts) != len(scenarios):
+        raise InputError(f"{what} must be given once, or once for each scenario ({len(scenarios)})")
     matrices = []
-    for part, scenario in zip(given, scenarios, strict=True):
-        matrix = as_jacobian(part.T if sparse.issparse(part) else finite(part, "K").T, "K").T
+    for part, scenario in zip(parts, scenarios, strict=True):
+        matrix = as_jacobian(part.T if sparse.issparse(part) else finite(part, what).T, what).T
         if matrix.shape[0] != len(scenario.interest):
             raise InputError(
-                f"K has {matrix.shape[0]} rows, but there are {len(scenario.interest)} variables of interest"
+                f"{what} has {matrix.shape[0]} rows, but there are {len(scenario.interest)} "
+                "variables of interest"
             )
-        if not matrix.data.any():
-            raise InputError("K is all zero, so it asks for nothing")
         matrices.append(sparse.csr_array(matrix))
-    per_scenario = tuple(float(value) for value in np.broadcast_to(constants, len(scenarios)))
-    return Objective(selection, Criterion("L", name, tuple(matrices), per_scenario, combine))
+    return tuple(matrices)
 
 
 def plain_criteria() -> dict[str, Callable[[Selection], Objective]]:

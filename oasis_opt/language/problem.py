@@ -10,7 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import sparse
 
+from oasis_opt.criteria import kinds
 from oasis_opt.errors import InputError, listing
+from oasis_opt.evaluation.grounding import grounded
 from oasis_opt.evaluation.rebase import rebased_if_dense
 from oasis_opt.language.domain import Domain
 from oasis_opt.language.expressions import Constraint
@@ -62,7 +64,9 @@ class Problem:
             labels,
         )
         scenarios, criterion = model.domain.condition(model.scenarios, self.objective.objective.criterion)
-        if scenarios is model.scenarios and not self._rebased:
+        if criterion.matrices and kinds()[criterion.kind].allows_matrix and not self._rebased:
+            scenarios, criterion = grounded(scenarios, criterion)
+        elif scenarios is model.scenarios and not self._rebased:
             scenarios, criterion = rebased_if_dense(scenarios, criterion)
         rebased = self._rebased or any(a is not b for a, b in zip_longest(scenarios, model.scenarios))
         return Instance(scenarios, criterion, constraints, model.names, model.attributes, rebased)

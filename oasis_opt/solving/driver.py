@@ -31,6 +31,9 @@ from oasis_opt.standard.solution import Solution
 # A stopped solver's fallback may run for so many seconds past the time limit, and then the last LP for so
 # many.
 _FALLBACK_SECONDS, _LAST_LP_SECONDS = 0.5, 0.3
+_FIRST_OVERTIME = 1.2  # The first evaluations may run so many seconds past the limit.
+_SLOW = 0.2  # They are never stopped if they are predicted to take fewer seconds than this.
+_SURE = 1.5  # A prediction has to be this many times too long before the run does not even try.
 
 
 @dataclass(frozen=True)
@@ -78,14 +81,14 @@ def _solve(instance: Instance, name: str, plugin: Solver, record: Record) -> Out
         return Outcome(without_selection(instance, name, record, conflict(constraints, clock)))
     limits.PICKS.check(start.sum())
 
-    # However short the time limit, the start is scored and bounded, so that there is an answer.
-    evaluator = RunEvaluator(instance, record.settings.threads, constraints.region.centre(start.sum()))
+    try:
+        evaluator, scored_start, blind = _first_evaluations(instance, start, record)
+    except Stop:
+        return Outcome(without_selection(instance, name, record, conflict=None))
     region = FeasibleRegion(constraints, start, completion, CutLP(constraints.region, evaluator.pool, start))
-    blind = pool_is_blind(evaluator)
     # Too few picks leave every selection singular, but a relaxation can still spread them over the pool.
     if blind or (not plugin.relaxes and too_few_rows(instance)):
         record.search_bound = 0.0
-    scored_start = evaluator.score(start)
     region.lp.tighten(lambda: 0.0)
     record.cut_bound = region.lp.bound
 
@@ -109,6 +112,39 @@ def _solve(instance: Instance, name: str, plugin: Solver, record: Record) -> Out
     return Outcome(solution, weights, _prior_share(instance, best))
 
 
+def _first_evaluations(
+    instance: Instance, start: Floats, record: Record
+) -> tuple[RunEvaluator, Scored, bool]:
+    """The evaluator, the scored start, and whether the whole pool is blind.
+
+    These may run a little past the time limit, so that even a short run has an answer and a bound. Where they
+    would take much longer, the run stops at once and says how long it needs.
+    """
+    clock, is_slow = record.clock, False
+
+    def checkpoint() -> None:
+        if is_slow and (clock.interrupted or clock.seconds > clock.limit + _FIRST_OVERTIME):
+            raise Stop
+
+    def foresee(seconds: float) -> None:
+        nonlocal is_slow
+        is_slow, needed = seconds > _SLOW, clock.seconds + 2 * seconds
+        if is_slow:
+            record.warnings.append(
+                f"The set-up and the first evaluations take about {needed:.2g} s. Raise the time limit."
+            )
+        if is_slow and clock.seconds + seconds / _SURE > clock.limit + _FIRST_OVERTIME:
+            raise Stop
+
+    scenarios = ScenarioSet(instance, record.settings.threads, checkpoint=checkpoint, foresee=foresee)
+    evaluator = RunEvaluator(instance, scenarios, instance.constraints.region.centre(start.sum()))
+    found = evaluator, evaluator.score(start), pool_is_blind(evaluator)
+    record.warnings.clear()
+    # An evaluation that is stopped halfway is lost, so a quick one is left to finish.
+    scenarios.set_checkpoint(clock.check if scenarios.predicted_seconds > _SLOW / 10 else lambda: None)
+    return found
+
+
 def _call(plugin: Solver, run: Run, record: Record) -> bool:
     """Run the solver, unless there is nothing to find. Gives True if time or Ctrl-C stopped it."""
     try:
@@ -126,9 +162,13 @@ def _finish(evaluator: RunEvaluator, region: FeasibleRegion, record: Record) -> 
     """Recheck the relaxed value, and give the solver's last cuts their say in the bound."""
     reached, clock = record.to_beat, record.clock
     if record.relaxed:
-        weights = record.relaxed[0]
-        value = evaluator.scorer.rechecked_value(weights, evaluator.evaluate(weights, cuts=False))
-        record.relaxed, reached = (weights, value), max(reached, value)
+        with clock.overtime(_FALLBACK_SECONDS + _LAST_LP_SECONDS):
+            weights = record.relaxed[0]
+            record.relaxed = (
+                weights,
+                evaluator.scorer.rechecked_value(weights, evaluator.evaluate(weights, cuts=False)),
+            )
+        reached = max(reached, record.relaxed[1])
     if record.rest_bound > reached * (1 + record.settings.gap):
         deadline = clock.seconds + _LAST_LP_SECONDS
         region.lp.tighten(lambda: max(clock.remaining, deadline - clock.seconds, 0.0))

@@ -4,7 +4,6 @@ Nothing that it learns depends on the constraints, so runs on several regions ca
 """
 
 from collections import deque
-from collections.abc import Callable
 
 import numpy as np
 
@@ -30,9 +29,9 @@ class RunEvaluator:
     It is evaluated at once. That gives a first cut, and shows what no selection can see.
     """
 
-    def __init__(self, instance: Instance, threads: int, centre: Floats) -> None:
+    def __init__(self, instance: Instance, scenarios: ScenarioSet, centre: Floats) -> None:
         self.instance, self.centre, self.combination = instance, centre, instance.combination
-        self.scenarios = ScenarioSet(instance, threads)
+        self.scenarios = scenarios
         self.pool = CutPool(len(instance.scenarios), instance.size, self.combination)
         self.scorer = Scorer(instance, centre)
         self.origins: list[Origin] = []  # Of the earliest cuts, for the certificate.
@@ -46,11 +45,6 @@ class RunEvaluator:
         seen = [result for result, is_null in zip(self.at_centre, null, strict=True) if not is_null]
         least = min((result.scaled_eigenvalue for result in seen), default=1.0)
         self.cut_rounding = _SUM_ROUNDING + _IMAGE_ROUNDING / np.sqrt(max(least, NULL))
-
-    def set_checkpoint(self, checkpoint: Callable[[], None]) -> None:
-        """A long evaluation calls `checkpoint` now and then, which may end it by an exception."""
-        for scenario in self.scenarios.evaluators:
-            scenario.factor.checkpoint = checkpoint
 
     def evaluate(self, weights: Floats, cuts: bool = True) -> list[ScenarioResult]:
         """Each scenario's result. The cuts, if they are wanted, also go to the pool."""

@@ -54,6 +54,8 @@ def refusal(plugin: Solver, instance: Instance, options: Mapping[str, Any], top:
         return "it takes no replicates"
     if len(instance.scenarios) > 1 and not plugin.scenarios:
         return "it takes one scenario only"
+    if instance.has_bias and not plugin.bias:
+        return "it takes no errors that the estimator ignores, such as those of a trusted calibration"
     if top > 1 and not plugin.proves:
         return "it cannot prove a list of the best selections"
     return plugin.refuses(instance, options) if plugin.refuses else None

@@ -56,7 +56,7 @@ def without_selection(
 ) -> Solution:
     """The solution where the constraints with these labels conflict, or (None) where time ran out first."""
     if conflict is None:
-        status, why = _stopped_status(record), "No feasible selection was found in time."
+        status, why = _stopped_status(record), "No feasible selection was found and scored in time."
     else:
         what = "this constraint" if len(conflict) == 1 else "these constraints together"
         most = instance.constraints.at_most.max()
@@ -69,7 +69,7 @@ def without_selection(
         status=status,
         tolerance=record.settings.gap,
         seconds=record.clock.seconds,
-        warnings=[why],
+        warnings=[why, *record.warnings],
     )
 
 

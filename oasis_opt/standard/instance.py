@@ -7,10 +7,13 @@ from typing import Any
 from numpy.typing import NDArray
 
 from oasis_opt.arrays import Ints
+from oasis_opt.errors import InputError
 from oasis_opt.standard.combination import Combination, combination_named
 from oasis_opt.standard.constraints import Constraints
 from oasis_opt.standard.criterion import Criterion
 from oasis_opt.standard.scenario import Scenario
+
+_SUMMED_VARIANCES = ("A", "L")  # A bias adds to a squared error, and only these criteria are one.
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +34,18 @@ class Instance:
     def combination(self) -> Combination:
         """How the scenarios' values make one. With one scenario, every way gives the same."""
         return combination_named(self.criterion.combine if len(self.scenarios) > 1 else "mean")
+
+    def __post_init__(self) -> None:
+        if self.has_bias and self.criterion.kind not in _SUMMED_VARIANCES:
+            raise InputError(
+                f"the criterion {self.criterion.name} cannot take errors that the estimator ignores, such as those of "
+                "a trusted calibration: choose by position or A, or let the estimator refine them"
+            )
+
+    @property
+    def has_bias(self) -> bool:
+        """Whether some scenario has a `bias`. The value is then neither concave nor monotone in the weights."""
+        return any(scenario.bias is not None for scenario in self.scenarios)
 
     @property
     def size(self) -> int:

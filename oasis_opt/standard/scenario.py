@@ -20,12 +20,18 @@ class Scenario:
 
     `interest` lists the columns of the variables of interest, in the order of the rows of S. Every other
     column is nuisance. The rows are stored sorted by owner, as a CSR array.
+
+    `bias` is for constant errors that the estimator takes to be 0, such as those of a trusted calibration. It is the
+    whitened Jacobian B by those errors, each scaled to unit variance, with the same rows as `jacobian`. Each of its
+    columns is used by one owner, and each pick of that owner has an error of its own. Only an L takes it: the
+    squared error is then tr(Kᵀ I⁻¹ K) + Σ w_k ‖Kᵀ I⁻¹ J_kᵀ B_k‖².
     """
 
     jacobian: Sparse
     owner: Ints
     interest: Ints
     name: str = ""
+    bias: Sparse | None = None
 
     def __post_init__(self) -> None:
         jacobian = as_jacobian(self.jacobian, "the Jacobian")
@@ -39,10 +45,11 @@ class Scenario:
             raise InputError("there is no variable of interest")
         if interest.min() < 0 or interest.max() >= columns or len(np.unique(interest)) < len(interest):
             raise InputError(f"the variables of interest must be distinct columns from 0 to {columns - 1}")
+        bias = None if self.bias is None else _checked_bias(self.bias, owner)
         if (owner[1:] < owner[:-1]).any():
             order = np.argsort(owner, kind="stable")
-            jacobian, owner = jacobian[order], owner[order]
-        for field, value in (("jacobian", jacobian), ("owner", owner), ("interest", interest)):
+            jacobian, owner, bias = jacobian[order], owner[order], None if bias is None else bias[order]
+        for field, value in (("jacobian", jacobian), ("owner", owner), ("interest", interest), ("bias", bias)):
             object.__setattr__(self, field, value)
 
     @cached_property
@@ -65,6 +72,22 @@ class Scenario:
         per_row = self.row_weights(weights)
         used = np.flatnonzero(per_row)
         return sparse.csr_array(sparse.diags_array(np.sqrt(per_row[used])) @ self.jacobian[used])
+
+
+def _checked_bias(matrix: object, owner: Ints) -> Sparse:
+    bias = as_jacobian(matrix, "the bias")
+    if bias.shape[0] != len(owner):
+        raise InputError(f"the bias has {bias.shape[0]} rows, but the Jacobian has {len(owner)}")
+    if len(mixed := np.flatnonzero(bias_owners(bias, owner)[bias.indices] != np.repeat(owner, np.diff(bias.indptr)))):
+        raise InputError(f"column {bias.indices[mixed[0]]} of the bias is used by more than one owner")
+    return bias
+
+
+def bias_owners(bias: Sparse, owner: Ints) -> Ints:
+    """The owner of each column of a scenario's bias. An empty column is the prior's."""
+    owners = np.full(bias.shape[1], PRIOR, np.int32)
+    owners[bias.indices] = np.repeat(owner, np.diff(bias.indptr))
+    return owners
 
 
 def as_jacobian(matrix: object, what: str) -> Sparse:

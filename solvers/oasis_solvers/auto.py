@@ -34,4 +34,4 @@ def solve(run: Run) -> None:
     exact.solve(run, give_up)
 
 
-SOLVER = Solver(solve, "the best answer within the time limit, proved if it can be", proves=True)
+SOLVER = Solver(solve, "the best answer within the time limit, proved if it can be", proves=True, bias=True)

@@ -67,5 +67,4 @@ SOLVER = Solver(
     "the proved optimum, by our own searches",
     proves=True,
     options={"search": "auto"},
-    refuses=_refuses,
-)
+    refuses=_refuses, bias=True)

@@ -73,4 +73,4 @@ def _best_addition(run: Run, selection: Floats, costs: Floats | None) -> int | N
     return min(pick for pick, gain in gains.items() if gain >= min(best * (1 - TIE), max(gains.values())))
 
 
-SOLVER = Solver(solve, "the paper's greedy, made lazy by cuts")
+SOLVER = Solver(solve, "the paper's greedy, made lazy by cuts", bias=True)

@@ -19,4 +19,4 @@ def solve(run: Run) -> None:
         run.submit(selection)
 
 
-SOLVER = Solver(solve, "a random feasible selection: the paper's baseline", options={"draws": 1})
+SOLVER = Solver(solve, "a random feasible selection: the paper's baseline", options={"draws": 1}, bias=True)

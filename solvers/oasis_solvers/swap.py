@@ -10,4 +10,4 @@ def solve(run: Run) -> None:
     improve(run, run.best)
 
 
-SOLVER = Solver(solve, "greedy, then exchanges until none helps")
+SOLVER = Solver(solve, "greedy, then exchanges until none helps", bias=True)

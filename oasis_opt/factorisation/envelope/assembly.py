@@ -13,6 +13,7 @@ from oasis_opt.compiling import (
     kernel,
     subroutine,
 )
+from oasis_opt.factorisation.entry_lists import EntryLists
 from oasis_opt.factorisation.envelope.layout import Layout
 from oasis_opt.factorisation.images import OwnedRows
 from oasis_opt.factorisation.simd import LANES, add, add_product, load, splat, sum_lanes
@@ -28,27 +29,27 @@ class Assembler:
         self._rows = rows
         self._addressing = (rows.ranges, layout.place, layout.start, layout.inner, layout.width)
         self.margin = _ROUNDING * rows.longest
-        self.listed = False
+        self._lists: EntryLists | None = None
         if reused:
             lengths = np.diff(rows.csr.indptr).astype(np.int64)
             room = min(int(lengths @ (lengths + 1)) // 2, len(rows.csr.data) * 3 // 2 + _SPARE_ENTRIES)
-            self._list_entries(room, layout.size)
+            self._lists, self._products = self._list_entries(room, layout.size), np.zeros(layout.size)
 
-    def _list_entries(self, room: int, size: int) -> None:
-        rows = self._rows
-        self._ends = np.zeros(len(rows.ranges) + 1, np.int64)
-        self._addresses, self._values = np.empty(room, np.int32), np.empty(room)
-        pairs = np.empty((min(room, size), 3), np.int32)
-        entries = self._ends, self._addresses, self._values
-        source = (*rows.csr, rows.twins, *self._addressing)
-        used = _list_entries(*source, rows.longest, size, *entries, pairs)
-        self.listed = used >= 0
-        self._pairs, self._products = pairs[: max(used, 0)], np.zeros(size)
+    @property
+    def listed(self) -> bool:
+        return self._lists is not None
+
+    def _list_entries(self, room: int, size: int) -> EntryLists | None:
+        rows, pairs = self._rows, np.empty((min(room, size), 3), np.int32)
+        lists = np.zeros(len(rows.ranges) + 1, np.int64), np.empty(room, np.int32), np.empty(room)
+        source = (*rows.csr, rows.twins, *self._addressing, rows.longest, size, *lists)
+        used = _list_entries(*source, pairs)
+        return EntryLists(*lists, pairs[:used]) if used >= 0 else None
 
     def add_to(self, buffer: Floats, weights: Floats) -> None:
         """buffer += Σ weights[k] · I_k, over the owners."""
-        if self.listed:
-            _add_entries(self._ends, self._addresses, self._values, weights, buffer)
+        if self._lists:
+            self._lists.add_to(buffer, weights)
         else:
             source = (*self._rows.csr, *self._addressing)
             _add_rows(*source, weights, buffer)
@@ -59,9 +60,9 @@ class Assembler:
         For a wide z this is much quicker than sums of squares, but its terms cancel. So each diagonal term
         is raised by `margin` of itself, which covers the rounding of the terms beside it (Cauchy-Schwarz).
         """
-        found = np.empty(len(self._rows.ranges))
-        _gram(self._ends, self._addresses, self._values, self._pairs, z, self.margin, self._products, found)
-        return np.maximum(found, 0.0)
+        assert self._lists
+        _row_products(self._lists.pairs, z, self.margin, self._products)
+        return np.maximum(self._lists.sums_with(self._products), 0.0)
 
 
 @subroutine
@@ -137,27 +138,8 @@ def _list_entries(
 
 
 @kernel
-def _add_entries(
-    ends: Indices, addresses: Indices32, values: Vector, weights: Vector, buffer: Vector
-) -> None:
-    for owner in range(len(weights)):
-        weight = weights[owner]
-        if weight != 0:
-            for entry in range(np.uintp(ends[owner]), np.uintp(ends[owner + 1])):
-                buffer[np.uint32(addresses[entry])] += weight * values[entry]
-
-
-@kernel
-def _gram(
-    ends: Indices,
-    addresses: Indices32,
-    values: Vector,
-    pairs: IndexTable32,
-    z: Matrix,
-    margin: float,
-    products: Vector,
-    found: Vector,
-) -> None:
+def _row_products(pairs: IndexTable32, z: Matrix, margin: float, products: Vector) -> None:
+    """At each address, the entry of z zᵀ: doubled for the other triangle, or raised on the diagonal."""
     stride = z.shape[1]
     paired = stride // (2 * LANES) * (2 * LANES)
     for pair in range(len(pairs)):
@@ -169,11 +151,3 @@ def _gram(
         if paired < stride:
             even = add_product(even, load(z, i + paired), load(z, j + paired))
         products[pairs[pair, 0]] = sum_lanes(add(even, odd)) * (1 + margin if i == j else 2.0)
-    for owner in range(len(found)):
-        total = 0.0
-        for first in range(ends[owner], ends[owner + 1], 32):  # short sums overlap, and round less
-            part = 0.0
-            for entry in range(np.uintp(first), np.uintp(min(first + 32, ends[owner + 1]))):
-                part += values[entry] * products[np.uint32(addresses[entry])]
-            total += part
-        found[owner] = total

@@ -7,6 +7,7 @@ import numpy as np
 
 from oasis_opt.arrays import Floats, Ints
 from oasis_opt.compiling import IndexTable, Indices, Matrix, Vector, kernel, subroutine
+from oasis_opt.factorisation.pivots import DROPPED_PIVOT, FAILED_PIVOT, NOISE_PIVOT, UNCLEAR_PIVOT
 from oasis_opt.factorisation.simd import (
     LANES,
     TILE_ROWS,
@@ -22,11 +23,6 @@ from oasis_opt.factorisation.simd import (
     sum_lanes,
     times,
 )
-
-# A pivot is measured as a share of its own diagonal entry, so these have no units.
-_DROPPED_PIVOT = 1e-14  # A nuisance direction with a smaller pivot is taken for unseen.
-_FAILED_PIVOT = 1e-15  # A smaller pivot of S is rounding noise, so S has no factor.
-_UNCLEAR_PIVOTS = (2e-15, 1e-11)  # Between these, a pivot is neither plainly noise nor accurate.
 
 
 @subroutine
@@ -83,8 +79,8 @@ def eliminate(
                 r = pivots[k]
                 if buffer[inner[r] + r] > share * diagonal[r] and diagonal[r] > 0:
                     best, share = k, buffer[inner[r] + r] / diagonal[r]
-            unclear |= _UNCLEAR_PIVOTS[0] < share < _UNCLEAR_PIVOTS[1]
-            if share < _DROPPED_PIVOT:
+            unclear |= NOISE_PIVOT < share < UNCLEAR_PIVOT
+            if share < DROPPED_PIVOT:
                 break
             p = pivots[best]
             pivots[best], pivots[step] = pivots[step], p
@@ -144,7 +140,7 @@ def factorise(
                 subtract_tile(buffer, start[top] + j, high - corner, update)
 
         for p in range(corner, corner + LANES if factor_s else 0):
-            if not buffer[start[p] + p] > _FAILED_PIVOT * diagonal[p]:
+            if not buffer[start[p] + p] > FAILED_PIVOT * diagonal[p]:
                 return False
             _scale_row(buffer, start[p], corner, high, 1 / np.sqrt(buffer[start[p] + p]))
             for r in range(p + 1, corner + LANES):
@@ -250,3 +246,25 @@ def lift(
                 r = pivots[later]
                 total = add_scaled(total, buffer[inner[p] + r], load(z, column[r] * stride + lane))
             store(z, column[p] * stride + lane, times(-1 / buffer[inner[p] + p], total))
+
+
+@kernel
+def reduce(
+    buffer: Vector, start: Indices, inner: Indices, blocks: IndexTable, pivots: Indices, live: IndexTable,
+    column: Indices, z: Matrix, x: Matrix,
+) -> None:  # fmt: skip
+    """The transpose of `lift`: x ← the right-hand side z after the nuisance variables are eliminated."""
+    for p in range(len(x)):
+        store(x, LANES * p, load(z, LANES * column[p]) if column[p] >= 0 else splat(0.0))
+    for block in range(len(blocks)):
+        first = blocks[block, 0]
+        for k in range(first, first + live[block, 0]):
+            p = pivots[k]
+            total = load(z, LANES * column[p])
+            for earlier in range(first, k):
+                r = pivots[earlier]
+                total = add_scaled(total, -buffer[inner[r] + p], load(z, LANES * column[r]))
+            total = times(1 / buffer[inner[p] + p], total)
+            store(z, LANES * column[p], total)
+            for j in range(live[block, 1], live[block, 2]):
+                store(x, LANES * j, add_scaled(load(x, LANES * j), -buffer[np.uintp(start[p] + j)], total))

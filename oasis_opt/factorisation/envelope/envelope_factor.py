@@ -50,6 +50,12 @@ class EnvelopeFactor(Factor):
     def apply_inverse(self, scale: Floats, x: Floats, y: Floats) -> None:
         cholesky.apply_inverse(*self._upper, scale, x, y)
 
+    def solve_all(self, z: Floats, x: Floats) -> None:
+        layout = self._layout
+        rows = (layout.start, layout.inner, layout.blocks, self._pivots, self._live, layout.column)
+        cholesky.reduce(self._buffer, *rows, z, x)
+        self.solve(x)
+
     def lift(self, x: Floats, z: Floats, first_column: int = 0) -> None:
         self._lift(x, z, first_column, self._zeros)
 

@@ -70,10 +70,11 @@ def solve_on_subspaces(run: Run) -> Floats:
         for index, scenario in enumerate(instance.scenarios):
             bases[index], grams = _whitened(scenario, bases[index], best.weights)
             x, shape = bases[index][scenario.interest], grams.shape[1:]
+            along = instance.criterion.matrices[index].T @ x if instance.criterion.matrices else x[:0]
             information = cp.reshape(
                 grams.reshape(len(grams), -1).T @ cp.hstack([w, np.ones(1)]), shape, order="C"
             )
-            cones.append(information - t[index] * (run.bound * x.T @ x) >> 0)
+            cones.append(information - t[index] * (run.bound * (x.T @ x - along.T @ along)) >> 0)
         combined = instance.combination.expression(cp, t)
         program = cp.Problem(cp.Maximize(combined), [*cones, *linear_rows(instance.constraints.region, w)])
         gap = run.bound / best.value - 1 if best.value > 0 else 1.0

@@ -61,6 +61,7 @@ def fits(instance: Instance, most_variables: int) -> bool:
     sizes = [(scenario.jacobian.shape, rows_each(scenario)) for scenario in instance.scenarios]
     return (
         instance.criterion.kind in _KINDS
+        and not instance.has_bias
         and max(columns for (_, columns), _ in sizes) <= most_variables
         and sum((rows + each * instance.size) * columns for (rows, columns), each in sizes) <= _MOST_ENTRIES
     )
@@ -94,7 +95,8 @@ def densify(instance: Instance, index: int) -> Dense | None:
     elif criterion.kind == "D":
         matrix, constant = inner, float(np.exp(-2 * np.linalg.slogdet(inner)[1] / n))
     else:
-        matrix, constant = inner.T @ inner, 1.0
+        along = criterion.matrices[index].T @ inner if criterion.matrices else inner[:0]
+        matrix, constant = inner.T @ inner - along.T @ along, 1.0
     if not inner.size:
         return None
     largest_term = (np.linalg.norm(jacobian, axis=0) @ np.abs(basis)).max()

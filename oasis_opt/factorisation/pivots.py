@@ -1,0 +1,8 @@
+"""When a pivot of a Cholesky factorisation counts as 0.
+
+Each pivot is measured as a share of its own diagonal entry, so these thresholds have no units.
+"""
+
+FAILED_PIVOT = 1e-15  # A smaller pivot of S is rounding noise, so S has no factor.
+DROPPED_PIVOT = 1e-14  # A nuisance direction with a smaller pivot is taken for unseen.
+NOISE_PIVOT, UNCLEAR_PIVOT = 2e-15, 1e-11  # Between these, a pivot is neither plainly noise nor accurate.

@@ -1,0 +1,86 @@
+"""The squares of Z = I⁻¹ K for a K of many columns, without solving for any of them.
+
+‖J_k Z‖² is tr(I_k Z Zᵀ), so Z Zᵀ = I⁻¹ K Kᵀ I⁻¹ is needed only where I has entries. It is minus the
+derivative of I⁻¹ along K Kᵀ, which the selected inverse gives if K Kᵀ fits the pattern. That is no sum of
+squares, so each result is raised by an estimate of its rounding error.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import sparse
+
+from oasis_opt.arrays import Floats, Ints, Sparse
+from oasis_opt.factorisation.factor import Squares
+from oasis_opt.factorisation.simd import LANES, aligned_zeros
+
+if TYPE_CHECKING:
+    from oasis_opt.factorisation.supernodal.supernodal_factor import SupernodalFactor
+
+MARGIN = 64 * 2.0**-53  # The error allowed for an entry of the selected inverse, as a share of its terms.
+_ACCURATE = 1e-10  # A trace with a smaller relative error is taken as it is.
+_UNCLEAR = 1e-3  # One with a larger error cannot be mended.
+_POWER_STEPS = 3
+
+
+def fits_the_pattern(K: Sparse, group_of_row: Ints) -> bool:
+    """Whether each column of K stays within one group of variables, whose block is dense."""
+    entries = sparse.coo_array(K)
+    return len(np.unique(entries.col)) == len(
+        np.unique(np.column_stack([entries.col, group_of_row[entries.row]]), axis=0)
+    )
+
+
+class SelectedVariances:
+    whole_z = None
+
+    def __init__(self, factor: SupernodalFactor, K: Sparse) -> None:
+        self._factor, self._K = factor, K
+        products, columns = sparse.triu(K @ K.T, format="coo"), factor.interest_columns
+        self._addresses = factor.cholesky.symbolic.addresses(columns[products.row], columns[products.col])
+        self._products, self._counted = (
+            products.data,
+            np.where(products.row == products.col, 1, 2) * products.data,
+        )
+        self._change = aligned_zeros(len(factor.cholesky.buffer))
+        self._x, self._z = factor.new_x(), factor.new_z()
+        self._start = np.random.default_rng(0).standard_normal((K.shape[1], LANES))
+
+    def squares(self, weights: Floats, asked: Ints, rough: bool) -> Squares:
+        factor, change = self._factor, self._change
+        sigma, diagonal = factor.cholesky.selected_inverse(), factor.column_diagonal()
+        trace = float(sigma[self._addresses] @ self._counted)
+        condition = float((sigma[factor.on_diagonal] * diagonal).max())
+        change.fill(0.0)
+        change[self._addresses] = -self._products
+        passed_on = np.abs(factor.cholesky.differentiate(change))[factor.cholesky.symbolic.step_of]
+        spread = np.abs(change[factor.on_diagonal])  # The diagonal of Z Zᵀ.
+        # What elimination passes on of K Kᵀ is rounded too, and the inverse acts on that error from both
+        # sides.
+        largest = np.divide(passed_on, diagonal, out=np.zeros(len(diagonal)), where=diagonal > 0).max()
+        change += (MARGIN * largest * condition) * sigma
+        by_owner = factor.traces_with(change, spread)
+
+        # Rounding I before it is factored changes the trace by about this share, which sums of squares do not
+        # suffer.
+        error = 2.0**-53 * float(diagonal @ spread) / trace
+        total = trace if error < _ACCURATE or rough else trace + self._correction(weights)
+        if error > _UNCLEAR:
+            total, factor.unclear = max(float(by_owner @ weights), trace), True
+        return Squares(by_owner[asked], total, trace)
+
+    def _correction(self, weights: Floats) -> float:
+        """‖J Z‖² less tr(KᵀX), for the eight leading modes, where nearly all the trace's error lies."""
+        factor, K, x, used, Q = self._factor, self._K, self._x, np.flatnonzero(weights), self._start
+        for step in range(_POWER_STEPS):
+            if step:  # A K of fewer than eight columns leaves the rest of Q at 0.
+                Q = np.linalg.qr(K.T @ x[: factor.n])[0]
+                Q = np.pad(Q, ((0, 0), (0, LANES - Q.shape[1])))
+            x[: factor.n] = K @ Q
+            factor.solve(x)
+        factor.lift(x, self._z)
+        return float(
+            weights[used] @ factor.rows.squares(self._z, used).sum(axis=1) - np.vdot(K @ Q, x[: factor.n])
+        )
