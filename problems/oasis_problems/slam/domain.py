@@ -20,20 +20,23 @@ if TYPE_CHECKING:
     from oasis_opt.language.model import Model
     from oasis_opt.language.problem import Problem
     from oasis_opt.standard.solution import Solution
-    from oasis_problems.slam.scene import Box, Candidate, Scene
+    from oasis_problems.slam.robot import Robot
+    from oasis_problems.slam.scene import Candidate, Scene
+    from oasis_problems.slam.shapes import Shape
 
 
 @dataclass(eq=False, repr=False)
 class SlamDomain(PoseDomain):
     """Candidate k of the model is `candidates[k]`, and its scenario s is `scenes[s]`.
 
-    `body` holds the boxes on the robot, and `rigs` the user's own baselines, as candidate names.
+    `body` holds every shape on the robot, and `rigs` the user's own baselines, as candidate names.
     """
 
     candidates: Sequence[Candidate]
     scenes: Sequence[Scene]
-    body: Sequence[Box] = ()
+    body: Sequence[Shape] = ()
     rigs: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    robot: Robot | None = None
 
     def __post_init__(self) -> None:
         self.noun = "camera" if all(isinstance(each.sensor, Camera) for each in self.candidates) else "sensor"
@@ -98,4 +101,4 @@ class SlamDomain(PoseDomain):
     def exports(self, problem: Problem, solution: Solution) -> dict[str, str]:
         from oasis_problems.slam.files.exports import rig_files
 
-        return rig_files([self.candidates[k] for k in solution.selected])
+        return rig_files([self.candidates[k] for k in solution.selected], self.robot)

@@ -37,6 +37,11 @@ def into(a_from_b: Floats, points: Floats) -> Floats:
     return np.asarray(np.einsum("...ji,...j->...i", a_from_b[..., :3, :3], offset))
 
 
+def step_lengths(poses: Floats) -> Floats:
+    """The distance from each pose to the next."""
+    return np.asarray(np.linalg.norm(np.diff(poses[:, :3, 3], axis=0), axis=1))
+
+
 def skew(vectors: Floats) -> Floats:
     """The matrices [v]× for which [v]× u = v × u."""
     return np.asarray(np.cross(np.eye(3), vectors[..., None, :]))

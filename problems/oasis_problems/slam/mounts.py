@@ -9,6 +9,7 @@ import numpy as np
 from oasis_opt import limits
 from oasis_opt.errors import InputError
 from oasis_problems.slam.geometry import BODY_FROM_OPTICAL, from_rpy, transform
+from oasis_problems.slam.robot import Robot
 from oasis_problems.slam.scene import Candidate
 from oasis_problems.slam.sensors import Sensor
 from oasis_problems.slam.settings import number, several
@@ -18,7 +19,8 @@ from oasis_problems.slam.settings import number, several
 class Mount:
     """Offers sensors × yaws × pitches at `xyz` in the body frame. All angles 0 looks forward and upright.
 
-    Its numeric `attributes` add to the sensor's, such as the cost of a bracket.
+    Its numeric `attributes` add to the sensor's, such as the cost of a bracket. With `link`, `xyz` and
+    the angles are relative to that link of the robot that `simulate` is given.
     """
 
     name: str
@@ -28,6 +30,7 @@ class Mount:
     pitch_deg: float | Sequence[float] = 0.0
     roll_deg: float = 0.0
     attributes: Mapping[str, float | str] = field(default_factory=dict)
+    link: str = ""
 
     @property
     def sensors(self) -> list[Sensor]:
@@ -35,6 +38,9 @@ class Mount:
 
     def candidates(self) -> list[Candidate]:
         """Named `mount:yaw`, then `:pitch` and `/sensor` where there is more than one."""
+        return self._candidates(None)
+
+    def _candidates(self, robot: Robot | None) -> list[Candidate]:
         sensors = self.sensors
         yaws, pitches = several("yaw_deg", self.yaw_deg), several("pitch_deg", self.pitch_deg)
         for key, labels in (
@@ -48,6 +54,10 @@ class Mount:
         yaw, pitch = np.radians(angles).T
         rotations = from_rpy(np.radians(number("roll_deg", self.roll_deg)), pitch, yaw)
         poses = transform(rotations, several("xyz", self.xyz, [3])) @ BODY_FROM_OPTICAL
+        if self.link:
+            if robot is None:
+                raise InputError(f"it is on the link {self.link!r}, but no robot is given. Add its URDF")
+            poses = robot.body_from_link(self.link) @ poses
         stems = [
             f"{self.name}:{label(yaw)}" + (f":{label(pitch)}" if len(pitches) > 1 else "")
             for yaw, pitch in angles
@@ -56,7 +66,7 @@ class Mount:
         for sensor in sensors:
             suffix, attributes = f"/{sensor.name}" if len(sensors) > 1 else "", self._attributes(sensor)
             found += [
-                Candidate(stem + suffix, self.name, sensor, pose, attributes)
+                Candidate(stem + suffix, self.name, sensor, pose, attributes, self.link)
                 for stem, pose in zip(stems, poses, strict=True)
             ]
         return found
@@ -74,7 +84,7 @@ def label(angle_deg: float) -> str:
     return f"{round(angle_deg, 6) + 0.0:.6f}".rstrip("0").rstrip(".")
 
 
-def candidates_of(mounts: Sequence[Mount | Candidate]) -> list[Candidate]:
+def candidates_of(mounts: Sequence[Mount | Candidate], robot: Robot | None = None) -> list[Candidate]:
     """What the mounts offer, in order. A candidate stands for itself."""
     limits.CANDIDATES.check(
         sum(
@@ -86,7 +96,7 @@ def candidates_of(mounts: Sequence[Mount | Candidate]) -> list[Candidate]:
     found = []
     for mount in mounts:
         try:
-            found += mount.candidates() if isinstance(mount, Mount) else [mount]
+            found += mount._candidates(robot) if isinstance(mount, Mount) else [mount]
         except InputError as error:
             raise InputError(f"mount {mount.name!r}: {error}") from None
     if not found:

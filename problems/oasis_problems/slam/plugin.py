@@ -64,6 +64,12 @@ def _starter() -> Mapping[str, str]:
     return starter_files()
 
 
+def _drafter(files: Mapping[str, str], folder: Path) -> Mapping[str, str]:
+    from oasis_problems.slam.design.draft import draft
+
+    return {"design.toml": draft({role: Path(name) for role, name in files.items()}, folder)}
+
+
 PLUGIN = ProblemPlugin(
     summary="the preset room, a design file (.toml) or measurement logs",
     accepts=_accepts,
@@ -71,4 +77,5 @@ PLUGIN = ProblemPlugin(
     presets=("room",),
     fallback=True,
     starter=_starter,
+    drafter=_drafter,
 )

@@ -10,9 +10,10 @@ import numpy as np
 
 from oasis_opt.arrays import Floats, Ints
 from oasis_opt.errors import InputError, counted, unknown
-from oasis_problems.slam.geometry import from_rpy, transform
+from oasis_problems.slam.geometry import step_lengths
 from oasis_problems.slam.sensors import Sensor
-from oasis_problems.slam.settings import number, one_of, positive, several
+from oasis_problems.slam.settings import number, one_of, positive
+from oasis_problems.slam.shapes import Shape
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +25,7 @@ class Candidate:
     sensor: Sensor
     body_from_sensor: Floats
     attributes: Mapping[str, float | str] = field(default_factory=dict)
+    link: str = ""  # the robot's link that carries it, if not the body's
 
 
 @dataclass(frozen=True)
@@ -72,31 +74,9 @@ class Odometry:
 
     def sigmas(self, world_from_body: Floats) -> Floats:
         """(poses − 1, 6), rotation first. A step counts as at least 1 cm, so that none is exact."""
-        steps = np.linalg.norm(np.diff(world_from_body[:, :3, 3], axis=0), axis=1)
+        steps = step_lengths(world_from_body)
         growth = np.sqrt(np.maximum(steps, 0.01)) if self.per_metre else np.ones(len(steps))
         return np.outer(growth, np.repeat([math.radians(self.noise_deg), self.noise_m], 3))
-
-
-@dataclass(frozen=True, eq=False)
-class Box:
-    """Something that cannot be seen through, by its centre, its edge lengths and URDF's angles."""
-
-    xyz: Sequence[float]
-    size: Sequence[float]
-    yaw_deg: float = 0.0
-    pitch_deg: float = 0.0
-    roll_deg: float = 0.0
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "xyz", several("xyz", self.xyz, [3]))
-        sides = tuple(number("size", side, 1e-3) for side in several("size", self.size, [3]))
-        object.__setattr__(self, "size", sides)
-        for key in ("yaw_deg", "pitch_deg", "roll_deg"):
-            number(key, getattr(self, key))
-
-    @cached_property
-    def frame_from_box(self) -> Floats:
-        return transform(from_rpy(*np.radians([self.roll_deg, self.pitch_deg, self.yaw_deg])), self.xyz)
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +111,7 @@ class Scene:
     sightings: Sightings
     anchor: Anchor = Anchor()
     odometry: Odometry | None = None
-    obstacles: Sequence[Box] = ()
+    obstacles: Sequence[Shape] = ()
 
     def __post_init__(self) -> None:
         if (poses := len(self.world_from_body)) < 2:

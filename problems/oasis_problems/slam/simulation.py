@@ -16,7 +16,10 @@ from oasis_problems.slam.domain import SlamDomain
 from oasis_problems.slam.geometry import rigid
 from oasis_problems.slam.information import Pool, scenario
 from oasis_problems.slam.mounts import Mount, candidates_of
-from oasis_problems.slam.scene import Anchor, Box, Candidate, Odometry, Scene
+from oasis_problems.slam.occlusion import blocked, seen_from
+from oasis_problems.slam.robot import Robot
+from oasis_problems.slam.scene import Anchor, Candidate, Odometry, Scene
+from oasis_problems.slam.shapes import Shape
 
 FARTHEST_M = 1e12
 
@@ -27,7 +30,7 @@ class World:
 
     world_from_body: Any
     landmarks: Any
-    obstacles: Sequence[Box] = ()
+    obstacles: Sequence[Shape] = ()
     name: str = ""
 
     def __post_init__(self) -> None:
@@ -44,13 +47,15 @@ class World:
             raise InputError(f"{self.name or 'the world'}: a coordinate is beyond {FARTHEST_M:g} m")
         object.__setattr__(self, "world_from_body", poses)
         object.__setattr__(self, "landmarks", points.reshape(-1, 3))
+        object.__setattr__(self, "obstacles", [seen_from(each, poses[:, :3, 3]) for each in self.obstacles])
 
 
 def simulate(
     mounts: Sequence[Mount | Candidate],
     worlds: World | Sequence[World],
     *,
-    body: Sequence[Box] = (),
+    body: Sequence[Shape] = (),
+    robot: Robot | None = None,
     odometry: Odometry | None = None,
     anchor: Anchor | Mapping[str, Any] | None = None,
     rigs: Mapping[str, Sequence[str]] | None = None,
@@ -58,9 +63,11 @@ def simulate(
 ) -> Model:
     """The model in which each world is a scenario.
 
-    `body` holds the boxes that move with the robot. `rigs` are named baselines, as candidate names.
+    `body` holds shapes that move with the robot, beside those of a `robot` from `read_urdf`.
+    `rigs` are named baselines, as candidate names.
     """
-    candidates, anchor = candidates_of(mounts), Anchor.of(anchor)
+    candidates, anchor = candidates_of(mounts, robot), Anchor.of(anchor)
+    body = [*(robot.shapes if robot else ()), *body]
     worlds = [worlds] if isinstance(worlds, World) else worlds
     limits.SCENARIOS.check(len(worlds))
     pool = Pool.of(candidates)
@@ -72,11 +79,11 @@ def simulate(
         seen = visibility.sightings(pool, poses, points, body, world.obstacles, earlier)
         name = world.name or f"scenario {place}"
         scenes.append(Scene(name, poses, points, seen, anchor, odometry, world.obstacles))
-    domain = SlamDomain(candidates, scenes, body, rigs or {})
-    return assemble(domain, [*notes, *_blind(candidates, scenes, bool(body))])
+    domain = SlamDomain(candidates, scenes, body, rigs or {}, robot)
+    return assemble(domain, [*notes, *_blind(domain)])
 
 
-def _refuse_hopeless(pool: Pool, worlds: Sequence[World], body: Sequence[Box]) -> None:
+def _refuse_hopeless(pool: Pool, worlds: Sequence[World], body: Sequence[Shape]) -> None:
     lines = len(pool.kind) * sum(len(world.world_from_body) * len(world.landmarks) for world in worlds)
     fewest = 0.0
     for world in worlds if lines > limits.MEASUREMENTS.most else ():
@@ -115,11 +122,23 @@ def _attributes(candidates: Sequence[Candidate]) -> dict[str, list[Any]]:
     return table
 
 
-def _blind(candidates: Sequence[Candidate], scenes: Sequence[Scene], has_body: bool) -> list[str]:
+def _blind(domain: SlamDomain) -> list[str]:
     """A mount that sees nothing at all is more likely a slip than a design."""
-    counts = sum(np.bincount(scene.sightings.candidate, minlength=len(candidates)) for scene in scenes)
+    candidates, parts = domain.candidates, domain.robot.parts if domain.robot else ()
+    counts = sum(np.bincount(scene.sightings.candidate, minlength=len(candidates)) for scene in domain.scenes)
     seeing = {candidates[k].mount for k in np.flatnonzero(counts).tolist()}
-    blind = [mount for mount in dict.fromkeys(each.mount for each in candidates) if mount not in seeing]
-    cause = "that it is outside the body's boxes, " if has_body else ""
+    places = {
+        each.mount: each.body_from_sensor[None, :3, 3] for each in candidates if each.mount not in seeing
+    }
+    notes, others = [], []
+    for mount, place in places.items():
+        if link := next((link for link, shape in parts if blocked([shape], place, place)[0]), None):
+            notes.append(
+                f"Mount {mount} is inside the link {link}, so it sees nothing. Move it outside or, if that "
+                "link is the sensor's own housing, list it under the robot's `ignore`."
+            )
+        else:
+            others.append(mount)
+    cause = "that it is outside the body's shapes, " if domain.body else ""
     advice = f"Check {cause}range_m, and that landmarks and trajectory share one frame."
-    return [f"No landmark is ever seen from mount {listing(blind)}. {advice}"] if blind else []
+    return notes + [f"No landmark is ever seen from mount {listing(others)}. {advice}"] * bool(others)

@@ -1,26 +1,26 @@
 """Who sees what: range, field of view and occlusion, a bounded piece at a time."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
 from oasis_opt import limits
-from oasis_opt.arrays import Bools, Floats, Ints
+from oasis_opt.arrays import Floats, Ints
 from oasis_problems.slam.geometry import into
 from oasis_problems.slam.information import Pool
-from oasis_problems.slam.scene import Box, Sightings
+from oasis_problems.slam.occlusion import blocked
+from oasis_problems.slam.scene import Sightings
+from oasis_problems.slam.shapes import Shape
 
 _PIECE = 131_072  # sight lines at a time
-_SKIN_M = 1e-4  # boxes shrink by this, so that a sensor or a landmark on a face is outside
 
 
 def sightings(
     pool: Pool,
     world_from_body: Floats,
     landmarks: Floats,
-    body: Sequence[Box] = (),
-    obstacles: Sequence[Box] = (),
+    body: Sequence[Shape] = (),
+    obstacles: Sequence[Shape] = (),
     earlier: int = 0,
 ) -> Sightings:
     """Every measurement. `earlier` counts those of other scenarios, which share the limit."""
@@ -37,7 +37,7 @@ def sightings(
 
 
 def fewest_measurements(
-    pool: Pool, world_from_body: Floats, landmarks: Floats, body: Sequence[Box], obstacles: Sequence[Box]
+    pool: Pool, world_from_body: Floats, landmarks: Floats, body: Sequence[Shape], obstacles: Sequence[Shape]
 ) -> float:
     """A count that the measurements almost surely pass, from a sample: a hopeless size is refused at once."""
     total = len(pool.kind) * len(world_from_body) * len(landmarks)
@@ -77,7 +77,7 @@ def _pairs(positions: Floats, landmarks: Floats, radius: float) -> Iterator[tupl
 
 
 def _seen(
-    pool: Pool, world_from_body: Floats, points: Floats, body: Sequence[Box], obstacles: Sequence[Box]
+    pool: Pool, world_from_body: Floats, points: Floats, body: Sequence[Shape], obstacles: Sequence[Shape]
 ) -> Iterator[tuple[Ints, Ints]]:
     """Candidates, and the pairs (a pose and a point) that they see."""
     in_body = into(world_from_body, points)
@@ -97,24 +97,3 @@ def _seen(
                     clear &= ~blocked(obstacles, eyes, points[pair])
                 which, pair = which[clear], pair[clear]
             yield carriers[start + which], pair
-
-
-def blocked(boxes: Sequence[Box], starts: Floats, ends: Floats) -> Bools:
-    """Which segments pass through a box: those that are between all three pairs of its faces at once."""
-    hit = np.zeros(len(starts), dtype=bool)
-    if not len(boxes) or not len(starts):
-        return hit
-    low, high = np.minimum(starts, ends).T.copy(), np.maximum(starts, ends).T.copy()
-    for box in boxes:
-        rotation, half = box.frame_from_box[:3, :3], np.divide(box.size, 2) - _SKIN_M
-        extent: Any = np.abs(rotation) @ half
-        near = ~hit
-        for axis, centre in enumerate(box.xyz):
-            near &= (low[axis] < centre + extent[axis]) & (high[axis] > centre - extent[axis])
-        rest = np.flatnonzero(near)
-        origin, along = (starts[rest] - box.xyz) @ rotation, (ends[rest] - starts[rest]) @ rotation
-        along[np.abs(along) < 1e-100] = 1e-100
-        middle, width = (-origin / along).T, (half / np.abs(along)).T
-        enter, leave = np.maximum.reduce(middle - width), np.minimum.reduce(middle + width)
-        hit[rest] = np.maximum(enter, 0) < np.minimum(leave, 1)
-    return hit

@@ -1,9 +1,8 @@
 """The model and the request that a design file describes."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,41 +11,47 @@ from oasis_opt.errors import InputError, listing, unknown
 from oasis_opt.language.model import Model
 from oasis_opt.language.request import Request
 from oasis_problems.slam.design import schema, units
+from oasis_problems.slam.design.bodies import robot_of, shapes_of
 from oasis_problems.slam.design.document import read_document
-from oasis_problems.slam.design.keyframes import keyframes
-from oasis_problems.slam.design.surroundings import scatter, thin, within
+from oasis_problems.slam.design.inputs import Inputs, at
+from oasis_problems.slam.design.worlds import worlds_of
 from oasis_problems.slam.files.kalibr import read_intrinsics, read_kalibr
-from oasis_problems.slam.files.landmarks import read_landmarks
-from oasis_problems.slam.files.trajectories import read_trajectory
-from oasis_problems.slam.information import Pool
 from oasis_problems.slam.mounts import Mount, candidates_of
-from oasis_problems.slam.scene import Box, Candidate, Odometry
+from oasis_problems.slam.robot import Robot
+from oasis_problems.slam.scene import Candidate, Odometry
 from oasis_problems.slam.sensors import Sensor, make_sensor
-from oasis_problems.slam.simulation import World, simulate
-from oasis_problems.slam.visibility import reach
+from oasis_problems.slam.simulation import simulate
 
 _DEFAULT_RANGE_M = schema.SensorSection.model_fields["range_m"].default
 
 
 def read_design(path: Path, settings: Mapping[str, Any], seed: int | None) -> tuple[Model, Request]:
     """`seed` replaces the seeds of the file's landmarks."""
-    files = _Files(path.parent)
+    files = Inputs(path.parent)
     design = read_document(path, settings, files.notes)
-    with _at(str(path)):
-        candidates, rigs = _candidates(design, files)
-        files.notes.extend(units.doubts(design))
+    with at(str(path)):
+        robot = robot_of(design.robot, files)
+        candidates, rigs = _candidates(design, robot, files)
+        body, shared = shapes_of("body", design.body, files), shapes_of("obstacle", design.obstacle, files)
+        files.notes.extend(units.doubts(design, [*(robot.shapes if robot else ()), *body]))
         _check_budget(design, candidates, files.notes)
-        body, worlds = _boxes("body", design.body), []
-        with _at("odometry"):
+        with at("odometry"):
             odometry = Odometry(**design.odometry.stated()) if design.odometry else None
+        worlds = []
         for place, section in enumerate(design.scenario):
-            shared = _boxes("obstacle", design.obstacle)
-            with _at(f"scenario.{section.name or place}"):
-                worlds += _worlds(section, candidates, shared, seed, files)
+            with at(f"scenario.{section.name or place}"):
+                worlds += worlds_of(section, candidates, robot, shared, seed, files)
                 limits.SCENARIOS.check(len(worlds))
         notes = list(dict.fromkeys(files.notes))
         model = simulate(
-            candidates, worlds, body=body, odometry=odometry, anchor=design.anchor, rigs=rigs, notes=notes
+            candidates,
+            worlds,
+            body=body,
+            robot=robot,
+            odometry=odometry,
+            anchor=design.anchor,
+            rigs=rigs,
+            notes=notes,
         )
     return model, Request(
         k=design.choose,
@@ -61,41 +66,13 @@ def read_design(path: Path, settings: Mapping[str, Any], seed: int | None) -> tu
     )
 
 
-@dataclass(frozen=True)
-class _Files:
-    """Where the design's files are, and what reading them has to tell the user."""
-
-    folder: Path
-    notes: list[str] = field(default_factory=list)
-
-    def find(self, name: str) -> Path:
-        if not name.isprintable():
-            raise InputError(f"the path {name!r} holds a control character. Write / or use single quotes")
-        name = name.replace("\\", "/")
-        return Path.home() / name[2:] if name.startswith("~/") else self.folder / name
-
-
-@contextmanager
-def _at(place: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
-
-
-def _boxes(key: str, sections: Sequence[schema.BoxSection]) -> list[Box]:
-    boxes = []
-    for place, section in enumerate(sections):
-        with _at(f"{key}.{section.name or place}"):
-            boxes.append(Box(**section.stated("name")))
-    return boxes
-
-
-def _candidates(design: schema.Design, files: _Files) -> tuple[list[Candidate], dict[str, list[str]]]:
+def _candidates(
+    design: schema.Design, robot: Robot | None, files: Inputs
+) -> tuple[list[Candidate], dict[str, list[str]]]:
     """Those of the mounts, then those of the rigs; and the names in each rig."""
     sensors = {}
     for name, section in design.sensor.items():
-        with _at(f"sensor.{name}"):
+        with at(f"sensor.{name}"):
             sensors[name] = _sensor(name, section, files)
     mounts: list[Mount | Candidate] = []
     for mount in design.mount:
@@ -107,14 +84,16 @@ def _candidates(design: schema.Design, files: _Files) -> tuple[list[Candidate], 
             or not (mount.name + "".join(mount.sensor)).isprintable()
         ):
             raise InputError(f"mount {mount.name!r}: names cannot hold commas or control characters")
+        if not {"xyz", "link"} & mount.stated().keys():
+            raise InputError(f"mount.{mount.name}.xyz is missing")
         mounts.append(Mount(sensor=[sensors[name] for name in mount.sensor], **mount.stated("sensor")))
     rigs = {}
     for name, rig in design.rig.items():
-        with _at(f"rig.{name}"):
+        with at(f"rig.{name}"):
             owned = read_kalibr(files.find(rig.kalibr), name=name, **rig.stated("kalibr"))
         mounts += [_with_range(candidate) for candidate in owned]
         rigs[name] = [candidate.name for candidate in owned]
-    return candidates_of(mounts), rigs
+    return candidates_of(mounts, robot), rigs
 
 
 def _with_range(candidate: Candidate) -> Candidate:
@@ -124,7 +103,7 @@ def _with_range(candidate: Candidate) -> Candidate:
     return replace(candidate, sensor=replace(candidate.sensor, range_m=_DEFAULT_RANGE_M))
 
 
-def _sensor(name: str, section: schema.SensorSection, files: _Files) -> Sensor:
+def _sensor(name: str, section: schema.SensorSection, files: Inputs) -> Sensor:
     settings = {"name": name, "range_m": section.range_m, **section.stated("model", "kalibr")}
     if not section.kalibr:
         return make_sensor(section.model or "pinhole", settings)
@@ -137,7 +116,9 @@ def _sensor(name: str, section: schema.SensorSection, files: _Files) -> Sensor:
     if section.model in ("", "pinhole", "fisheye"):
         if section.model not in ("", lens):
             files.notes.append(f"sensor.{name}: {section.kalibr} describes a {lens}, so that model is used.")
-        return make_sensor(lens, {**calibrated, **settings})
+        sensor = make_sensor(lens, {**calibrated, **settings})
+        files.notes.extend(f"sensor.{name}: {doubt}" for doubt in units.doubts_of_lens(sensor))
+        return sensor
     if lens == "fisheye":
         raise InputError(
             f"{section.kalibr} is a fisheye, which cannot be the lens of a {section.model} sensor"
@@ -162,48 +143,3 @@ def _check_budget(design: schema.Design, candidates: Sequence[Candidate], notes:
             lacking.setdefault(listing(free), []).append(key)
     for sensors, keys in lacking.items():
         notes.append(f"No {' or '.join(keys)} is given for {sensors}, so it counts as 0 in the budget.")
-
-
-def _worlds(
-    section: schema.ScenarioSection,
-    candidates: Sequence[Candidate],
-    shared: Sequence[Box],
-    seed: int | None,
-    files: _Files,
-) -> list[World]:
-    """One world for each window of the run."""
-    path, source = files.find(section.trajectory), section.landmarks
-    for key in source.stated("file", "seed"):
-        if (key == "most") != bool(source.file):
-            raise InputError(f"landmarks.{key} is for {'generated landmarks' if source.file else 'a file'}")
-    run = read_trajectory(path, section.axes, columns=section.columns or None, notes=files.notes)
-    ranges = [candidate.sensor.range_m[1] for candidate in candidates]
-    spacing = min(ranges) / 20 if section.spacing_m is None else section.spacing_m
-    windows = keyframes(run, spacing, section.keyframes, section.windows)
-    cloud = read_landmarks(files.find(source.file), notes=files.notes) if source.file else None
-    seed, obstacles = source.seed if seed is None else seed, [*shared, *_boxes("obstacle", section.obstacle)]
-    worlds, counts = [], []
-    for place, window in enumerate(windows):
-        name = section.name or path.name
-        name += f", poses {window[0]}-{window[-1]}" if window[-1] - window[0] + 1 < len(run) else ""
-        if cloud is None:
-            with _at("landmarks"):
-                points = scatter(
-                    run[window], max(ranges), seed=[seed, place], **source.stated("seed", "file")
-                )
-        else:
-            near = within(cloud, run[window], reach(Pool.of(candidates)))
-            counts.append(len(near))
-            points = thin(near, source.most, seed)
-        worlds.append(World(run[window], points, obstacles, name))
-    if counts and not max(counts):
-        raise InputError(
-            f"no landmark of {source.file} is within the sensors' range of the keyframes. "
-            "The map and the trajectory must be in one frame, in metres"
-        )
-    if max(counts, default=0) > source.most:
-        files.notes.append(
-            f"{source.file}: up to {max(counts):,} points are in range of one scenario, and were thinned to "
-            f"{source.most:,} with seed {seed}. landmarks.most and landmarks.seed change that."
-        )
-    return worlds

@@ -12,10 +12,16 @@ from pydantic import ValidationError
 from oasis_opt import limits
 from oasis_opt.errors import InputError, unknown
 from oasis_opt.files.text import read_text
-from oasis_problems.slam.design.schema import VERSION, Design, MountSection, ScenarioSection, SensorSection
+from oasis_problems.slam.design.schema import (
+    VERSION,
+    Design,
+    MountSection,
+    RobotSection,
+    ScenarioSection,
+    SensorSection,
+)
 
 _MISSING = {
-    "axes": "It says where the file's x, y and z point on the robot: ros, optical, or letters as in urf",
     "scenario": "Add a [[scenario]] with a trajectory and its axes",
 }
 _SLIPS = (
@@ -62,6 +68,8 @@ def read_document(path: Path, settings: Mapping[str, Any], notes: list[str]) -> 
         parts = key.split(".")
         if parts[0] not in Design.model_fields:
             if parts[0] not in ScenarioSection.model_fields:
+                if parts[0] in RobotSection.model_fields and parts[0] != "link":
+                    raise InputError(f"--set {key}: write it as robot.{key}")
                 for table, section in (("sensor", SensorSection), ("mount", MountSection)):
                     if parts[0] in section.model_fields:
                         raise InputError(f"--set {key}: say of which {table}, as in {table}.NAME.{key}")

@@ -1,5 +1,7 @@
 """Keyframes of a recorded run, and windows of a long one."""
 
+from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -7,16 +9,21 @@ import numpy as np
 from oasis_opt import limits
 from oasis_opt.arrays import Floats, Ints, finite
 from oasis_opt.errors import InputError
+from oasis_problems.slam.geometry import step_lengths
 from oasis_problems.slam.settings import positive, whole
 
 _TIE_M = 1e-6  # distances this close are equal, so that round-off in the coordinates picks no other pose
+_SCRAP = 0.1  # a stretch with less than this share of the longest one's length gets no window
 
 
-def keyframes(world_from_body: Any, spacing_m: float, count: int = 50, windows: int = 4) -> list[Ints]:
+def keyframes(
+    world_from_body: Any, spacing_m: float, count: int = 50, windows: int = 4, *, splits: Sequence[int] = ()
+) -> list[Ints]:
     """Indices of `count` poses, evenly spaced by distance and at most `spacing_m` apart, for each window.
 
     Where the poses are coarser than that, they are consecutive. A path that `count` keyframes can cover gives
-    one window, and a longer one gives `windows` of them, spread along it.
+    one window, and a longer one gives `windows` of them, spread along it. No window spans a jump:
+    `splits` are the poses that follow one, and the stretches between them share the windows by length.
     """
     poses = finite(world_from_body, "world_from_body")
     if poses.ndim != 3 or poses.shape[1:] not in ((4, 4), (3, 4)):
@@ -25,6 +32,29 @@ def keyframes(world_from_body: Any, spacing_m: float, count: int = 50, windows: 
     spacing = positive("spacing_m", spacing_m) + _TIE_M
     limits.POSES.check(min(count, len(poses)), "keyframes")
     limits.SCENARIOS.check(windows, "windows")
+    edges = sorted({0, len(poses), *(whole("splits", pose, 0) for pose in splits)})
+    if edges[-1] > len(poses):
+        raise InputError(f"splits holds {edges[-1]}, but there are only {len(poses)} poses")
+    stretches = [poses[start:end] for start, end in pairwise(edges)] or [poses]
+    shares = _shares(np.array([travelled(each)[-1] + _TIE_M * len(each) for each in stretches]), windows)
+    return [
+        start + picks
+        for start, stretch, share in zip(edges, stretches, shares.tolist(), strict=False)
+        for picks in (_of_stretch(stretch, spacing, count, share) if share else ())
+    ]
+
+
+def _shares(lengths: Floats, windows: int) -> Ints:
+    """One window for each of the longest stretches. Each further one goes where they are sparsest."""
+    shares = np.zeros(len(lengths), dtype=np.int64)
+    longest = np.argsort(-lengths, kind="stable")[:windows]
+    shares[longest[lengths[longest] >= _SCRAP * lengths.max()]] = 1
+    for _ in range(windows - shares.sum()):
+        shares[np.argmax(np.where(shares, lengths / (shares + 1), -1))] += 1
+    return shares
+
+
+def _of_stretch(poses: Floats, spacing: float, count: int, windows: int) -> list[Ints]:
     if len(poses) <= count:
         return [np.arange(len(poses))]
     distance, last = travelled(poses), len(poses) - 1
@@ -46,8 +76,7 @@ def keyframes(world_from_body: Any, spacing_m: float, count: int = 50, windows: 
 
 def travelled(world_from_body: Floats) -> Floats:
     """The distance along the path to each pose."""
-    steps = np.linalg.norm(np.diff(world_from_body[:, :3, 3], axis=0), axis=1)
-    return np.append(0.0, np.cumsum(steps))
+    return np.append(0.0, np.cumsum(step_lengths(world_from_body)))
 
 
 def _follow(step: Ints, start: int, count: int) -> Ints:

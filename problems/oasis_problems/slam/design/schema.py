@@ -1,5 +1,6 @@
 """The keys of a design file and their types. What the values must satisfy is checked where they are used."""
 
+import re
 from typing import Annotated, Any, TypeVar
 
 import numpy as np
@@ -20,7 +21,10 @@ _OTHER_WORDS = {
     "model": ("type", "kind"),
     "xyz": ("position", "pos", "origin", "translation", "centre", "center"),
     "attributes": ("cost", "price", "power", "mass", "weight"),
-    "trajectory": ("file", "path", "poses"),
+    "trajectory": ("file", "path", "poses", "bag"),
+    "urdf": ("file", "path", "xacro", "description"),
+    "mesh": ("file", "path", "filename", "stl"),
+    "scale": ("unit", "units"),
     "landmarks": ("map", "points", "cloud"),
 }
 
@@ -41,11 +45,17 @@ def _angles(value: Any) -> Any:
     return (first + step * np.arange(count)).tolist()
 
 
+def _names(value: Any) -> Any:
+    """A shell takes the quotes out of ["odom", "base_link"], which then arrives as one text."""
+    return re.findall(r"[^\s,\[\]]+", value) if isinstance(value, str) else _listed(value)
+
+
 def _attribute(value: Any) -> Any:
     return value if isinstance(value, str) else number("it", value, -1e30, 1e30)
 
 
 OneOrMore = Annotated[list[_Item], BeforeValidator(_listed)]
+Names = Annotated[list[str], BeforeValidator(_names)]
 Angles = Annotated[list[float], BeforeValidator(_angles)]
 Attributes = dict[str, Annotated[float | str, BeforeValidator(_attribute)]]
 
@@ -100,7 +110,8 @@ class SensorSection(Section):
 class MountSection(Section):
     name: str = Field(min_length=1)
     sensor: OneOrMore[str]
-    xyz: list[float]
+    link: str = ""
+    xyz: list[float] = []
     yaw_deg: Angles = [0.0]
     pitch_deg: Angles = [0.0]
     roll_deg: float = 0
@@ -117,10 +128,21 @@ class RigSection(Section):
     attributes: Attributes = {}
 
 
-class BoxSection(Section):
+class RobotSection(Section):
+    urdf: str
+    link: str = ""
+    geometry: str = ""
+    ignore: Names = []
+    joints: dict[str, float] = {}
+    args: dict[str, str | bool | int | float] = {}
+
+
+class ShapeSection(Section):
     name: str = ""
-    xyz: list[float]
-    size: list[float]
+    mesh: str = ""
+    scale: OneOrMore[float] = []
+    xyz: list[float] = []
+    size: list[float] = []
     yaw_deg: float = 0
     pitch_deg: float = 0
     roll_deg: float = 0
@@ -129,6 +151,7 @@ class BoxSection(Section):
 class LandmarksSection(Section):
     file: str = ""
     most: int = 1000
+    scale: float | None = None
     per_metre: float = 0
     distance_m: list[float] = []
     elevation_deg: list[float] = []
@@ -138,17 +161,19 @@ class LandmarksSection(Section):
 class ScenarioSection(Section):
     name: str = ""
     trajectory: str
-    axes: str
-    columns: Annotated[
-        str, BeforeValidator(lambda v: " ".join(map(str, v)) if isinstance(v, list) else v)
-    ] = ""
+    axes: str = ""
+    columns: OneOrMore[str] = []
+    topic: str = ""
+    frames: Names = []
+    scale: float | None = None
+    split: bool = True
     landmarks: Annotated[
         LandmarksSection, BeforeValidator(lambda value: {"file": value} if isinstance(value, str) else value)
     ] = Field(default_factory=LandmarksSection)
     keyframes: int = 50
     windows: int = 4
     spacing_m: float | None = None
-    obstacle: OneOrMore[BoxSection] = []
+    obstacle: OneOrMore[ShapeSection] = []
 
 
 class OdometrySection(Section):
@@ -171,9 +196,10 @@ class Design(Section):
     at_most: int | None = None
     anchor: Any = None
     odometry: OdometrySection | None = None
+    robot: RobotSection | None = None
     sensor: dict[str, SensorSection] = {}
     mount: OneOrMore[MountSection] = []
     rig: dict[str, RigSection] = {}
-    body: OneOrMore[BoxSection] = []
-    obstacle: OneOrMore[BoxSection] = []
+    body: OneOrMore[ShapeSection] = []
+    obstacle: OneOrMore[ShapeSection] = []
     scenario: OneOrMore[ScenarioSection]

@@ -1,20 +1,39 @@
-"""Warnings about numbers in a design file that are valid, but look like another unit."""
+"""Warnings about values in a design that are valid, but look like another unit or convention."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from oasis_problems.slam.design.schema import Design, MountSection, SensorSection
+from oasis_problems.slam.sensors import Pinhole, Sensor
+from oasis_problems.slam.shapes import Mesh, Shape
 
+_LARGEST_MESH_M = 30.0  # a robot's part that is longer was drawn in millimetres
 _STEP = np.pi / 12  # the angles that people choose are multiples of 15°
 
 
-def doubts(design: Design) -> Iterator[str]:
+def doubts(design: Design, body: Sequence[Shape]) -> Iterator[str]:
+    sizes = (
+        np.ptp(shape.corners[..., axis]) for shape in body if isinstance(shape, Mesh) for axis in range(3)
+    )
+    if (size := max(sizes, default=0)) > _LARGEST_MESH_M:
+        yield f"A mesh of the robot is {size:,.0f} m long. If it is in millimetres, give it a scale of 0.001."
     for name, sensor in design.sensor.items():
         yield from (f"sensor.{name}: {doubt}" for doubt in _of_sensor(sensor))
     for mount in design.mount:
         reach = max(design.sensor[name].range_m[1] for name in mount.sensor)
         yield from (f"mount.{mount.name}: {doubt}" for doubt in _of_mount(mount, reach))
+
+
+def doubts_of_lens(sensor: Sensor) -> Iterator[str]:
+    """A rational fit may have a pole in the middle of the image, where we stop trusting it."""
+    if type(sensor) is Pinhole and len(sensor.distortion) == 8:
+        across = np.linspace(0, 2 * sensor.size[0] / sensor.focal[0], 2000)
+        points = np.column_stack([across, 0 * across, np.ones(len(across))])
+        points *= np.mean(sensor.range_m) / np.linalg.norm(points, axis=1, keepdims=True)
+        reached = sensor.predict(points[sensor.sees(points)])[:, 0].max(initial=0)
+        if reached < 0.9 * sensor.size[0]:
+            yield f"its distortion folds back, so it sees only to column {reached:.0f} of {sensor.size[0]}."
 
 
 def _of_sensor(sensor: SensorSection) -> Iterator[str]:
@@ -28,6 +47,8 @@ def _of_sensor(sensor: SensorSection) -> Iterator[str]:
 
 
 def _of_mount(mount: MountSection, reach_m: float) -> Iterator[str]:
+    if "optical" in mount.link:
+        yield f"a sensor looks along its link's x axis, but the optical frame {mount.link} looks along z."
     if (distance := np.linalg.norm(mount.xyz)) > reach_m:
         yield f"xyz is {distance:.0f} m from the body's origin. It is in metres, not mm."
     for key in ("yaw_deg", "pitch_deg", "roll_deg"):

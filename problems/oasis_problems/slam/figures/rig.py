@@ -1,18 +1,21 @@
 """A rig from above. Forward is up the page, so the body's (x, y) is drawn at (−y, x)."""
 
-import itertools
 from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.patches import Polygon
 
 from oasis_opt.arrays import Floats
 from oasis_opt.reports.style import COLOURS, FAINT, INK, MUTED, plain
 from oasis_problems.slam.domain import SlamDomain
 from oasis_problems.slam.scene import Candidate
+from oasis_problems.slam.shapes import Mesh, Shape, triangles
 
 _MOST_NAMES = 12
+_GRID = 150  # cells across a mesh; finer detail would not show
+_EDGE = "#aab4bd"
 
 
 def on_page(points: Floats) -> Floats:
@@ -47,16 +50,35 @@ def footprint(candidate: Candidate) -> Floats:
     return on_page(around * (seen * np.cos(elevation)).max(axis=1)[:, None])
 
 
+def draw_shape(ax: Axes, shape: Shape, corners: Floats) -> Floats:
+    """The silhouette of a shape with triangles at `corners` (n, 3, 2) on the page. Returns its points."""
+    if not isinstance(shape, Mesh):
+        points = outline(corners.reshape(-1, 2))
+        ax.add_patch(Polygon(points, facecolor=FAINT, edgecolor=_EDGE, lw=1.2, zorder=1))
+        return points
+    # A mesh may be concave, so its triangles are drawn: first with a wide edge, which the fill then covers.
+    cell = float(np.ptp(corners.reshape(-1, 2), axis=0).max() or 1) / _GRID
+    coarse = np.unique(np.sort(np.rint(corners / cell) @ [1, 1j], axis=1), axis=0) * cell
+    coarse = (
+        coarse[(coarse[:, 0] != coarse[:, 1]) & (coarse[:, 1] != coarse[:, 2])]
+        if len(coarse) > _GRID
+        else coarse
+    )
+    flat = np.stack([coarse.real, coarse.imag], axis=-1)
+    for colour, width in ((_EDGE, 2.4), (FAINT, 0.6)):
+        ax.add_collection(PolyCollection(list(flat), color=colour, lw=width, zorder=1, rasterized=True))
+    return flat.reshape(-1, 2)
+
+
 def draw_body(ax: Axes, domain: SlamDomain) -> tuple[Floats, float]:
-    """The robot's boxes, or else the frame that the mounts span. Returns its centre and half its size."""
+    """The robot's shapes, or else the frame that the mounts span. Returns its centre and half its size."""
     places = np.unique(mount_places(domain.candidates), axis=0)
-    corners = np.array(list(itertools.product((-0.5, 0.5), repeat=3)))
-    shapes = [
-        on_page(corners * box.size @ box.frame_from_box[:3, :3].T + box.frame_from_box[:3, 3])
-        for box in domain.body
-    ]
-    for shape in shapes or [places]:
-        ax.add_patch(Polygon(outline(shape), facecolor=FAINT, edgecolor="#aab4bd", lw=1.2, zorder=1))
+    surfaces = sorted(
+        ((triangles(shape), shape) for shape in domain.body), key=lambda pair: pair[0][..., 2].max()
+    )
+    shapes = [draw_shape(ax, shape, on_page(corners)) for corners, shape in surfaces]
+    if not shapes:
+        ax.add_patch(Polygon(outline(places), facecolor=FAINT, edgecolor=_EDGE, lw=1.2, zorder=1))
     ax.scatter(places[:, 0], places[:, 1], s=14, color="white", edgecolors=MUTED, linewidths=0.8, zorder=3)
     everything = np.concatenate([places, *shapes])
     ax.set_aspect("equal")

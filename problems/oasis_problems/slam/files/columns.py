@@ -13,7 +13,8 @@ from oasis_problems.slam.simulation import FARTHEST_M
 
 # Names are matched in lower case, without their units and without anything but letters and digits.
 _POSITION = (
-    "(?:|t|p|prsr|pw|pwb|pos|trans|point|world|map|utm|coord|.*position|.*translation){0}m?|{0}(?:pos|coord)"
+    "(?:|t|p|prsr|pw|pwb|pos|.*pose|field|trans|point|world|map|utm|coord|.*position|.*translation){0}m?"
+    "|{0}(?:pos|coord)"
 )
 _QUATERNION = "(?:q|r|qrs|qwb|quat|ori|rot|.*quaternion|.*orientation|.*rotation){0}|{0}(?:q|quat)"
 # Names that also say which frames they join, as in p_WS_W_x or qw_world_device, keep their underscores.
@@ -21,8 +22,26 @@ _FRAMED_POSITION = "(?:p|t|pos)_[a-z_]*{0}|(?:p|t|pos)_?{0}_[a-z_]+|{0}_(?:mm|cm
 _FRAMED_QUATERNION = "q_[a-z_]*{0}|(?:q|quat|rot)_?{0}_[a-z_]+"
 # Entries of a vector, as in position[0] or ParaView's Points:0.
 _NUMBERED_POSITION = "(?:.*position|pos|points?|.*xyz){0}"
-_TIME = "t|ts|secs?|seconds|(?:time|.*stamp)(?:s|sec|secs|ms|us|ns)?"
+_TIME = "t|ts|secs?|seconds|(?:t|time|gpstime|.*stamp)(?:s|sec|secs|ms|us|ns)?"
 _COMPASS = {"x": "east(?:ing)?", "y": "north(?:ing)?", "z": "up|height|alt(?:itude)?|elevation"}
+_DOWN = "(?:down|depth)m?"
+_ANGLE = (
+    "(?:|.*pose|field|euler|att|attitude|ins|gps|gnss|true)(?:{0})(?:angle)?(?:deg|degs|degrees|rad|radians)?"
+)
+_GEODETIC = (
+    _ANGLE.format("lat|latitude"),
+    _ANGLE.format("lon|lng|long|longitude"),
+    "(?:|field|ins|gps|gnss|ellipsoid(?:al)?)(?:alt|altitude|height|ele|elevation|h|z)(?:msl)?(?:m|mm|cm|ft)?",
+)
+# The words for a yaw, by what they say of its sense.
+_YAWS = {
+    "enu": "yawenu",
+    "compass": "compass|compassheading|azimuth|yawned",
+    "yaw": "yaw|psi",
+    "heading": "heading|hdg",
+    "course": "course|bearing",
+    "planar": "theta|th",
+}
 _METRES = {"mm": 1e-3, "cm": 1e-2, "km": 1e3, "ft": 0.3048, "in": 0.0254}
 
 
@@ -50,6 +69,73 @@ def position_columns(table: Table) -> list[int] | None:
     framed = [_FRAMED_POSITION.format(axis) for axis in "xyz"]
     choices = (plain, either, framed, [_NUMBERED_POSITION.format(place) for place in range(3)])
     return next(filter(None, (_each(table, names, "position") for names in choices)), None)
+
+
+def place_columns(table: Table) -> tuple[list[int] | None, str]:
+    """The columns of a pose's place, perhaps without a height, and the kind of world that they are in."""
+    east, north = (f"(?:{_COMPASS[axis]})m?" for axis in "xy")
+    if found := position_columns(table):
+        return found, "enu" if found[0] in named(table, east) else "xyz"
+    if found := _each(table, [north, east, _DOWN], "position"):
+        return found, "ned"
+    if found := _each(table, _GEODETIC, "position"):
+        return found, "geodetic"
+    # A height under a name that is not known must not be taken for level ground.
+    if named(table, f"{_DOWN}|{_COMPASS['z']}|(?!.*(?:acc|gyr|vel|ang|lin|rot|ori|q|v|w)).*z(?:m|mm|cm)?"):
+        return None, ""
+    flat = {
+        "xyz": [f"{_POSITION.format(axis)}|{axis}_(?:mm|cm|km|ft)" for axis in "xy"],
+        "enu": [east, north],
+        "geodetic": list(_GEODETIC[:2]),
+    }
+    return next(
+        ((found, w) for w, names in flat.items() if (found := _each(table, names, "position"))), (None, "")
+    )
+
+
+def angle_columns(table: Table) -> list[int | None] | None:
+    """Roll, pitch and yaw, of which only the yaw is needed. Beside psi, phi and theta are the other two."""
+    greek = bool(named(table, _ANGLE.format("psi")))
+    words = ("roll|phi", "pitch|theta") if greek else ("roll", "pitch")
+    tilts = [next(iter(_each(table, [_ANGLE.format(word)], "angle") or ()), None) for word in words]
+    yaws = (_each(table, [_ANGLE.format(word)], "heading") for word in _YAWS.values())
+    yaw = next(filter(None, yaws), None)
+    if yaw is None or (not greek and named(table, _ANGLE.format("phi"))):
+        return None
+    return [*tilts, yaw[0]]
+
+
+def yaw_word(table: Table, column: int) -> str:
+    """`enu` and `compass` state the sense of the angle; `yaw` and `heading` leave it open."""
+    word = next(word for word, names in _YAWS.items() if column in named(table, _ANGLE.format(names)))
+    return {"course": "compass", "planar": "enu"}.get(word, word)
+
+
+def angle_unit(table: Table, column: int) -> str | None:
+    """`deg` or `rad`, where the column's name ends in one."""
+    name = table.names[column].lower() if table.names else ""
+    unit = re.search(r"(deg|°|rad)(?:s|rees|ians)?[\]) ]*$", name)
+    return None if unit is None else unit[1].replace("°", "deg")
+
+
+def length_unit(table: Table, column: int) -> float:
+    """The metres in the unit that ends the column's name, or 1."""
+    unit = re.search(r"[\[(_ ]([a-zA-Z]+)[\]) ]*$", table.names[column]) if table.names else None
+    return _METRES.get(unit[1].lower(), 1.0) if unit else 1.0
+
+
+def is_header(table: Table) -> bool:
+    """Whether every column has a name of its own, which a title seldom gives it."""
+    return len(set(table.keys) - {""}) == table.width and all(map(str.isidentifier, table.keys))
+
+
+def is_plain(table: Table) -> bool:
+    """Whether no two columns could be the same coordinate."""
+    try:
+        position_columns(table)
+    except InputError:
+        return False
+    return True
 
 
 def quaternion_columns(table: Table) -> list[int] | None:
@@ -126,7 +212,8 @@ def names_a_coordinate(table: Table) -> bool:
     patterns = [
         form.format("[xyzw]") for form in (_POSITION, _QUATERNION, _FRAMED_POSITION, _FRAMED_QUATERNION)
     ]
-    others = ["q[0-4]", "roll|pitch|yaw|heading", "lat(?:itude)?|lon(?:gitude)?", *_COMPASS.values()]
+    angles = _ANGLE.format("|".join(["roll|pitch", *_YAWS.values()]))
+    others = ["q[0-4]", angles, *_GEODETIC[:2], *_COMPASS.values(), "(?:v|a|w|vel|acc|accel|gyro?)[xyz]"]
     return len(named(table, "|".join([*patterns, *others]))) >= 2
 
 
@@ -135,7 +222,4 @@ def coordinates(table: Table, columns: Sequence[int]) -> Floats:
     numbers = table.numbers(columns)
     if len(wrong := np.argwhere(np.abs(numbers) > FARTHEST_M)):
         raise InputError(f"{table.where(wrong[0, 0], columns[wrong[0, 1]])}: too large for a coordinate")
-    for place, column in enumerate(columns):
-        if table.names and (unit := re.search(r"[\[(_ ]([a-zA-Z]+)[\]) ]*$", table.names[column])):
-            numbers[:, place] *= _METRES.get(unit[1].lower(), 1.0)
-    return numbers
+    return numbers * [length_unit(table, column) for column in columns]

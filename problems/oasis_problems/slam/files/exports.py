@@ -12,27 +12,33 @@ import yaml
 from oasis_opt.arrays import Floats
 from oasis_problems.slam.files.camchain import VERSION
 from oasis_problems.slam.geometry import BODY_FROM_OPTICAL, into, invert, to_rpy, transform
+from oasis_problems.slam.robot import Robot
 from oasis_problems.slam.scene import Candidate
 from oasis_problems.slam.sensors import Camera, Fisheye, WideAngle
 
 _KALIBR_HAS = ("size", "focal_px", "centre_px", "distortion", "projection", "shape")
+_OUR_ENDINGS = r"(?:_link|(?:_right)?_optical_frame)(?:_joint)?$"
+_RATIONAL_COUNT = 8  # coefficients of OpenCV's rational model
 
 
-def rig_files(rig: Sequence[Candidate]) -> dict[str, str]:
+def rig_files(rig: Sequence[Candidate], robot: Robot | None = None) -> dict[str, str]:
     """The files by name. A rig with no camera has no camchain."""
-    files = {"rig.urdf": urdf(rig)} if rig else {}
+    files = {"rig.urdf": urdf(rig, robot)} if rig else {}
+    if rig and robot:
+        files["robot_with_rig.urdf"] = merged_urdf(rig, robot)
     if any(isinstance(candidate.sensor, Camera) for candidate in rig):
-        files["camchain.yaml"] = camchain(rig)
+        files["camchain.yaml"] = camchain(rig, robot)
     return files
 
 
-def _identifiers(rig: Sequence[Candidate]) -> list[str]:
-    """Distinct names that ROS accepts: `front:-30/wide` becomes `front_m30_wide`."""
+def _identifiers(rig: Sequence[Candidate], robot: Robot | None) -> list[str]:
+    """Distinct names that ROS accepts and the robot lacks: `front:-30/wide` becomes `front_m30_wide`."""
     found: dict[str, None] = {}
+    taken = {re.sub(_OUR_ENDINGS, "", name) for name in robot.names} if robot else set()
     for place, candidate in enumerate(rig):
         name = re.sub(r"[^A-Za-z0-9]+", "_", candidate.name.replace(":-", "_m")).strip("_")
         name = name if name[:1].isalpha() and name != "base" else f"sensor_{name}".rstrip("_")
-        while name in found or name.endswith(("_right", "_optical")):
+        while name in found or name in taken or name.endswith(("_right", "_optical")):
             name += f"_{place}"
         found[name] = None
     return list(found)
@@ -44,18 +50,36 @@ def _eyes(candidate: Candidate) -> list[tuple[str, Floats]]:
     return list(zip(("", "_right"), poses, strict=False))
 
 
-def urdf(rig: Sequence[Candidate]) -> str:
-    """Each sensor is a link (x forward) fixed to `base_link`; each camera has an optical frame below it."""
-    robot = ElementTree.Element("robot", name="rig")
-    robot.append(ElementTree.Comment(f" Written by oasis-opt, format version {VERSION}. "))
-    ElementTree.SubElement(robot, "link", name="base_link")
-    for name, candidate in zip(_identifiers(rig), rig, strict=True):
-        body_from_link = candidate.body_from_sensor @ BODY_FROM_OPTICAL.T
-        _attach(robot, "base_link", f"{name}_link", body_from_link)
-        for suffix, pose in _eyes(candidate) if isinstance(candidate.sensor, Camera) else ():
-            _attach(robot, f"{name}_link", f"{name}{suffix}_optical_frame", invert(body_from_link) @ pose)
-    ElementTree.indent(robot)
-    return '<?xml version="1.0"?>\n' + ElementTree.tostring(robot, encoding="unicode") + "\n"
+def urdf(rig: Sequence[Candidate], robot: Robot | None = None) -> str:
+    """Each sensor is a link (x forward) fixed to the body's; each camera has an optical frame below it."""
+    root, body = ElementTree.Element("robot", name="rig"), robot.link if robot else "base_link"
+    root.append(ElementTree.Comment(f" Written by oasis-opt, format version {VERSION}. "))
+    ElementTree.SubElement(root, "link", name=body)
+    for name, candidate in zip(_identifiers(rig, robot), rig, strict=True):
+        _add_sensor(root, name, candidate, body, np.eye(4))
+    ElementTree.indent(root)
+    return '<?xml version="1.0"?>\n' + ElementTree.tostring(root, encoding="unicode") + "\n"
+
+
+def merged_urdf(rig: Sequence[Candidate], robot: Robot) -> str:
+    """The robot's own description, with each sensor fixed to the link that its mount is on."""
+    added = ElementTree.Element("robot")
+    added.append(ElementTree.Comment(" The sensors below were chosen by oasis-opt. "))
+    for name, candidate in zip(_identifiers(rig, robot), rig, strict=True):
+        parent = candidate.link or robot.link
+        _add_sensor(added, name, candidate, parent, robot.body_from_link(parent))
+    ElementTree.indent(added)
+    sensors = ElementTree.tostring(added, encoding="unicode").removeprefix("<robot>")
+    return f'<?xml version="1.0"?>\n{robot.xml.removesuffix("</robot>").rstrip()}\n{sensors}\n'
+
+
+def _add_sensor(
+    root: ElementTree.Element, name: str, candidate: Candidate, parent: str, body_from_parent: Floats
+) -> None:
+    body_from_link = candidate.body_from_sensor @ BODY_FROM_OPTICAL.T
+    _attach(root, parent, f"{name}_link", invert(body_from_parent) @ body_from_link)
+    for suffix, pose in _eyes(candidate) if isinstance(candidate.sensor, Camera) else ():
+        _attach(root, f"{name}_link", f"{name}{suffix}_optical_frame", invert(body_from_link) @ pose)
 
 
 def _attach(robot: ElementTree.Element, parent: str, child: str, parent_from_child: Floats) -> None:
@@ -74,9 +98,9 @@ def _tidy(array: Any) -> Any:
     return (np.round(array, 14) + 0.0).tolist()
 
 
-def camchain(rig: Sequence[Candidate]) -> str:
+def camchain(rig: Sequence[Candidate], robot: Robot | None = None) -> str:
     """A stereo pair is two cameras. What Kalibr has no key for stands under `oasis`, which it ignores."""
-    named = list(zip(_identifiers(rig), rig, strict=True))
+    named = list(zip(_identifiers(rig, robot), rig, strict=True))
     cameras = [
         (name, suffix, candidate, candidate.sensor, pose)
         for name, candidate in named
@@ -113,6 +137,8 @@ def _lens(camera: Camera) -> dict[str, Any]:
     projection, shape = "pinhole", []
     lens = "equidistant" if isinstance(camera, Fisheye) else "radtan"
     coefficients = list(camera.distortion[:4] or [0.0] * 4)
+    if len(camera.distortion) == _RATIONAL_COUNT:  # its first four coefficients alone are another lens
+        lens, coefficients = "rational_polynomial", list(camera.distortion)
     if isinstance(camera, WideAngle) and camera.projection == "fov":
         lens, coefficients = "fov", list(camera.shape)
     elif isinstance(camera, WideAngle):
@@ -135,7 +161,7 @@ def _beyond_kalibr(candidate: Candidate) -> dict[str, Any]:
     ):
         if (value := getattr(sensor, key)) is not None:
             settings[key] = np.asarray(value).tolist()
-    if isinstance(sensor, Camera) and len(sensor.distortion) > 4:
+    if isinstance(sensor, Camera) and len(sensor.distortion) == 5:
         settings["k3"] = sensor.distortion[4]
     attributes = candidate.attributes.items()
     block = {

@@ -1,4 +1,4 @@
-"""Sensors and rigs from Kalibr camchains."""
+"""Sensors and rigs from Kalibr camchains, and from the calibrations that are restated as such."""
 
 from collections.abc import Mapping, Sequence
 from os import PathLike
@@ -9,7 +9,8 @@ import numpy as np
 
 from oasis_opt.arrays import Floats
 from oasis_opt.errors import InputError, unknown
-from oasis_problems.slam.files.camchain import Entry, read_entries
+from oasis_problems.slam.files.camchain import read_entries
+from oasis_problems.slam.files.entries import Entry
 from oasis_problems.slam.geometry import body_from_axes, invert, transform
 from oasis_problems.slam.scene import Candidate
 from oasis_problems.slam.sensors import MODELS, Camera, Sensor, make_sensor
@@ -23,7 +24,7 @@ _MODELS = {
     "eucm": ("none",),
 }
 _LENSES = {
-    **dict.fromkeys(("radial-tangential", "plumb_bob"), "radtan"),
+    **dict.fromkeys(("radial-tangential", "plumb_bob", "rational_polynomial"), "radtan"),
     **dict.fromkeys(("equidistant", "fisheye", "kannala_brandt"), "equi"),
 }
 _COEFFICIENTS = ("distortion_coeffs", "distortion_coefficients")  # Kalibr's key, and that of EuRoC and ROS
@@ -67,10 +68,13 @@ def read_kalibr(
 
 
 def read_intrinsics(path: Path, camera: str | None) -> tuple[dict[str, Any], float | None]:
-    """A camera's settings, and its distance from the next camera where the file tells it."""
+    """A camera's settings, and its distance from the next camera where the file tells it.
+
+    The camera needs no name if all have the same lens, as those of a rectified pair do.
+    """
     entries = read_entries(path)
     names = list(entries)
-    if camera is None and len(names) > 1:
+    if camera is None and any(intrinsics(entries[name]) != intrinsics(entries[names[0]]) for name in names):
         raise InputError(f"{path} holds {len(names)} cameras: name one, as in {path.name}:{names[0]}")
     camera = camera or names[0]
     if camera not in entries:
@@ -109,6 +113,9 @@ def _model(entry: Entry) -> tuple[str, str, list[float]]:
     key = next((key for key in _COEFFICIENTS if key in entry.fields), None)
     unused = lens == "none" or not (lens or key)
     distortion = [] if unused else entry.numbers(key or _COEFFICIENTS[0]).tolist()
+    # Drivers pad the coefficients with zeros, to the length of OpenCV's longest model.
+    for count in {"radtan": (8, 5), "equi": (4,)}.get(lens, ()):
+        distortion = distortion if any(distortion[count:]) else distortion[:count]
     if lens in ("", "radtan") and not any(distortion):
         lens = "none"
     if not lens:

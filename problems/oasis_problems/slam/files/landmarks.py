@@ -1,4 +1,4 @@
-"""Landmarks from a table, a PLY file or COLMAP's points3D.txt, told apart by their content."""
+"""Landmarks from a table, a PLY, PCD or LAS cloud or COLMAP's points, told apart by their content."""
 
 import re
 from os import PathLike
@@ -9,60 +9,88 @@ import numpy as np
 from oasis_opt.arrays import Floats
 from oasis_opt.errors import InputError, counted, listing
 from oasis_opt.files.tables import Table, read_table
+from oasis_problems.slam.files import colmap
 from oasis_problems.slam.files import columns as header
+from oasis_problems.slam.files.kinds import first_bytes, kind_of, letters
+from oasis_problems.slam.files.las import read_las
+from oasis_problems.slam.files.pcd import read_pcd
 from oasis_problems.slam.files.ply import read_ply
+from oasis_problems.slam.settings import positive
 from oasis_problems.slam.simulation import FARTHEST_M
 
 # An id, a position, a colour, an error, and a track of pairs.
 _COLMAP_ROW = r"(?m)^\d+( \S+){3}( \d{1,3}){3} \S+( \d+ \d+){%d,} ?\r?$"
 _OTHER_FORMATS = {
-    ".bin": "a binary model. Convert it with `colmap model_converter --output_type TXT`",
+    ".bin": "binary, but not named as COLMAP's points3D.bin. Convert it to PLY or PCD",
     ".obj": "an OBJ mesh. Convert it to PLY",
     ".off": "an OFF mesh. Convert it to PLY",
-    ".pcd": "a PCD cloud. Convert it to PLY",
-    ".las": "a LAS cloud. Convert it to PLY or CSV",
-    ".laz": "a LAZ cloud. Convert it to PLY or CSV",
+    ".stl": "an STL mesh. Convert it to PLY",
 }
+_RUNS = {"bag": "a ROS bag", "g2o": "a pose graph", "json": "JSON", "colmap images": "COLMAP's images"}
+_WIDEST_MAP_DEG = 0.1  # 11 km
 
 
-def read_landmarks(path: str | PathLike[str], *, notes: list[str] | None = None) -> Floats:
-    """Every point of the file, as an array (n, 3). Warnings join `notes`."""
-    path, notes = Path(path), [] if notes is None else notes
-    if path.suffix.lower() in _OTHER_FORMATS:
-        raise InputError(f"{path}: {_OTHER_FORMATS[path.suffix.lower()]}")
-    start = _start(path)
-    if re.match(r"\s*ply\s", start):
-        points = read_ply(path, notes)
+def read_landmarks(
+    path: str | PathLike[str], *, scale: float | None = None, notes: list[str] | None = None
+) -> Floats:
+    """Every point of the file, as an array (n, 3). `scale` is its metres per unit. Warnings join `notes`."""
+    path, notes = colmap.part_of(Path(path), "points3D"), [] if notes is None else notes
+    kind, suffix, unit = kind_of(path), path.suffix.lower(), 1.0
+    if kind in _RUNS:
+        raise InputError(
+            f"{path}: {_RUNS[kind]}, not a map. Give a table of x, y, z, or a PLY, PCD or LAS cloud"
+        )
+    if kind in ("ply", "pcd", "las"):
+        points = {"ply": read_ply, "pcd": read_pcd, "las": read_las}[kind](path, notes)
+    elif kind == "colmap points" and suffix == ".bin":
+        points = colmap.read_binary_points(path)
+    elif suffix in _OTHER_FORMATS and path.exists():
+        raise InputError(f"{path}: {_OTHER_FORMATS[suffix]}")
     else:
-        fewest_pairs = 0 if path.stem.lower() == "points3d" else 1  # converters leave the tracks empty
-        colmap = "POINT3D_ID" in start or bool(re.search(_COLMAP_ROW % fewest_pairs, start))
-        table = read_table(path, first_columns=4 if colmap else None)
-        notes += table.notes
-        columns = _columns(table, colmap, notes)
-        points = header.coordinates(header.tracked(table, columns, "point", notes), columns)
+        points, unit = _from_table(path, kind, notes)
     usable = (np.abs(points) <= FARTHEST_M).all(axis=1)
     if not usable.all():
         notes.append(f"{path}: left out {counted((~usable).sum(), 'point')} with no finite position.")
-    if not usable.any():
+        points = points[usable]
+    if not len(points):
         raise InputError(f"{path}: the file holds no points")
-    return points[usable]
+    if scale is None:
+        _refuse_degrees(path, points)
+    elif unit not in (1, positive("scale", scale)):
+        raise InputError(f"{path}: the header gives the unit, so leave out scale")
+    return points * scale if scale is not None and unit == 1 else points
 
 
-def _start(path: Path) -> str:
-    """The first letters, whatever their encoding. A file that cannot be read is reported by its reader."""
+def _refuse_degrees(path: Path, points: Floats) -> None:
+    """A map in latitude, longitude and altitude is a needle that stands far from the origin."""
+    size, offset = np.ptp(points, axis=0), np.abs(points[0, :2])
+    needle = 0 < size[:2].min() <= size[:2].max() < min(_WIDEST_MAP_DEG, size[2] / 100)
+    if needle and offset.min() <= 90 and 1 < offset.max() <= 360:
+        raise InputError(
+            f"{path}: x and y look like latitude and longitude, but a map must be in metres. "
+            "If they are metres, state landmarks.scale = 1"
+        )
+
+
+def _from_table(path: Path, kind: str, notes: list[str]) -> tuple[Floats, float]:
+    """The points in metres, and the unit that the header gave them."""
+    fewest_pairs = 0 if path.stem.lower() == "points3d" else 1  # converters leave the tracks empty
     try:
-        if not path.is_file():
-            return ""
-        with path.open("rb") as file:
-            return file.read(4096).replace(b"\0", b"").decode("ascii", "ignore")
+        start = letters(first_bytes(path)) if path.is_file() else ""
     except OSError:
-        return ""
+        start = ""  # `read_table` says why
+    of_colmap = kind == "colmap points" or bool(re.search(_COLMAP_ROW % fewest_pairs, start))
+    table = read_table(path, first_columns=4 if of_colmap else None)
+    notes += table.notes
+    columns = _columns(table, of_colmap, notes)
+    points = header.coordinates(header.tracked(table, columns, "point", notes), columns)
+    return points, header.length_unit(table, columns[0])
 
 
-def _columns(table: Table, colmap: bool, notes: list[str]) -> list[int]:
+def _columns(table: Table, of_colmap: bool, notes: list[str]) -> list[int]:
     if found := header.position_columns(table):
         return found
-    if colmap and table.width == 4:
+    if of_colmap and table.width == 4:
         return [1, 2, 3]
     if header.names_a_coordinate(table):
         raise InputError(

@@ -3,6 +3,7 @@
 import io
 import re
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -99,9 +100,14 @@ def _binary(path: Path, start: str, notes: list[str]) -> Floats:
         points = np.stack([vertices[axis] for axis in "xyz"], axis=1)
     except (PlyParseError, ValueError, KeyError, IndexError, TypeError, OverflowError) as error:
         raise InputError(f"{path}: the PLY file is damaged or cut off ({error})") from None
+    return doubles(path, points, notes)
+
+
+def doubles(path: Path, points: Any, notes: list[str]) -> Floats:
+    """The points of a binary cloud in double precision, with a warning if they had too few digits."""
     with np.errstate(invalid="ignore"):
         if points.dtype.itemsize == 4 and (np.abs(points) > 1e5).any():
             notes.append(
                 f"{path}: single precision holds coordinates this large only to centimetres or worse."
             )
-        return points.astype(np.float64)
+        return np.asarray(points, dtype=np.float64)

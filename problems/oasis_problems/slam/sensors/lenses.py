@@ -7,26 +7,34 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.polynomial import Polynomial
 
 from oasis_opt.arrays import Bools, Floats
 from oasis_problems.slam.sensors.cameras import Camera, plane_jacobian
 from oasis_problems.slam.settings import number
 
 
-def _fold(coefficients: Sequence[float]) -> float:
-    """The least r² at which r (1 + k₁r² + k₂r⁴ + ...) stops growing: past it, a lens model folds back."""
-    slope = [1.0, *((2 * power + 3) * k if abs(k) > 1e-30 else 0.0 for power, k in enumerate(coefficients))]
-    roots = np.roots(slope[::-1])
+def _fold(above: Sequence[float], below: Sequence[float] = ()) -> float:
+    """The least r² at which r N / D stops growing: past it, a lens model folds back.
+
+    N = 1 + k₁r² + k₂r⁴ + ... has the coefficients `above`, and D likewise those `below`.
+    """
+    n, d = (Polynomial([1.0, *(k if abs(k) > 1e-30 else 0.0 for k in each)]) for each in (above, below))
+    slope = n * d + Polynomial([0, 2]) * (n.deriv() * d - n * d.deriv())  # times D²
+    roots = np.concatenate([np.roots(each.coef[::-1]) for each in (slope, d)])
     return float(roots.real[(np.abs(roots.imag) < 1e-12) & (roots.real > 0)].min(initial=math.inf))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Pinhole(Camera):
-    """Measures (u, v). `distortion` is radial-tangential, in OpenCV's order: k1, k2, p1, p2 and maybe k3."""
+    """Measures (u, v). `distortion` is radial-tangential, in OpenCV's order: k1, k2, p1, p2 and maybe k3.
+
+    With k4, k5 and k6 after those it is OpenCV's rational model.
+    """
 
     model = "pinhole"
     dimension = 2
-    distortion_counts = (0, 4, 5)
+    distortion_counts = (0, 4, 5, 8)
 
     def predict(self, points: Floats) -> Floats:
         return self._pixels(points)
@@ -39,20 +47,30 @@ class Pinhole(Camera):
     def _pixels(self, points: Floats) -> Floats:
         if not self.distortion:
             return super()._pixels(points)
-        k1, k2, p1, p2, k3 = (*self.distortion, 0.0)[:5]
+        p1, p2 = self.distortion[2:4]
         x, y = (points[:, :2] / points[:, 2:]).T
         r2 = x * x + y * y
-        gain = 1 + r2 * (k1 + r2 * (k2 + r2 * k3))
+        gain = self._radial(r2)[0]
         u = gain * x + 2 * p1 * x * y + p2 * (r2 + 2 * x * x)
         v = gain * y + 2 * p2 * x * y + p1 * (r2 + 2 * y * y)
         return np.asarray(np.stack([u, v], axis=1) * self.focal + self.centre)
 
+    def _radial(self, r2: Floats) -> tuple[Floats, Floats]:
+        """The factor on the radius, and twice its derivative by r²."""
+        k1, k2, _, _, k3 = (*self.distortion, 0.0)[:5]
+        gain, slope = 1 + r2 * (k1 + r2 * (k2 + r2 * k3)), 2 * k1 + r2 * (4 * k2 + r2 * 6 * k3)
+        if len(self.distortion) < 8:
+            return gain, slope
+        k4, k5, k6 = self.distortion[5:]
+        below, below_slope = 1 + r2 * (k4 + r2 * (k5 + r2 * k6)), 2 * k4 + r2 * (4 * k5 + r2 * 6 * k6)
+        return gain / below, (slope - gain / below * below_slope) / below
+
     def _bend(self, points: Floats) -> Floats:
         """The derivative of the distortion: (n, 2, 2)."""
-        k1, k2, p1, p2, k3 = (*self.distortion, 0.0)[:5]
+        p1, p2 = self.distortion[2:4]
         x, y = (points[:, :2] / points[:, 2:]).T
         r2 = x * x + y * y
-        gain, slope = 1 + r2 * (k1 + r2 * (k2 + r2 * k3)), 2 * k1 + r2 * (4 * k2 + r2 * 6 * k3)
+        gain, slope = self._radial(r2)
         mixed = slope * x * y + 2 * p1 * x + 2 * p2 * y
         along_x = gain + slope * x * x + 2 * p1 * y + 6 * p2 * x
         along_y = gain + slope * y * y + 2 * p2 * x + 6 * p1 * y
@@ -62,7 +80,7 @@ class Pinhole(Camera):
     def _widest(self) -> float:
         """The largest r² that the distortion is trusted for; tangential terms fold back at 1 / 6|p|."""
         k1, k2, p1, p2, k3 = (*self.distortion, 0.0)[:5]
-        return min(_fold([k1, k2, k3]), 1 / max(36 * (p1 * p1 + p2 * p2), 1e-6))
+        return min(_fold([k1, k2, k3], self.distortion[5:]), 1 / max(36 * (p1 * p1 + p2 * p2), 1e-6))
 
     def _faces(self, points: Floats) -> Bools:
         ahead = super()._faces(points)

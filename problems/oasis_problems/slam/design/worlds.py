@@ -1,0 +1,116 @@
+"""The worlds of one `[[scenario]]`: windows of its run, and the landmarks around each."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from oasis_opt.arrays import Floats
+from oasis_opt.errors import InputError
+from oasis_problems.slam.design import schema
+from oasis_problems.slam.design.bodies import shapes_of
+from oasis_problems.slam.design.inputs import Inputs, at
+from oasis_problems.slam.design.keyframes import keyframes
+from oasis_problems.slam.design.surroundings import scatter, thin, within
+from oasis_problems.slam.files import colmap
+from oasis_problems.slam.files.kinds import kind_of
+from oasis_problems.slam.files.landmarks import read_landmarks
+from oasis_problems.slam.files.recording import Recording
+from oasis_problems.slam.files.trajectories import in_metres, of_body, read_recording
+from oasis_problems.slam.geometry import invert
+from oasis_problems.slam.information import Pool
+from oasis_problems.slam.robot import Robot
+from oasis_problems.slam.scene import Candidate
+from oasis_problems.slam.shapes import Shape
+from oasis_problems.slam.simulation import World
+from oasis_problems.slam.visibility import reach
+
+
+def worlds_of(
+    section: schema.ScenarioSection,
+    candidates: Sequence[Candidate],
+    robot: Robot | None,
+    shared: Sequence[Shape],
+    seed: int | None,
+    files: Inputs,
+) -> list[World]:
+    """One world for each window of the run. `shared` are the obstacles of all scenarios."""
+    path, source = files.find(section.trajectory), section.landmarks
+    for key in source.stated("file", "seed"):
+        if (key in ("most", "scale")) != bool(source.file):
+            raise InputError(f"landmarks.{key} is for {'generated landmarks' if source.file else 'a file'}")
+    recorded = _recording(path, section, robot, files.notes)
+    run, ranges = recorded.poses, [candidate.sensor.range_m[1] for candidate in candidates]
+    spacing = min(ranges) / 20 if section.spacing_m is None else section.spacing_m
+    windows = keyframes(run, spacing, section.keyframes, section.windows, splits=recorded.splits)
+    cloud = _cloud(section, recorded, files) if source.file else None
+    seed = source.seed if seed is None else seed
+    obstacles = [*shared, *shapes_of("obstacle", section.obstacle, files)]
+    if recorded.geodetic and (obstacles or source.file):
+        files.notes.append(
+            f"{path}: the map and obstacles must be in metres east, north and up of its first pose."
+        )
+    worlds, counts = [], []
+    for place, window in enumerate(windows):
+        name = section.name or path.name
+        name += f", poses {window[0]}-{window[-1]}" if window[-1] - window[0] + 1 < len(run) else ""
+        if cloud is None:
+            with at("landmarks"):
+                points = scatter(
+                    run[window], max(ranges), seed=[seed, place], **source.stated("seed", "file")
+                )
+        else:
+            near = within(cloud, run[window], reach(Pool.of(candidates)))
+            counts.append(len(near))
+            points = thin(near, source.most, seed)
+        worlds.append(World(run[window], points, obstacles, name))
+    if counts and not max(counts):
+        raise InputError(
+            f"no landmark of {source.file} is within the sensors' range of the keyframes. "
+            "The map and the trajectory must be in one frame, in metres"
+        )
+    if max(counts, default=0) > source.most:
+        files.notes.append(
+            f"{source.file}: up to {max(counts):,} points are in range of one scenario, and were thinned to "
+            f"{source.most:,} with seed {seed}. landmarks.most and landmarks.seed change that."
+        )
+    return worlds
+
+
+def _recording(
+    path: Path, section: schema.ScenarioSection, robot: Robot | None, notes: list[str]
+) -> Recording:
+    """The motion of the body frame. Where a bag records another link, the URDF leads from it to the body."""
+    axes, link = section.axes, robot.link if robot else ""
+    recorded = read_recording(
+        path,
+        axes,
+        notes,
+        columns=section.columns or None,
+        topic=section.topic or None,
+        frames=section.frames or None,
+        link=link,
+    )
+    recorded = in_metres(path, recorded, section.scale, notes)
+    if robot and recorded.frame and link not in (recorded.frame, recorded.frame.rpartition("/")[2]):
+        own = [name for name in (recorded.frame, recorded.frame.rpartition("/")[2]) if name in robot.poses]
+        if own:
+            recorded, axes = replace(recorded, poses=recorded.poses @ invert(robot.poses[own[0]])), "ros"
+        else:
+            notes.append(
+                f"{path}: the poses are those of {recorded.frame}, which is no link of the robot. "
+                f"It is taken to be at {link}; robot.link names another."
+            )
+    return of_body(path, recorded, axes, notes, split=section.split)
+
+
+def _cloud(section: schema.ScenarioSection, recorded: Recording, files: Inputs) -> Floats:
+    """The points of a reconstruction have the unit of its cameras. Any other map has its own."""
+    path, scale = files.find(section.landmarks.file), section.landmarks.scale
+    if scale is None and section.scale not in (None, 1):
+        if recorded.unit_m is None or kind_of(colmap.part_of(path, "points3D")) == "colmap points":
+            scale = section.scale
+        else:
+            files.notes.append(
+                f"{path}: `scale` is the trajectory's. State the map's own as landmarks.scale."
+            )
+    return read_landmarks(path, scale=scale, notes=files.notes)

@@ -1,0 +1,136 @@
+"""The tree of frames that a bag's /tf and /tf_static describe, and the path of one frame in another."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from oasis_opt.arrays import Floats
+from oasis_opt.errors import InputError, listing, unknown
+from oasis_problems.slam.files.bag_storage import TF_TYPES, Bag, Samples, stamp_of
+from oasis_problems.slam.files.recording import Recording, in_time_order
+from oasis_problems.slam.geometry import invert, transform
+
+_BODIES = ("base_link", "base_footprint", "body", "base")  # the usual names of a robot's own frame
+
+
+@dataclass(frozen=True, eq=False)
+class _Edge:
+    """parent_from_child, as one topic publishes it."""
+
+    topic: str
+    parent: str
+    samples: Samples
+
+    @property
+    def moves(self) -> bool:
+        return not self.topic.endswith("_static") and self.samples.changes()
+
+
+class Tree:
+    """With `topic`, only that topic and its static twin are read."""
+
+    def __init__(self, bag: Bag, topic: str | None = None) -> None:
+        self._path = bag.path
+        found: dict[tuple[str, str, str], Samples] = defaultdict(Samples)
+        used = [each for each in bag.connections if each.msgtype in TF_TYPES]
+        used = [each for each in used if topic in (None, each.topic, each.topic.removesuffix("_static"))]
+        for connection, recorded, data in bag.raw(used):
+            for each in bag.decode(connection, data).transforms:
+                key = connection.topic, each.header.frame_id.lstrip("/"), each.child_frame_id.lstrip("/")
+                found[key].add(stamp_of(each, recorded), each.transform.translation, each.transform.rotation)
+        self._edges: dict[str, list[_Edge]] = {}
+        for (source, parent, child), samples in found.items():
+            self._edges.setdefault(child, []).append(_Edge(source, parent, samples))
+        self.frames = sorted({name for _, *pair in found for name in pair})
+
+    def _ancestry(self, frame: str) -> list[str]:
+        """The frame, its parent, and so on to the root."""
+        chain = [frame]
+        while chain[-1] in self._edges:
+            chain.append(self._edges[chain[-1]][0].parent)
+            if chain[-1] in chain[:-1]:
+                raise InputError(f"{self._path}: the frames of /tf form a loop: {' → '.join(chain)}")
+        return chain
+
+    def choices(self, link: str) -> list[tuple[str, str]]:
+        """The pairs of a world and a body that could be the run, the nearest world first."""
+        moving = {child for child, edges in self._edges.items() if any(edge.moves for edge in edges)}
+        carried = [frame for frame in self.frames if moving & set(self._ancestry(frame))]
+        named = (
+            [frame for frame in carried if name in (frame, frame.rpartition("/")[2])]
+            for name in (link, *_BODIES)
+        )
+        bodies = next(filter(None, named), None)
+        if bodies is None:  # below a frame with a robot's name, only its wheels and joints move
+            bodies = [child for child in sorted(moving) if not {link, *_BODIES} & set(self._ancestry(child))]
+        return [
+            (self._edges[frame][0].parent, body)
+            for body in bodies
+            for frame in self._ancestry(body)
+            if frame in moving
+        ]
+
+    def path(self, world: str, body: str, notes: list[str]) -> Recording:
+        """At the stamps of the fastest transform between the two. The others are interpolated."""
+        world, body = world.lstrip("/"), body.lstrip("/")
+        for frame in (world, body):
+            if frame not in self.frames:
+                raise InputError(f"{self._path}: {unknown('frame', frame, self.frames)}")
+        up, down = self._ancestry(body), self._ancestry(world)
+        shared = set(up) & set(down)
+        if not shared:
+            raise InputError(
+                f"{self._path}: no transforms join {world} (under {down[-1]}) to {body} (under {up[-1]})"
+            )
+        if body in down[1:]:
+            notes.append(f"{self._path}: {world} hangs below {body}. In `frames`, the world comes first.")
+        up, down = ([frame for frame in reversed(chain) if frame not in shared] for chain in (up, down))
+        tracks = {frame: self._track(frame, notes) for frame in (*up, *down)}
+        clocks = [times for times, _ in tracks.values() if len(times) > 1]
+        if not clocks:
+            raise InputError(
+                f"{self._path}: {body} never moves in {world}. The world comes first in `frames`"
+            )
+        times = max(clocks, key=len)
+        covered = (times >= max(each[0] for each in clocks)) & (times <= min(each[-1] for each in clocks))
+        if covered.sum() < 2:
+            raise InputError(f"{self._path}: the transforms from {world} to {body} share no stretch of time")
+        if covered.mean() < 0.5:
+            notes.append(
+                f"{self._path}: {world} and {body} are joined for only {covered.mean():.0%} of the run."
+            )
+        times = times[covered]
+        root_from_body, root_from_world = (
+            reduce(np.matmul, (_at(times, *tracks[frame]) for frame in chain), np.eye(4))
+            for chain in (up, down)
+        )
+        return Recording(invert(root_from_world) @ root_from_body, times - times[0], frame=body)
+
+    def _track(self, child: str, notes: list[str]) -> tuple[Floats, Floats]:
+        """The times and the poses in its parent. A frame that stays put has one pose, its last."""
+        edge, *rivals = self._edges[child]
+        place = f"{self._path}, {edge.parent} → {child}"
+        if any(rival.parent != edge.parent or rival.moves or edge.moves for rival in rivals):
+            sources = listing([f"{each.parent} on {each.topic}" for each in (edge, *rivals)])
+            raise InputError(f"{self._path}: {child} has several parents: {sources}. Choose a `topic`")
+        stamps, poses = edge.samples.poses(place, notes)
+        if not edge.moves:
+            return stamps[-1:], poses[-1:]
+        recorded = in_time_order(place, poses, stamps, stamps, notes)
+        if recorded.splits or recorded.times_s is None:
+            raise InputError(f"{place}: its clock starts again or stands still. Cut the bag to one run")
+        return recorded.times_s + stamps.min(), recorded.poses
+
+
+def _at(times: Floats, known: Floats, poses: Floats) -> Floats:
+    """The poses at `times`, between those at the `known` ones."""
+    from scipy.spatial.transform import Rotation, Slerp
+
+    if len(known) == 1 or np.array_equal(times, known):
+        return poses
+    rotations = Slerp(known, Rotation.from_matrix(poses[:, :3, :3]))(times).as_matrix()
+    return transform(
+        rotations, np.column_stack([np.interp(times, known, axis) for axis in poses[:, :3, 3].T])
+    )
