@@ -180,7 +180,7 @@ def _run(path: Path, robot: Robot | None, folder: Path) -> tuple[Recording, list
     if recorded.axes == "optical" or (recorded.axes and not motion.doubt_axes(recorded.poses)):
         axes = recorded.axes
     lines.append(
-        _key("axes", axes, "GUESS: where the poses' x, y and z point on the robot: ros, optical, frd, ...")
+        _key("axes", axes, "GUESS: where the poses' x, y and z point on the robot")
     )
     size = f"{len(recorded.poses):,} poses over {step_lengths(recorded.poses).sum():,.1f} m"
     start = ["", _remark(f"The run: {size}. Add more runs as further tables."), *map(_remark, notes)]

@@ -43,7 +43,7 @@ class Packages:
         if parts := re.fullmatch(r"(?:package|model)://+([^/]+)/(.*)", address):
             home = self.find(parts[1])
             # A package that was copied under another name, without its package.xml, still holds its files.
-            options = [folder / parts[2] for folder in ([home] if home else self._ancestors[:3])]
+            options = [folder / parts[2] for folder in ([home] if home else self._ancestors)]
         else:
             options = [folder / address for folder in self._ancestors[:2] or [self._folder]]
         spellings = (path for option in options for path in (option, Path(unquote(str(option)))))
@@ -80,7 +80,7 @@ def _stated_name(folder: Path) -> str | None:
 
 
 def _is_package(folder: Path, name: str) -> bool:
-    """By its package.xml, or else by its own name, unless it only wraps the package, as a repository does."""
-    if stated := _stated_name(folder):
-        return stated == name
-    return folder.name == name and not any(_stated_name(folder / inner / name) for inner in ("", "share"))
+    """By its package.xml, or by its own name unless it only wraps the package, as a repository may."""
+    if folder.name != name:
+        return _stated_name(folder) == name
+    return not any(_stated_name(folder / inner / name) for inner in ("", "share"))

@@ -71,14 +71,19 @@ def read_urdf(
 
 
 def _portable(robot: Any, packages: Packages) -> str:
-    """The XML with relative paths made absolute, so that it holds in another folder."""
+    """The XML, indented, with relative paths made absolute so that it holds in another folder."""
     copy = robot.cloneNode(deep=True)
     for node in (*copy.getElementsByTagName("mesh"), *copy.getElementsByTagName("texture")):
         address = node.getAttribute("filename").replace("file://package://", "package://")
         found = None if "://" in address else packages.file(address)
         if node.hasAttribute("filename"):
             node.setAttribute("filename", f"file://{found.as_posix()}" if found else address)
-    return str(copy.toxml())
+    for parent in (copy, *copy.getElementsByTagName("*")):  # xacro leaves no layout worth keeping
+        for node in [node for node in parent.childNodes if node.nodeType == node.TEXT_NODE]:
+            node.data = node.data.strip()
+            if not node.data:
+                parent.removeChild(node)
+    return str(copy.toprettyxml(indent="  ")).rstrip()
 
 
 def _require_meshes(path: Path, parts: Sequence[tuple[str, Tag]], packages: Packages, geometry: str) -> None:
@@ -88,7 +93,7 @@ def _require_meshes(path: Path, parts: Sequence[tuple[str, Tag]], packages: Pack
     if missing := [(name, address) for name, address in meshes if not packages.file(address)]:
         files, links = (list(dict.fromkeys(each)) for each in list(zip(*missing, strict=True))[::-1])
         error = MissingMeshes(
-            f"{path}: {geometry} meshes are missing: {listing(files)}. Put their package beside this file's, "
+            f"{path}: {geometry} meshes are missing: {listing(files, 6)}. Put their package beside this file's, "
             f"choose the other `geometry`, or list their links under `ignore`: {listing(links)}"
         )
         error.links = links
