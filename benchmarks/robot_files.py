@@ -53,7 +53,11 @@ def processor_seconds(design):
 
 
 def meshes(scratch):
-    print("| example | mesh as | triangles | build with it, s | ratio | ratio in a new process |\n" + "|---" * 6 + "|")
+    print(
+        "| example | mesh as | triangles | build with it, s | ratio | ratio in a new process |\n"
+        + "|---" * 6
+        + "|"
+    )
     worst = 0.0
     for name in ("warehouse", "car", "drone"):
         design = shutil.copytree(EXAMPLES / name, scratch / name) / "design.toml"
@@ -70,7 +74,10 @@ def meshes(scratch):
             design.write_text(f'{text}\n[[{key}]]\nmesh = "mesh.stl"\nxyz = {centre.tolist()}\n')
             seconds = processor_seconds(design)
             warm, cold = seconds / plain
-            print(f"| {name} | {key} | {len(mesh.faces):,} | {seconds[0]:.2f} | {warm:.1f} | {cold:.1f} |", flush=True)
+            print(
+                f"| {name} | {key} | {len(mesh.faces):,} | {seconds[0]:.2f} | {warm:.1f} | {cold:.1f} |",
+                flush=True,
+            )
             worst = max(worst, warm, cold)
     return worst <= MOST_RATIO
 
@@ -84,7 +91,9 @@ def write_bag(path, filler_bytes):
     store = get_typestore(Stores.ROS1_NOETIC if ros1 else Stores.LATEST)
     encode = store.serialize_ros1 if ros1 else store.serialize_cdr
     kind = "nav_msgs/msg/Odometry"
-    blank = bytes(800) if ros1 else b"\0\1\0\0" + (8 * b"\0" + b"\1\0\0\0\0\0\0\0\1\0\0\0\0\0\0\0") + bytes(680)
+    blank = (
+        bytes(800) if ros1 else b"\0\1\0\0" + (8 * b"\0" + b"\1\0\0\0\0\0\0\0\1\0\0\0\0\0\0\0") + bytes(680)
+    )
     odometry = store.deserialize_ros1(blank[:704], kind) if ros1 else store.deserialize_cdr(blank, kind)
     odometry.pose.pose.orientation.w = 1.0
     storage = rosbag2.StoragePlugin.MCAP if path.name == "mcap" else rosbag2.StoragePlugin.SQLITE3
@@ -103,7 +112,12 @@ def write_bag(path, filler_bytes):
 def bags(scratch):
     print("| bag | other messages, bytes | size, MB | poses | peak memory, MB |\n" + "|---" * 5 + "|")
     worst = 0.0
-    for name, filler_bytes in (("run.bag", 900_000), ("run.bag", 300), ("mcap", 900_000), ("sqlite3", 900_000)):
+    for name, filler_bytes in (
+        ("run.bag", 900_000),
+        ("run.bag", 300),
+        ("mcap", 900_000),
+        ("sqlite3", 900_000),
+    ):
         with tempfile.TemporaryDirectory(dir=scratch) as folder:
             write_bag(path := Path(folder, name), filler_bytes)
             size = sum(file.stat().st_size for file in Path(folder).rglob("*")) / 1e6

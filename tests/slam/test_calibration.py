@@ -10,6 +10,7 @@ import yaml
 import oasis_opt as oa
 from oasis_problems import slam
 from oasis_problems.slam.files.exports import camchain
+from slam.robot_files import CALIBRATIONS, saved
 from slam.slam_scenes import DESIGN, SENSORS, cloud, load, problem_of, run
 
 CHAIN = """%YAML:1.0
@@ -192,3 +193,108 @@ def test_an_exported_urdf_reads_back_with_the_same_poses_and_value(exported):
         back.append(replace(each, body_from_sensor=pose))
     assert robot.validate()
     assert value_of(back, world) == pytest.approx(value, rel=1e-9)
+
+
+@pytest.mark.parametrize("name", CALIBRATIONS)
+def test_the_calibrations_of_other_tools_give_the_same_camera(tmp_path, name):
+    camera = slam.read_kalibr(saved(tmp_path, name, CALIBRATIONS[name]), "ros")[0].sensor
+    assert (camera.model, camera.size) == ("pinhole", (640, 480))
+    assert (camera.focal_px, camera.centre_px) == ((400, 410), (320, 240))
+    assert camera.distortion in ((-0.2, 0.05, 0.001, 0.002), (-0.2, 0.05, 0.001, 0.002, 0))
+
+
+def test_a_cropped_and_binned_camera_info_gives_the_image_that_is_sent(tmp_path):
+    text = CALIBRATIONS["echo.yaml"].replace("binning_x: 0\nbinning_y: 0", "binning_x: 2\nbinning_y: 2")
+    text = text.replace("x_offset: 0", "x_offset: 100").replace(
+        "height: 0\n  width: 0", "height: 300\n  width: 400"
+    )
+    camera = slam.read_kalibr(saved(tmp_path, "echo.yaml", text))[0].sensor
+    assert (camera.size, camera.focal_px, camera.centre_px) == ((200, 150), (200, 205), (110, 120))
+
+
+def test_other_tools_poses_lead_from_the_camera_to_the_imu(tmp_path):
+    pose = np.array([[0.28, -0.96, 0, 0.1], [0.96, 0.28, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1]])
+    right = np.array([[1, 0, 0, 0.2], [0, 1, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1]])
+
+    def matrix(key, values):
+        return f"{key}: !!opencv-matrix\n  dt: d\n  data: {np.ravel(values).tolist()}\n"
+
+    orb, vins = CALIBRATIONS["orb.yaml"] + matrix("IMU.T_b_c1", pose), CALIBRATIONS["vins.yaml"]
+    second = "".join(
+        line.replace("1.", "2.", 1) for line in orb.splitlines(True) if line.startswith("Camera1")
+    )
+    saved(tmp_path, "lens.yaml", vins)
+    fusion = 'cam0_calib: "lens.yaml"\ncam1_calib: "lens.yaml"\n' + matrix("body_T_cam0", pose)
+    for text, count in (
+        (CALIBRATIONS["basalt.json"], 1),
+        (vins + matrix("extrinsicRotation", pose[:3, :3]) + matrix("extrinsicTranslation", pose[:3, 3]), 1),
+        (fusion + matrix("body_T_cam1", pose @ right), 2),
+        (orb + second + matrix("Stereo.T_c1_c2", right), 2),
+        (orb.replace("PinHole", "Rectified") + "Stereo.b: 0.2\n", 2),
+        (orb.replace("Camera1.", "Camera.") + "Camera.bf: 80\n", 2),
+        (orb + "Stereo.b: 0.2\nRGBD.DepthMapFactor: 5000\n", 1),
+    ):
+        rig = slam.read_kalibr(saved(tmp_path, "rig.yaml", text), "ros")
+        np.testing.assert_allclose(
+            [each.body_from_sensor for each in rig], [pose, pose @ right][:count], atol=1e-12
+        )
+
+
+def test_other_tools_wide_lenses_project_by_their_own_formulas(tmp_path):
+    points = np.random.default_rng(0).normal(size=(50, 3)) * [1, 1, 0] + [0, 0, 1.5]
+    (x, y, z), distance = points.T, np.linalg.norm(points, axis=1)
+    theta = np.arccos(z / distance)
+    equidistant = (theta + 0.03 * theta**3 - 0.01 * theta**9) / np.hypot(x, y)
+    size, lens = "image_width: 640\nimage_height: 480\n", "fx: 200, fy: 200, cx: 320, cy: 240"
+    basalt = "value0: {{resolution: [[640, 480]], T_imu_cam: [{{px: 0, py: 0, pz: 0, qx: 0, qy: 0, qz: 0, qw: 1}}],"
+    basalt += " intrinsics: [{{camera_type: {}, intrinsics: {{" + lens + ", {}}}}}]}}"
+    orb = "".join(f"Camera1.{pair}\n" for pair in f"{lens}, k1: 0.03, k2: 0, k3: 0, k4: -0.01".split(", "))
+    centre = "u0: 320, v0: 240"
+    for text, gain in (
+        (basalt.format("kb4", "k1: 0.03, k2: 0, k3: 0, k4: -0.01"), equidistant),
+        (basalt.format("ucm", "alpha: 0.6"), 1 / (0.6 * distance + 0.4 * z)),
+        (f"Camera.type: KannalaBrandt8\nCamera.width: 640\nCamera.height: 480\n{orb}", equidistant),
+        (
+            f"{size}model_type: KANNALA_BRANDT\nprojection_parameters: {{k2: 0.03, k5: -0.01, mu: 200, mv: 200, {centre}}}",
+            equidistant,
+        ),
+        (
+            f"{size}model_type: MEI\nmirror_parameters: {{xi: 0.8}}\nprojection_parameters: {{gamma1: 200, gamma2: 200, {centre}}}",
+            1 / (z + 0.8 * distance),
+        ),
+    ):
+        camera = slam.read_kalibr(saved(tmp_path, "lens.yaml", text), "ros")[0].sensor
+        np.testing.assert_allclose(
+            camera.predict(points), 200 * gain[:, None] * points[:, :2] + [320, 240], atol=1e-9
+        )
+
+
+def test_the_rational_model_is_colmaps_full_opencv_and_survives_an_export(tmp_path):
+    pycolmap = pytest.importorskip("pycolmap")
+    bend = [0.6, -2.1, 0.001, -0.002, 1.3, 0.45, -1.9, 1.2]
+    text = CALIBRATIONS["echo.yaml"].replace("plumb_bob", "rational_polynomial")
+    text = text.replace("[-0.2, 0.05, 0.001, 0.002, 0.0]", str([*bend, 0, 0, 0, 0, 0, 0]))
+    rig = slam.read_kalibr(saved(tmp_path, "echo.yaml", text))
+    camera, points = rig[0].sensor, np.random.default_rng(0).uniform([-2, -2, 1.5], [2, 2, 3], (200, 3))
+    other = pycolmap.Camera(model="FULL_OPENCV", width=640, height=480, params=[400, 410, 320, 240, *bend])
+    pixels = other.img_from_cam(points)
+    np.testing.assert_allclose(camera.predict(points), pixels, atol=1e-9)
+    assert np.array_equal(camera.sees(points), ((pixels >= 0) & (pixels < [640, 480])).all(axis=1))
+    slopes = [
+        (other.img_from_cam(points + h) - other.img_from_cam(points - h)) / 2e-6 for h in 1e-6 * np.eye(3)
+    ]
+    np.testing.assert_allclose(camera.jacobian(points), np.stack(slopes, axis=2), atol=1e-5)
+    assert slam.read_kalibr(saved(tmp_path, "back.yaml", camchain(rig)))[0].sensor.distortion == tuple(bend)
+
+
+def test_a_rational_lens_sees_nothing_past_its_pole_and_says_so(tmp_path):
+    text = CALIBRATIONS["echo.yaml"].replace(
+        "[-0.2, 0.05, 0.001, 0.002, 0.0]", "[-3.99, 0, 0, 0, 0, -4, 0, 0]"
+    )
+    saved(tmp_path, "echo.yaml", text.replace("plumb_bob", "rational_polynomial"))
+    model = load(tmp_path, DESIGN.replace("size = [640, 480]\nfocal_px = 320", "kalibr = 'echo.yaml'")).model
+    assert model.domain.candidates[0].sensor.sees(np.array([[0.45, 0, 1], [0.55, 0, 1]])).tolist() == [
+        True,
+        False,
+    ]
+    assert "folds back" in model.notes[0]

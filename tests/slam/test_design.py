@@ -210,3 +210,19 @@ def test_slips_with_a_source_or_a_setting_say_what_to_write(tmp_path):
     with pytest.raises(oa.InputError, match=r"named \.csv"):
         oa.load(tmp_path / "run.txt", {"formula": "x"})
     assert oa.load((tmp_path / "design.toml").rename(tmp_path / "design.toml.txt")).model.names == names
+
+
+def test_an_inline_table_in_a_flag_is_the_table_in_the_file(oasis, tmp_path):
+    tables = {
+        "odometry": "{noise_m=0.02,noise_deg=1}",
+        "landmarks": "{per_metre=8}",
+        "anchor": '{pose="last"}',
+    }
+    design = (
+        f"odometry={tables['odometry']}\nanchor={tables['anchor']}\n{DESIGN}landmarks={tables['landmarks']}"
+    )
+    expected = load(tmp_path, design).problem().evaluate([1, 2]).value
+    assert load(tmp_path).problem().evaluate([1, 2]).value != pytest.approx(expected)
+    flags = [word for key, text in tables.items() for word in ("--set", f"{key}={text}")]
+    done = oasis("evaluate", tmp_path / "design.toml", "--select", "front:40,rear:60", "--json", *flags)
+    assert json.loads(done.stdout)["value"] == pytest.approx(expected)

@@ -1,8 +1,10 @@
 """Damaged files give a result or an InputError: no other exception, and no numerical warning."""
 
+import datetime
 import os
 import random
 import re
+import struct
 
 import numpy as np
 import pytest
@@ -10,7 +12,9 @@ import pytest
 import oasis_opt as oa
 from oasis_problems import slam
 from oasis_problems.slam.files.exports import camchain
+from oasis_problems.slam.occlusion import blocked
 from oasis_problems.slam.sensors import WideAngle
+from slam import robot_files as files
 from slam.slam_scenes import DESIGN, SENSORS, cloud, run, small_log, text_of, tum
 
 ROUNDS = int(os.environ.get("OASIS_FUZZ_ROUNDS", "120"))
@@ -36,7 +40,63 @@ def trajectory(path):
     return slam.read_trajectory(path, "ros")
 
 
+def rig(path):
+    return slam.read_kalibr(path, "ros")
+
+
+def bag(path):
+    return slam.read_trajectory(path, frames=["map", "base_link"])
+
+
+def bag_bytes(folder):
+    writer = (
+        files.BagWriter("bag").add("/tf", "tf", run(4)).add("/tf", "tf", run(3), parent="map", child="odom")
+    )
+    return writer.write(folder).read_bytes()
+
+
+def las_bytes(folder):
+    import laspy
+
+    file = laspy.create(point_format=0, file_version="1.2")
+    file.header.creation_date = datetime.date(2020, 1, 1)
+    file.x, file.y, file.z = cloud(6).T
+    file.write(folder / "whole.las")
+    return (folder / "whole.las").read_bytes()
+
+
+def hidden_by(path):
+    return blocked([slam.read_mesh(path)], cloud(9), -cloud(9))
+
+
+PLACES, ANGLES = tum(run(6))[:, :4], files.angles(run(6))
+GEODETIC = np.column_stack([PLACES[:, 0], files.geodetic(PLACES[:, 1:]), 90 - np.degrees(ANGLES[:, 2])])
+IMAGES = b"".join(
+    struct.pack("<I7dI6sQ24x", i, *row[[7, 4, 5, 6, 1, 2, 3]], 1, b"%d.png" % i, 1)
+    for i, row in enumerate(tum(run(4)))
+)
+POINTS = b"".join(struct.pack("<Q3d11xQ8x", i, *point, 1) for i, point in enumerate(cloud(4)))
 SAMPLES = {
+    "angles.csv": (text_of(np.hstack([PLACES, ANGLES]), ",", "t,x,y,z,roll,pitch,yaw"), trajectory),
+    "gps.csv": (text_of(GEODETIC, ",", "time,lat,lon,alt,heading"), trajectory),
+    "images.txt": (files.colmap_text(run(4)), trajectory),
+    "images.bin": (struct.pack("<Q", 4) + IMAGES, trajectory),
+    "points3D.bin": (struct.pack("<Q", 4) + POINTS, slam.read_landmarks),
+    "transforms.json": (files.transforms_json(run(3)), trajectory),
+    "graph.g2o": (files.g2o(run(4)), trajectory),
+    "poses.pcd": (files.key_poses(run(4), "ascii"), trajectory),
+    "binary poses.pcd": (files.key_poses(run(4), "binary"), trajectory),
+    **{
+        f"{encoding}.pcd": (files.pcd("x y z", cloud(6), encoding, "<f4"), slam.read_landmarks)
+        for encoding in ("ascii", "binary", "binary_compressed")
+    },
+    "map.las": (las_bytes, slam.read_landmarks),
+    "tf.bag": (bag_bytes, bag),
+    "cart.urdf": (files.URDF, slam.read_urdf),
+    "cart.xacro": (files.URDF.replace("0.2", "${0.1 * 2}"), slam.read_urdf),
+    "box.stl": (files.stl(files.box_corners(2)), hidden_by),
+    "box.obj": (files.obj(files.box_corners(2)), hidden_by),
+    **{name: (text, rig) for name, text in files.CALIBRATIONS.items()},
     "log.txt": (small_log()[0], slam.read_log),
     "tum.txt": (text_of(tum(run(6)), header="# time x y z qx qy qz qw"), trajectory),
     "bare.txt": (text_of(tum(run(6))), trajectory),
@@ -76,6 +136,7 @@ def damaged(content, rng):
 @pytest.mark.parametrize("name", SAMPLES)
 def test_a_damaged_file_gives_a_result_or_a_message_that_names_it(tmp_path, name):
     sample, read = SAMPLES[name]
+    sample = sample(tmp_path) if callable(sample) else sample
     sample, path, rng = (
         sample if isinstance(sample, bytes) else sample.encode(),
         tmp_path / name,

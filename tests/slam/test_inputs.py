@@ -8,6 +8,7 @@ from scipy.spatial.transform import Rotation
 
 import oasis_opt as oa
 from oasis_problems import slam
+from slam.robot_files import geodetic, pcd
 from slam.slam_scenes import cloud, poses_of, run, saved_forms, text_of, tum
 
 POSES, POINTS = run(30), cloud(12)
@@ -285,3 +286,44 @@ def test_doubt_about_unnamed_columns_mentions_the_place_of_qw(tmp_path):
     rows = np.column_stack([TUM[:, 0], np.zeros((30, 3)), np.roll(turns, 1, axis=1)])
     slam.read_trajectory(saved(tmp_path, text_of(rows)), "ros", notes=notes)
     assert "that qw comes last" in notes[0]
+
+
+@pytest.mark.parametrize("encoding", ["ascii", "binary", "binary_compressed"])
+def test_pcd_gives_its_points_by_the_names_of_its_fields(tmp_path, encoding):
+    rows, notes = np.column_stack([np.ones(12), POINTS[:, ::-1] + 5e6, np.zeros((12, 2))]), []
+    content = pcd("intensity z y x _ _", np.insert(rows, 3, np.nan, axis=0), encoding)
+    assert np.array_equal(slam.read_landmarks(saved(tmp_path, content), notes=notes), POINTS + 5e6)
+    assert "left out 1 point" in notes[0]
+    with pytest.raises(oa.InputError, match="cut off"):
+        slam.read_landmarks(saved(tmp_path, content[:-150]))
+    with pytest.raises(oa.InputError, match="60,000,000 points in one map, but the limit"):
+        slam.read_landmarks(saved(tmp_path, content.replace(b"POINTS 13", b"POINTS 60000000")))
+
+
+@pytest.mark.parametrize("name", ["map.las", "map.laz"])
+def test_las_gives_its_points_with_their_offset_and_scale(tmp_path, name):
+    import laspy
+
+    if name.endswith("z"):
+        pytest.importorskip("lazrs")
+    header = laspy.LasHeader(point_format=3, version="1.2")
+    header.offsets, header.scales = [5e6] * 3, [1e-4] * 3
+    file = laspy.LasData(header)
+    file.x, file.y, file.z = (POINTS + 5e6).T
+    file.write(tmp_path / name)
+    np.testing.assert_allclose(slam.read_landmarks(tmp_path / name), POINTS + 5e6, atol=1e-4, rtol=0)
+    content = (tmp_path / name).read_bytes()
+    with pytest.raises(oa.InputError, match="cut off"):
+        slam.read_landmarks(saved(tmp_path, content[:-68], name))
+    with pytest.raises(oa.InputError, match="60,000,000 points in one map, but the limit"):
+        slam.read_landmarks(
+            saved(tmp_path, content[:107] + (60_000_000).to_bytes(4, "little") + content[111:])
+        )
+
+
+def test_a_map_in_degrees_is_refused_and_one_in_another_unit_is_scaled(tmp_path):
+    with pytest.raises(oa.InputError, match="latitude and longitude"):
+        slam.read_landmarks(saved(tmp_path, text_of(geodetic(POINTS))))
+    np.testing.assert_allclose(
+        slam.read_landmarks(saved(tmp_path, text_of(POINTS * 100)), scale=0.01), POINTS
+    )

@@ -17,7 +17,7 @@ Vector = tuple[float, float, float]
 _SHEET, _SOLID, _ROOM = range(3)
 _LEAF = 4  # triangles that are tested without a further split
 _DEEPEST = 60  # levels, after which a node is a leaf however many triangles it has
-_OVERLAP = 1e-9  # of neighbouring triangles, as a share of their size, so that no ray slips between them
+_OVERLAP = 1e-12  # of neighbouring triangles, as a share of their size, so that no ray slips between them
 _PADDING_M = 1e-9  # of the boxes, which are flat around a level triangle
 _TINY = 1e-100  # stands in for 0 in a divisor
 # Along no edge that a person would draw, and longer than any mesh: for counting the faces around a point.

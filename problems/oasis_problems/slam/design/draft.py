@@ -179,9 +179,7 @@ def _run(path: Path, robot: Robot | None, folder: Path) -> tuple[Recording, list
     # A format's convention holds unless the motion plainly speaks against it.
     if recorded.axes == "optical" or (recorded.axes and not motion.doubt_axes(recorded.poses)):
         axes = recorded.axes
-    lines.append(
-        _key("axes", axes, "GUESS: where the poses' x, y and z point on the robot")
-    )
+    lines.append(_key("axes", axes, "GUESS: where the poses' x, y and z point on the robot"))
     size = f"{len(recorded.poses):,} poses over {step_lengths(recorded.poses).sum():,.1f} m"
     start = ["", _remark(f"The run: {size}. Add more runs as further tables."), *map(_remark, notes)]
     return recorded, [*start, "[[scenario]]", _key("trajectory", _from(folder, path)), *lines]

@@ -31,9 +31,11 @@ def doubts_of_lens(sensor: Sensor) -> Iterator[str]:
         across = np.linspace(0, 2 * sensor.size[0] / sensor.focal[0], 2000)
         points = np.column_stack([across, 0 * across, np.ones(len(across))])
         points *= np.mean(sensor.range_m) / np.linalg.norm(points, axis=1, keepdims=True)
-        reached = sensor.predict(points[sensor.sees(points)])[:, 0].max(initial=0)
-        if reached < 0.9 * sensor.size[0]:
-            yield f"its distortion folds back, so it sees only to column {reached:.0f} of {sensor.size[0]}."
+        seen = points[sensor.sees(points)]
+        # The last stretch is left out, since next to a pole the model sweeps across the whole image.
+        reached = sensor.predict(seen[: len(seen) * 19 // 20])[:, 0].max(initial=0)
+        if reached < 0.85 * sensor.size[0]:
+            yield f"its distortion folds back, so it sees only to about column {reached:.0f} of {sensor.size[0]}."
 
 
 def _of_sensor(sensor: SensorSection) -> Iterator[str]:

@@ -63,7 +63,7 @@ def _moves(positions: Floats, times_s: Floats | None) -> tuple[Ints, Floats, Flo
     if times_s is None or not len(arrivals):
         return arrivals, steps[arrivals - 1], np.ones(len(arrivals))
     periods = np.diff(times_s[arrivals], prepend=times_s[arrivals[0] - 1])
-    usual = max(float(np.median(periods)), 1e-9)
+    usual = max(float(min(periods.mean(), np.quantile(periods, 0.9))), 1e-9)  # with bursts, without gaps
     # Stamps that arrive in bursts are closer than the poses were, and a robot may have stood still.
     return arrivals, steps[arrivals - 1], np.maximum(times_s[arrivals] - times_s[arrivals - 1], usual)
 

@@ -23,6 +23,7 @@ from oasis_problems.slam.files.recording import Recording, in_time_order, second
 from oasis_problems.slam.geometry import from_quaternion, is_rotation, nearest_rotation, transform
 
 _UNEVEN = 1.1  # rounded quaternions differ in length by less than this factor
+_STEADY = 0.95  # the share of its motion that a vehicle makes straight ahead
 _LONGEST_QUATERNION = 1e5  # some devices write them as 16-bit integers; beyond that it is a time stamp
 
 
@@ -91,10 +92,10 @@ def rotations_of(table: Table, quaternion: list[int]) -> Floats:
 
 
 def _check_lengths(table: Table, layout: Layout, poses: Floats, stated: bool, notes: list[str]) -> None:
-    """Unnamed columns pass for an uneven quaternion only if the robot then moves steadily along an axis."""
+    """Unnamed columns pass for an uneven quaternion only if the robot then moves along its x or z."""
     lengths = np.linalg.norm(table.numbers(layout.quaternion), axis=1)
     low, high = np.quantile(lengths, [0.1, 0.9])
-    uneven = high > _UNEVEN * low and np.abs(mean_heading(poses)).max() < 0.95
+    uneven = high > _UNEVEN * low and mean_heading(poses)[[0, 2]].max() < _STEADY
     sizes = f"lengths from {lengths.min():.3g} to {lengths.max():.3g}"
     if not stated and (uneven or low > _LONGEST_QUATERNION):
         first = min(layout.quaternion) + 1

@@ -54,7 +54,9 @@ def _expand(path: Path, document: Any, packages: Packages, args: Mapping[str, An
         return str(packages.find(name) or f"package://{name}")
 
     def parse(_: Any, filename: str) -> Any:
-        return _parse(Path(filename), notes) if Path(filename).is_file() else parse_itself(None, filename)
+        _, scheme, address = filename.partition("package://")
+        file = packages.file(scheme + address) if scheme else Path(filename)
+        return _parse(file, notes) if file and file.is_file() else parse_itself(None, filename)
 
     parse_itself, said = xacro.parse, io.StringIO()
     texts = {
@@ -94,8 +96,8 @@ class _Arguments(dict[str, str]):
 def _fault(path: Path, error: Exception, files: list[str]) -> str:
     cause = " ".join(str(error).split()) or type(error).__name__
     place = f"{path}, in {files[-1]}" if len(files) > 1 else str(path)
-    if missing := re.search(r"package://([^/\s]+)", cause):
-        return f"{place}: it needs the package {missing[1]}. Put that folder beside the robot's own package"
+    if missing := re.search(r"package://([^/\s]+)/?([^\s']*)", cause):
+        return f"{place}: it needs {missing[2]} of the package {missing[1]}. Put that beside its own package"
     if isinstance(error, RecursionError) or "recursion" in cause:
         return f"{path}: a file includes itself, or a macro calls itself, in a loop"
     hint = ". Give it under `args`" if "Undefined substitution argument" in cause else ""
