@@ -82,8 +82,18 @@ def meshes(scratch):
     return worst <= MOST_RATIO
 
 
+def blank(store, kind):
+    """A message of zeros, whose fields are messages, numbers, texts or arrays of a fixed length."""
+    makers = {
+        "NAME": lambda name: blank(store, name),
+        "BASE": lambda base: "" if base[0] == "string" else 0,
+        "ARRAY": lambda array: np.zeros(array[1]),
+    }
+    return store.types[kind](*(makers[node.name](detail) for _, (node, detail) in store.fielddefs[kind][1]))
+
+
 def write_bag(path, filler_bytes):
-    """Odometry, with a message of `filler_bytes` on another topic for each 20 kB of the bag at most."""
+    """Odometry, and after each pose at least 20 kB of messages of `filler_bytes` on another topic."""
     from rosbags import rosbag1, rosbag2
     from rosbags.typesys import Stores, get_typestore
 
@@ -91,10 +101,7 @@ def write_bag(path, filler_bytes):
     store = get_typestore(Stores.ROS1_NOETIC if ros1 else Stores.LATEST)
     encode = store.serialize_ros1 if ros1 else store.serialize_cdr
     kind = "nav_msgs/msg/Odometry"
-    blank = (
-        bytes(800) if ros1 else b"\0\1\0\0" + (8 * b"\0" + b"\1\0\0\0\0\0\0\0\1\0\0\0\0\0\0\0") + bytes(680)
-    )
-    odometry = store.deserialize_ros1(blank[:704], kind) if ros1 else store.deserialize_cdr(blank, kind)
+    odometry = blank(store, kind)
     odometry.pose.pose.orientation.w = 1.0
     storage = rosbag2.StoragePlugin.MCAP if path.name == "mcap" else rosbag2.StoragePlugin.SQLITE3
     filler, each = np.random.default_rng(0).bytes(filler_bytes), max(1, 20_000 // filler_bytes)

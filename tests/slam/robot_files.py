@@ -214,6 +214,7 @@ CALIBRATIONS = {
     "distortion_parameters:\n   k1: -0.2\n   k2: 5e-02\n   p1: 0.001\n   p2: 0.002\n"
     "projection_parameters:\n   fx: 400\n   fy: 410\n   cx: 320\n   cy: 240\n",
     "basalt.json": '{"value0": {"T_imu_cam": [{"px": 0.1, "py": 0, "pz": 0, "qx": 0, "qy": 0, "qz": 0.6,\n'
-    '"qw": 0.8}], "resolution": [[640, 480]], "intrinsics": [{"camera_type": "pinhole-radtan8", "intrinsics":\n'
+    '"qw": 0.8}], "resolution": [[640, 480]], "intrinsics": [{"camera_type": "pinhole-radtan8",\n'
+    '"intrinsics":\n'
     '{"fx": 400, "fy": 410, "cx": 320, "cy": 240, "k1": -0.2, "k2": 0.05, "p1": 0.001, "p2": 0.002}}]}}',
 }

@@ -139,7 +139,9 @@ XACRO = """<robot name="cart" xmlns:xacro="http://www.ros.org/wiki/xacro">
 </robot>
 """
 HULL = """<robot><xacro:macro name="hull" params="length"><link name="hull">
-  <collision><geometry><mesh filename="package://cart/meshes/a cube.stl" scale="${length} 1 1"/></geometry></collision>
+  <collision>
+    <geometry><mesh filename="package://cart/meshes/a cube.stl" scale="${length} 1 1"/></geometry>
+  </collision>
   <visual><geometry><mesh filename="file://$(find parts)/cube.stl"/></geometry></visual>
 </link></xacro:macro></robot>
 """
@@ -149,7 +151,7 @@ def test_xacro_finds_packages_in_the_folders_around_it(tmp_path):
     path = saved(tmp_path, "ws/src/cart-main/urdf/cart.urdf.xacro", XACRO)
     saved(tmp_path, "ws/src/cart-main/package.xml", "<package><name>cart</name></package>")
     saved(tmp_path, "ws/src/cart-main/meshes/a cube.stl", stl(box_corners(1)))
-    with pytest.raises(oa.InputError, match="needs urdf/hull.xacro of the package parts"):
+    with pytest.raises(oa.InputError, match=r"needs urdf/hull.xacro of the package parts"):
         slam.read_urdf(path)
     saved(tmp_path, "ws/src/vendor/parts/urdf/hull.xacro", HULL.encode("utf-16"))
     saved(tmp_path, "ws/src/vendor/parts/cube.stl", stl(box_corners(3)))

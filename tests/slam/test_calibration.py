@@ -246,7 +246,8 @@ def test_other_tools_wide_lenses_project_by_their_own_formulas(tmp_path):
     theta = np.arccos(z / distance)
     equidistant = (theta + 0.03 * theta**3 - 0.01 * theta**9) / np.hypot(x, y)
     size, lens = "image_width: 640\nimage_height: 480\n", "fx: 200, fy: 200, cx: 320, cy: 240"
-    basalt = "value0: {{resolution: [[640, 480]], T_imu_cam: [{{px: 0, py: 0, pz: 0, qx: 0, qy: 0, qz: 0, qw: 1}}],"
+    basalt = "value0: {{resolution: [[640, 480]], "
+    basalt += "T_imu_cam: [{{px: 0, py: 0, pz: 0, qx: 0, qy: 0, qz: 0, qw: 1}}],"
     basalt += " intrinsics: [{{camera_type: {}, intrinsics: {{" + lens + ", {}}}}}]}}"
     orb = "".join(f"Camera1.{pair}\n" for pair in f"{lens}, k1: 0.03, k2: 0, k3: 0, k4: -0.01".split(", "))
     centre = "u0: 320, v0: 240"
@@ -255,11 +256,13 @@ def test_other_tools_wide_lenses_project_by_their_own_formulas(tmp_path):
         (basalt.format("ucm", "alpha: 0.6"), 1 / (0.6 * distance + 0.4 * z)),
         (f"Camera.type: KannalaBrandt8\nCamera.width: 640\nCamera.height: 480\n{orb}", equidistant),
         (
-            f"{size}model_type: KANNALA_BRANDT\nprojection_parameters: {{k2: 0.03, k5: -0.01, mu: 200, mv: 200, {centre}}}",
+            f"{size}model_type: KANNALA_BRANDT\n"
+            f"projection_parameters: {{k2: 0.03, k5: -0.01, mu: 200, mv: 200, {centre}}}",
             equidistant,
         ),
         (
-            f"{size}model_type: MEI\nmirror_parameters: {{xi: 0.8}}\nprojection_parameters: {{gamma1: 200, gamma2: 200, {centre}}}",
+            f"{size}model_type: MEI\nmirror_parameters: {{xi: 0.8}}\n"
+            f"projection_parameters: {{gamma1: 200, gamma2: 200, {centre}}}",
             1 / (z + 0.8 * distance),
         ),
     ):

@@ -35,7 +35,7 @@ def doubts_of_lens(sensor: Sensor) -> Iterator[str]:
         # The last stretch is left out, since next to a pole the model sweeps across the whole image.
         reached = sensor.predict(seen[: len(seen) * 19 // 20])[:, 0].max(initial=0)
         if reached < 0.85 * sensor.size[0]:
-            yield f"its distortion folds back, so it sees only to about column {reached:.0f} of {sensor.size[0]}."
+            yield f"its distortion folds back, so it sees only to column {reached:.0f} of {sensor.size[0]}."
 
 
 def _of_sensor(sensor: SensorSection) -> Iterator[str]:

@@ -15,8 +15,8 @@ def refusing(fault: str, advice: str = "") -> Iterator[None]:
     """Parsers fail on a damaged file with any exception, so each becomes `fault` with the parser's words."""
     try:
         yield
-    except (InputError, ImportError):
+    except (InputError, ImportError, KeyboardInterrupt, SystemExit, GeneratorExit):
         raise
-    except Exception as error:
+    except BaseException as error:  # the panic of a parser in Rust is no Exception
         cause = " ".join(str(error).split())[:200].rstrip(".") or type(error).__name__
         raise InputError(f"{fault} ({cause})" + (f". {advice}" if advice else "")) from None
