@@ -86,12 +86,21 @@ def test_a_mesh_around_the_run_is_a_room_whose_walls_show_their_own_landmarks(tm
     assert np.bincount(seen.landmark, minlength=90).tolist() == [4] * 30 + [0] * 30 + [4] * 30
 
 
-def test_collada_is_read_in_its_own_unit_and_a_cut_mesh_is_refused(tmp_path):
+def test_meshes_are_read_in_their_own_unit_and_encoding_and_a_cut_mesh_is_refused(tmp_path):
     trimesh = pytest.importorskip("trimesh")
     pytest.importorskip("collada")
     text = trimesh.creation.box(SIZE * 1000).export(file_type="dae").decode()
     path = saved(tmp_path, "box.DAE", text.replace("<asset>", '<asset><unit name="mm" meter="0.001"/>'))
     np.testing.assert_allclose(np.ptp(triangles(slam.read_mesh(path)), axis=(0, 1)), SIZE, rtol=1e-6)
+    for name in ("box.obj", "box.stl"):
+        text = (
+            obj(box_corners(SIZE))
+            if name == "box.obj"
+            else trimesh.creation.box(SIZE).export(file_type="stl_ascii")
+        )
+        for encoding in ("utf-8-sig", "utf-16"):
+            corners = triangles(slam.read_mesh(saved(tmp_path, name, text.encode(encoding))))
+            assert np.array_equal(abs(corners), np.broadcast_to(SIZE / 2, (12, 3, 3)))
     with pytest.raises(oa.InputError, match="cut off"):
         slam.read_mesh(saved(tmp_path, "cut.stl", stl(box_corners(1))[:-60]))
 

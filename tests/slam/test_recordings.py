@@ -141,6 +141,17 @@ def test_a_planar_heading_is_read_in_the_unit_and_sense_that_fit(tmp_path):
     assert "taken as radians" in read(tmp_path, table("x,y,yaw", flat, np.ones(80)))[1][0]
 
 
+def test_rows_without_a_fix_are_left_out_and_a_header_beats_a_likeness_to_colmap(tmp_path):
+    header, *rows = FORMATS["gps compass.csv"][0].splitlines(keepends=True)
+    poses, notes = read(tmp_path, "".join([header, "0,0,0,0,0,0\n" * 3, *rows]))
+    np.testing.assert_allclose(poses, POSES, atol=1e-4)
+    assert "line 2: left out 3 rows from here on, with no fix" in notes[0]
+    rows = "".join(f"{i} {text_of([row])[:-1]} 1 {i}.png\n" for i, row in enumerate(tum(POSES)[:, 1:]))
+    np.testing.assert_allclose(
+        read(tmp_path, f"id x y z qx qy qz qw camera name\n{rows}")[0], POSES, atol=1e-14
+    )
+
+
 def test_far_from_its_start_a_geodetic_run_follows_the_curve_of_the_earth(tmp_path):
     poses, _ = read(tmp_path, "lat,lon,heading\n0,179.5,90\n0,-179.5,90\n")
     angle = np.radians(1)
@@ -190,6 +201,10 @@ REFUSED = {
     ),
     "a header of rates": (table("t,vx,vy,vz,wx,wy,wz,speed", TIME, PLACE, TURN), "a pose needs"),
     "an unknown height": (table("x,y,depth,yaw", PLACE, TIME * 0), "a pose needs"),
+    "an unknown altitude": (
+        table("lat,lon,alt_above_sea,heading", geodetic(PLACE), TIME * 0),
+        "a pose needs",
+    ),
     "photogrammetry": (table("x,y,z,omega,phi,theta", PLACE, angles(POSES)), "a pose needs"),
     "a cloud": ("ply\nformat ascii 1.0\nend_header\n" + text_of(tum(POSES)), "a PLY cloud"),
     "positions only": (files.pcd("x y z intensity", tum(POSES)[:, 1:5], "ascii"), "a pose needs"),

@@ -9,7 +9,7 @@ from oasis_opt.errors import InputError
 from oasis_opt.files.tables import Table
 from oasis_problems.slam.files import columns as header
 from oasis_problems.slam.files.geodetic import ENU_FROM_NED
-from oasis_problems.slam.files.motion import sampled
+from oasis_problems.slam.files.motion import sampled, without_jumps
 from oasis_problems.slam.geometry import from_rpy
 
 _FULL_TURN = 6.3  # in radians, rounded up
@@ -39,7 +39,7 @@ class _Angles:
     def agreement(self, unit: str, compass: bool, signed: bool = True) -> float:
         """The mean cosine between where the robot faces and where it goes, seen from above."""
         facing = (self.rotations(unit, compass, sampled(self.values)) @ self.body_from_frame[0, :3])[:, :2]
-        steps = np.diff(sampled(self.positions)[:, :2], axis=0)
+        steps = without_jumps(np.diff(sampled(self.positions)[:, :2], axis=0))
         along = ((facing[1:] + facing[:-1]) / 2 * steps).sum(axis=1)
         return float((along if signed else np.abs(along)).sum() / (np.linalg.norm(steps, axis=1).sum() or 1))
 

@@ -114,6 +114,7 @@ def _of_topic(bag: Bag, topic: str, notes: list[str]) -> Recording:
         samples.add(stamp_of(message, recorded_ns), *_pose_in(message))
         parent = message.header.frame_id if hasattr(message, "header") else ""
         pairs[parent.lstrip("/"), getattr(message, "child_frame_id", "").lstrip("/")] += 1
+    pairs = Counter({pair: count for pair, count in pairs.items() if any(pair)}) or pairs  # blank at start-up
     if not is_path and 1 < len(pairs) <= samples.count / 2:  # some drivers number their frames
         mixed = listing([f"{parent} → {child or '?'}" for parent, child in pairs])
         raise InputError(

@@ -28,6 +28,7 @@ _KEYPOINT_BYTES = 24
 _POINT = struct.Struct("<8x3d11xQ")  # an id, a position, a colour and an error, and the length of its track
 _TRACK_BYTES = 8
 _LONGEST_NAME = 4096
+_ABSURD_COUNT = 1 << 40  # the first bytes of some other file
 
 
 @dataclass(frozen=True)
@@ -141,9 +142,9 @@ def read_binary_points(path: Path) -> Floats:
     with path.open("rb") as file:
         try:
             (count,) = _COUNT.unpack(file.read(_COUNT.size))
+            limits.CLOUD_POINTS.check(count * (count < _ABSURD_COUNT), str(path))
             if count > size // _POINT.size:
                 raise _cut_off(path, "points")
-            limits.CLOUD_POINTS.check(count, str(path))
             points, offset = np.empty((count, 3)), _COUNT.size
             for place in range(count):  # the records differ in length, so each gives the place of the next
                 *points[place], track = _POINT.unpack(file.read(_POINT.size))

@@ -6,25 +6,26 @@ from dataclasses import replace
 
 import numpy as np
 
-from oasis_opt.arrays import Floats
+from oasis_opt.arrays import Floats, Ints
 from oasis_opt.errors import InputError, counted, listing
 from oasis_opt.files.tables import Table, name_key
 from oasis_problems.slam.simulation import FARTHEST_M
 
 # Names are matched in lower case, without their units and without anything but letters and digits.
 _POSITION = (
-    "(?:|t|p|prsr|pw|pwb|pos|.*pose|field|trans|point|world|map|utm|coord|.*position|.*translation){0}m?"
-    "|{0}(?:pos|coord)"
+    "(?:|t|p|prsr|pw|pwb|pos|trans|point|world|map|utm|coord|.*position|.*translation){0}m?|{0}(?:pos|coord)"
 )
 _QUATERNION = "(?:q|r|qrs|qwb|quat|ori|rot|.*quaternion|.*orientation|.*rotation){0}|{0}(?:q|quat)"
 # Names that also say which frames they join, as in p_WS_W_x or qw_world_device, keep their underscores.
-_FRAMED_POSITION = "(?:p|t|pos)_[a-z_]*{0}|(?:p|t|pos)_?{0}_[a-z_]+|{0}_(?:mm|cm|km|ft)"
+_FRAMED_POSITION = "(?:.*pose|field){0}|(?:p|t|pos)_[a-z_]*{0}|(?:p|t|pos)_?{0}_[a-z_]+|{0}_(?:mm|cm|km|ft)"
 _FRAMED_QUATERNION = "q_[a-z_]*{0}|(?:q|quat|rot)_?{0}_[a-z_]+"
 # Entries of a vector, as in position[0] or ParaView's Points:0.
 _NUMBERED_POSITION = "(?:.*position|pos|points?|.*xyz){0}"
 _TIME = "t|ts|secs?|seconds|(?:t|time|gpstime|.*stamp)(?:s|sec|secs|ms|us|ns)?"
 _COMPASS = {"x": "east(?:ing)?", "y": "north(?:ing)?", "z": "up|height|alt(?:itude)?|elevation"}
 _DOWN = "(?:down|depth)m?"
+# Any name that could be a height: one that ends in z is, unless it is of a rate or a rotation.
+_SOME_HEIGHT = f"{_DOWN}|up|.*(?:alt|height|elev).*|(?!.*(?:acc|gyr|ang|lin|rot|ori|hz|q|v|w)).*z(?:m|mm|cm)?"
 _ANGLE = (
     "(?:|.*pose|field|euler|att|attitude|ins|gps|gnss|true)(?:{0})(?:angle)?(?:deg|degs|degrees|rad|radians)?"
 )
@@ -43,6 +44,7 @@ _YAWS = {
     "planar": "theta|th",
 }
 _METRES = {"mm": 1e-3, "cm": 1e-2, "km": 1e3, "ft": 0.3048, "in": 0.0254}
+_METRES |= {"feet": 0.3048, "millimeters": 1e-3, "millimetres": 1e-3}
 
 
 def named(table: Table, pattern: str) -> list[int]:
@@ -81,10 +83,10 @@ def place_columns(table: Table) -> tuple[list[int] | None, str]:
     if found := _each(table, _GEODETIC, "position"):
         return found, "geodetic"
     # A height under a name that is not known must not be taken for level ground.
-    if named(table, f"{_DOWN}|{_COMPASS['z']}|(?!.*(?:acc|gyr|vel|ang|lin|rot|ori|q|v|w)).*z(?:m|mm|cm)?"):
+    if named(table, _SOME_HEIGHT):
         return None, ""
     flat = {
-        "xyz": [f"{_POSITION.format(axis)}|{axis}_(?:mm|cm|km|ft)" for axis in "xy"],
+        "xyz": [f"{_POSITION}|{_FRAMED_POSITION}".format(axis) for axis in "xy"],
         "enu": [east, north],
         "geodetic": list(_GEODETIC[:2]),
     }
@@ -199,6 +201,11 @@ def tracked(table: Table, columns: Sequence[int], what: str, notes: list[str]) -
     lost = np.arange(len(table))
     for column in columns:
         lost = lost[[text.strip(" -").lower() in ("nan", "") for text in table.cells[lost, column]]]
+    return without_rows(table, lost, what, notes)
+
+
+def without_rows(table: Table, lost: Ints, what: str, notes: list[str]) -> Table:
+    """Without the rows that have no `what`, unless that is all of them."""
     if not 0 < len(lost) < len(table):
         return table
     notes.append(

@@ -9,7 +9,17 @@ from oasis_problems.slam.files import columns as header
 from oasis_problems.slam.geometry import transform
 
 ENU_FROM_NED = np.array([[0.0, 1.0, 0.0], [1.0, 0.0, 0.0], [0.0, 0.0, -1.0]])
+_NEAR_DEG = 0.01  # a kilometre; simulators put their origin at 0, 0
 _HIGHEST_M = 1e5  # above this an altitude is in millimetres, as autopilots log it
+
+
+def with_a_fix(table: Table, columns: list[int], notes: list[str]) -> Table:
+    """Without the rows at latitude 0 and longitude 0 that a receiver writes, unless the run is there."""
+    angles = table.numbers(columns[:2])
+    lost = ~angles.any(axis=1)
+    if lost.all() or np.abs(angles[~lost]).max(axis=1).min() < _NEAR_DEG:
+        return table
+    return header.without_rows(table, np.flatnonzero(lost), "fix", notes)
 
 
 def local_frames(table: Table, columns: list[int]) -> Floats:

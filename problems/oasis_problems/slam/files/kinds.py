@@ -10,8 +10,9 @@ _PATTERNS = {
     "g2o": r'(?m)^[ \t"]*(?:VERTEX|EDGE)(?:_[A-Z]+|[23])',
     "json": r'\A\s*\{\s*"',
     "colmap points": r"POINT3D_ID[,;\s]+X",
-    # Its header, or a row: an id, seven numbers, a camera's id and the name of an image.
-    "colmap images": r"(?im)IMAGE_ID[,;\s]+QW|^ *\d+(?:[ \t]+[-+.\de]+){7}[ \t]+\d+[ \t]+\S.*\.[a-z]{3,4} *$",
+    # Its header; or, with no other header, an id, seven numbers, a camera's id and the name of an image.
+    "colmap images": r"(?im)IMAGE_ID[,;\s]+QW[,;\s]+QX[,;\s]+QY[,;\s]+QZ[,;\s]+TX|\A(?:(?!.*q.?[xw]\b).*\n)*?"
+    r" *\d+(?:[ \t]+[-+.\de]+){7}[ \t]+\d+[ \t]+\S.*\.[a-z]{3,4} *$",
 }
 _SUFFIXES = {
     **dict.fromkeys((".bag", ".db3", ".mcap"), "bag"),

@@ -1,6 +1,8 @@
 """A mesh file as a shape: STL, OBJ, PLY, COLLADA or glTF, through trimesh."""
 
+import io
 import logging
+import re
 from collections.abc import Sequence
 from importlib.util import find_spec
 from os import PathLike
@@ -13,7 +15,7 @@ from oasis_opt import limits
 from oasis_opt.arrays import Floats
 from oasis_opt.errors import InputError, listing
 from oasis_opt.files.text import read_text
-from oasis_problems.slam.files.kinds import first_bytes
+from oasis_problems.slam.files.kinds import first_bytes, letters
 from oasis_problems.slam.files.libraries import missing_extra, refusing
 from oasis_problems.slam.geometry import from_rpy, transform
 from oasis_problems.slam.settings import number, several
@@ -22,6 +24,7 @@ from oasis_problems.slam.simulation import FARTHEST_M
 
 TRIANGLES = limits.Limit(5_000_000, "triangles in one mesh", "Simplify the mesh, or use boxes.")
 _FORMATS = ("stl", "obj", "ply", "off", "dae", "glb", "gltf")
+_TEXT_STL = r"(?i)\s*solid.*\s+(?:facet|endsolid)"  # a binary file may begin with `solid` too
 _STL_HEADER_BYTES, _STL_TRIANGLE_BYTES = 84, 50
 
 
@@ -53,13 +56,18 @@ def read_triangles(path: Path) -> Floats:
     if kind == "dae" and not find_spec("collada"):
         raise missing_extra(f"{path}: a COLLADA mesh", "pycollada")
     limits.TEXT_BYTES.check(size := path.stat().st_size, str(path))
-    if kind == "stl" and b"\0" in (start := first_bytes(path)):
+    start = first_bytes(path)
+    is_text = kind in ("obj", "off") or (kind == "stl" and re.match(_TEXT_STL, letters(start)))
+    source = (
+        io.BytesIO(read_text(path).encode()) if is_text else path
+    )  # trimesh would misread a byte-order mark
+    if kind == "stl" and not is_text:
         count = int.from_bytes(start[_STL_HEADER_BYTES - 4 : _STL_HEADER_BYTES], "little")
         if size < _STL_HEADER_BYTES + count * _STL_TRIANGLE_BYTES:
             raise InputError(f"{path}: the file is cut off: the header promises {count:,} triangles")
         TRIANGLES.check(count, str(path))
     with refusing(f"{path}: the mesh is damaged or cut off"), np.errstate(all="ignore"):
-        corners = np.concatenate([np.zeros((0, 3, 3)), *_parts(path, kind)])
+        corners = np.concatenate([np.zeros((0, 3, 3)), *_parts(source, kind)])
     if not len(corners):
         raise InputError(f"{path}: the file holds no triangles")
     TRIANGLES.check(len(corners), str(path))
@@ -68,11 +76,11 @@ def read_triangles(path: Path) -> Floats:
     return corners
 
 
-def _parts(path: Path, kind: str) -> list[Floats]:
+def _parts(source: Any, kind: str) -> list[Floats]:
     import trimesh
 
     logging.getLogger("trimesh").setLevel(logging.ERROR)  # it warns of textures, which we do not use
-    scene: Any = trimesh.load_scene(path, file_type=kind, process=False, skip_materials=True)
+    scene: Any = trimesh.load_scene(source, file_type=kind, process=False, skip_materials=True)
     parts = []
     for node in scene.graph.nodes_geometry:
         pose, name = scene.graph[node]

@@ -21,10 +21,17 @@ def sampled(poses: Floats) -> Floats:
     return poses[:: 1 + len(poses) // 2000]
 
 
+def without_jumps(steps: Floats) -> Floats:
+    """The steps, with those far longer than the rest set to 0, so that they do not outweigh all others."""
+    lengths = np.linalg.norm(steps, axis=1)
+    usual = np.quantile(lengths[lengths > 0], 0.9, method="lower") if lengths.any() else 0.0
+    return np.asarray(steps * (lengths <= _JUMP_RATIO * usual)[:, None])
+
+
 def mean_heading(poses: Floats) -> Floats:
     """The direction of travel in the moving frame. Its length is 1 if it is steady, and 0 with no motion."""
     poses = sampled(poses)
-    steps = into(poses[:-1], poses[1:, :3, 3])
+    steps = without_jumps(into(poses[:-1], poses[1:, :3, 3]))
     return np.asarray(steps.sum(axis=0) / (np.linalg.norm(steps, axis=1).sum() or 1.0))
 
 

@@ -17,12 +17,15 @@ _OPENGL_FROM_OPTICAL = np.diag([1.0, -1.0, -1.0, 1.0])
 
 def read_transforms(path: Path, notes: list[str]) -> Recording:
     """Optical poses, in the order of the images' names where all have one."""
+    text = read_text(path, notes).replace("\xa0", " ")
     try:
-        content = json.loads(read_text(path, notes).replace("\xa0", " "))
+        content = json.loads(text)
     except json.JSONDecodeError as error:
         raise InputError(f"{path}, line {error.lineno}: not valid JSON: {error.msg}") from None
-    except RecursionError:
-        raise InputError(f"{path}: not valid JSON: it is nested too deeply") from None
+    except (RecursionError, ValueError):
+        raise InputError(
+            f"{path}: not valid JSON: it is nested too deeply, or a number is too long"
+        ) from None
     frames = content.get("frames") if isinstance(content, dict) else None
     if not isinstance(frames, list) or not frames:
         raise InputError(f"{path}: no list of `frames`, so this is not a transforms.json")

@@ -85,7 +85,10 @@ def _camera_info(info: Entry, matrix_key: str, distortion_key: str, prefix: str)
         centre = centre - [crop.number("x_offset"), crop.number("y_offset")]
     binning = [max(info.number(key), 1) if key in info.fields else 1 for key in ("binning_x", "binning_y")]
     stated = {"distortion_coeffs": info.fields[distortion_key]} if distortion_key in info.fields else {}
+    # OpenCV names no model. Only four coefficients could be a fisheye's.
+    unnamed = {"distortion_model": "radtan"} if stated and len(info.numbers(distortion_key)) > 4 else {}
     return {
+        **unnamed,
         **info.fields,
         **stated,
         "intrinsics": [*(focal / binning), *(centre / binning)],

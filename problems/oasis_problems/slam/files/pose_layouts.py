@@ -83,6 +83,11 @@ def _with_index(table: Table) -> Table:
 
 def by_names(table: Table) -> Layout | None:
     """None where the table has no header, or only a title."""
+    if {"image_id", "camera_id"} <= set(table.keys):
+        raise InputError(
+            f"{table.path}: these are COLMAP's columns, which hold camera_from_world, but not in its order. "
+            "Give the model's own images.txt or images.bin"
+        )
     time = header.time_column(table)
     if matrix := header.matrix_columns(table):
         return Layout(time, matrix=matrix)

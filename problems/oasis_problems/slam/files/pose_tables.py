@@ -33,6 +33,7 @@ def read_poses(table: Table, body_from_frame: Floats, notes: list[str]) -> Recor
     stated = by_names(table)
     layout = stated or by_content(table, notes)
     table = header.tracked(table, layout.columns, "pose", notes)
+    table = geodetic.with_a_fix(table, layout.position, notes) if layout.world == "geodetic" else table
     check_quaternion_place(table, layout)
     stamps, times_s = _stamps(table, layout.time, notes)
     # The angles are checked against the motion, and the first place is the origin, so the order comes first.
