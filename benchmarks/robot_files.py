@@ -3,11 +3,11 @@
 python benchmarks/robot_files.py [mesh] [bag]. The bags are written to a scratch folder, 1 GB at a time.
 """
 
+import os
 import shutil
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
@@ -36,20 +36,12 @@ def crumpled(radius):
 
 
 def processor_seconds(design):
-    """The least of five in this process, and the least of three in a new one, which also pays for imports."""
-    import resource
-
-    warm, cold = [], []
-    for _ in range(5):
-        start = time.process_time()
-        oa.load(design)
-        warm.append(time.process_time() - start)
-    for _ in range(3):
-        before = resource.getrusage(resource.RUSAGE_CHILDREN)
-        subprocess.run([sys.executable, "-c", LOAD, design], check=True)
-        after = resource.getrusage(resource.RUSAGE_CHILDREN)
-        cold.append(after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime)
-    return np.array([min(warm), min(cold)])
+    """To build the model in this process, and in a new one, which also pays for its imports."""
+    start = os.times()
+    oa.load(design)
+    subprocess.run([sys.executable, "-c", LOAD, design], check=True)
+    user, system, children_user, children_system, _ = np.subtract(os.times(), start)
+    return user + system, children_user + children_system
 
 
 def meshes(scratch):
@@ -61,7 +53,6 @@ def meshes(scratch):
     worst = 0.0
     for name in ("warehouse", "car", "drone"):
         design = shutil.copytree(EXAMPLES / name, scratch / name) / "design.toml"
-        text, plain = design.read_text(), processor_seconds(design)
         domain = oa.load(design).model.domain
         mounts = np.array([each.body_from_sensor[:3, 3] for each in domain.candidates])
         middle = mounts.mean(axis=0)
@@ -71,8 +62,12 @@ def meshes(scratch):
         }
         for key, (centre, radius) in places.items():
             (mesh := crumpled(radius)).export(design.with_name("mesh.stl"))
-            design.write_text(f'{text}\n[[{key}]]\nmesh = "mesh.stl"\nxyz = {centre.tolist()}\n')
-            seconds = processor_seconds(design)
+            meshed = design.with_name("meshed.toml")
+            meshed.write_text(
+                f'{design.read_text()}\n[[{key}]]\nmesh = "mesh.stl"\nxyz = {centre.tolist()}\n'
+            )
+            turns = [[processor_seconds(each) for each in (design, meshed)] for _ in range(5)]
+            plain, seconds = np.min(turns, axis=0)
             warm, cold = seconds / plain
             print(
                 f"| {name} | {key} | {len(mesh.faces):,} | {seconds[0]:.2f} | {warm:.1f} | {cold:.1f} |",

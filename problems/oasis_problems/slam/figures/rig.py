@@ -14,7 +14,7 @@ from oasis_problems.slam.scene import Candidate
 from oasis_problems.slam.shapes import Mesh, Shape, triangles
 
 _MOST_NAMES = 12
-_GRID = 150  # cells across a mesh; finer detail would not show
+_GRID = 150  # cells across the body, to which a mesh is rounded; finer detail would not show
 _EDGE = "#aab4bd"
 
 
@@ -50,14 +50,13 @@ def footprint(candidate: Candidate) -> Floats:
     return on_page(around * (seen * np.cos(elevation)).max(axis=1)[:, None])
 
 
-def draw_shape(ax: Axes, shape: Shape, corners: Floats) -> Floats:
+def _draw_shape(ax: Axes, shape: Shape, corners: Floats, cell: float) -> Floats:
     """The silhouette of a shape with triangles at `corners` (n, 3, 2) on the page. Returns its points."""
     if not isinstance(shape, Mesh):
         points = outline(corners.reshape(-1, 2))
         ax.add_patch(Polygon(points, facecolor=FAINT, edgecolor=_EDGE, lw=1.2, zorder=1))
         return points
     # A mesh may be concave, so its triangles are drawn: first with a wide edge, which the fill then covers.
-    cell = float(np.ptp(corners.reshape(-1, 2), axis=0).max() or 1) / _GRID
     coarse = np.unique(np.sort(np.rint(corners / cell) @ [1, 1j], axis=1), axis=0) * cell
     coarse = (
         coarse[(coarse[:, 0] != coarse[:, 1]) & (coarse[:, 1] != coarse[:, 2])]
@@ -76,7 +75,9 @@ def draw_body(ax: Axes, domain: SlamDomain) -> tuple[Floats, float]:
     surfaces = sorted(
         ((triangles(shape), shape) for shape in domain.body), key=lambda pair: pair[0][..., 2].max()
     )
-    shapes = [draw_shape(ax, shape, on_page(corners)) for corners, shape in surfaces]
+    ends = [end(corners, axis=(0, 1))[:2] for corners, _ in surfaces for end in (np.min, np.max)]
+    cell = float(np.ptp(ends or places, axis=0).max() or 1) / _GRID
+    shapes = [_draw_shape(ax, shape, on_page(corners), cell) for corners, shape in surfaces]
     if not shapes:
         ax.add_patch(Polygon(outline(places), facecolor=FAINT, edgecolor=_EDGE, lw=1.2, zorder=1))
     ax.scatter(places[:, 0], places[:, 1], s=14, color="white", edgecolors=MUTED, linewidths=0.8, zorder=3)

@@ -1,4 +1,4 @@
-"""A mesh file as a shape: STL, OBJ, PLY, COLLADA or glTF, through trimesh."""
+"""A mesh file as a shape: STL, OBJ, PLY, COLLADA or glTF."""
 
 import io
 import logging
@@ -25,7 +25,8 @@ from oasis_problems.slam.simulation import FARTHEST_M
 TRIANGLES = limits.Limit(5_000_000, "triangles in one mesh", "Simplify the mesh, or use boxes.")
 _FORMATS = ("stl", "obj", "ply", "off", "dae", "glb", "gltf")
 _TEXT_STL = r"(?i)\s*solid.*\s+(?:facet|endsolid)"  # a binary file may begin with `solid` too
-_STL_HEADER_BYTES, _STL_TRIANGLE_BYTES = 84, 50
+_STL_HEADER_BYTES = 84
+_STL_TRIANGLE = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])
 
 
 def read_mesh(
@@ -55,25 +56,33 @@ def read_triangles(path: Path) -> Floats:
         raise InputError(f"{path}: a mesh must be one of {listing(_FORMATS)}. Convert it")
     if kind == "dae" and not find_spec("collada"):
         raise missing_extra(f"{path}: a COLLADA mesh", "pycollada")
-    limits.TEXT_BYTES.check(size := path.stat().st_size, str(path))
-    start = first_bytes(path)
-    is_text = kind in ("obj", "off") or (kind == "stl" and re.match(_TEXT_STL, letters(start)))
-    source = (
-        io.BytesIO(read_text(path).encode()) if is_text else path
-    )  # trimesh would misread a byte-order mark
-    if kind == "stl" and not is_text:
-        count = int.from_bytes(start[_STL_HEADER_BYTES - 4 : _STL_HEADER_BYTES], "little")
-        if size < _STL_HEADER_BYTES + count * _STL_TRIANGLE_BYTES:
-            raise InputError(f"{path}: the file is cut off: the header promises {count:,} triangles")
-        TRIANGLES.check(count, str(path))
-    with refusing(f"{path}: the mesh is damaged or cut off"), np.errstate(all="ignore"):
-        corners = np.concatenate([np.zeros((0, 3, 3)), *_parts(source, kind)])
+    limits.TEXT_BYTES.check(path.stat().st_size, str(path))
+    with np.errstate(all="ignore"):
+        if kind == "stl" and not re.match(_TEXT_STL, letters(first_bytes(path))):
+            corners = _binary_stl(path)
+        else:
+            # trimesh would take a byte-order mark for a part of the first line.
+            source = io.BytesIO(read_text(path).encode()) if kind in ("stl", "obj", "off") else path
+            with refusing(f"{path}: the mesh is damaged or cut off"):
+                corners = np.concatenate([np.zeros((0, 3, 3)), *_parts(source, kind)])
     if not len(corners):
         raise InputError(f"{path}: the file holds no triangles")
     TRIANGLES.check(len(corners), str(path))
     if not (np.abs(corners) < FARTHEST_M).all():
         raise InputError(f"{path}: a corner of the mesh is not a finite point")
     return corners
+
+
+def _binary_stl(path: Path) -> Floats:
+    """The usual collision mesh is one array, which is read in less time than trimesh takes to import."""
+    count = int.from_bytes(first_bytes(path)[_STL_HEADER_BYTES - 4 : _STL_HEADER_BYTES], "little")
+    held = (path.stat().st_size - _STL_HEADER_BYTES) // _STL_TRIANGLE.itemsize
+    if held != count:
+        raise InputError(
+            f"{path}: the file is cut off or damaged: it does not hold the triangles that it counts"
+        )
+    TRIANGLES.check(count, str(path))
+    return np.fromfile(path, _STL_TRIANGLE, count, offset=_STL_HEADER_BYTES)["corners"].astype(np.float64)
 
 
 def _parts(source: Any, kind: str) -> list[Floats]:
