@@ -1,6 +1,7 @@
 """URDF and xacro, what each kind of shape hides, and designs drafted from a robot's files."""
 
 import json
+import sys
 import tomllib
 
 import numpy as np
@@ -103,6 +104,12 @@ def test_meshes_are_read_in_their_own_unit_and_encoding_and_a_cut_mesh_is_refuse
             assert np.array_equal(abs(corners), np.broadcast_to(SIZE / 2, (12, 3, 3)))
     with pytest.raises(oa.InputError, match="cut off"):
         slam.read_mesh(saved(tmp_path, "cut.stl", stl(box_corners(1))[:-60]))
+
+
+def test_without_the_extra_a_collada_mesh_says_what_to_install(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "collada", None)
+    with pytest.raises(oa.InputError, match=r"needs pycollada.*oasis-opt\[robot\]"):
+        slam.read_mesh(saved(tmp_path, "box.dae", "<COLLADA/>"))
 
 
 def test_links_and_shapes_are_where_another_parser_puts_them(tmp_path):

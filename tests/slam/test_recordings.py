@@ -205,6 +205,7 @@ REFUSED = {
         table("lat,lon,alt_above_sea,heading", geodetic(PLACE), TIME * 0),
         "a pose needs",
     ),
+    "an unknown tilt": (table("x,y,z,imu_roll,imu_pitch,yaw", PLACE, angles(POSES)), "a pose needs"),
     "photogrammetry": (table("x,y,z,omega,phi,theta", PLACE, angles(POSES)), "a pose needs"),
     "a cloud": ("ply\nformat ascii 1.0\nend_header\n" + text_of(tum(POSES)), "a PLY cloud"),
     "positions only": (files.pcd("x y z intensity", tum(POSES)[:, 1:5], "ascii"), "a pose needs"),
@@ -300,3 +301,11 @@ def test_saved_graphs_models_and_key_poses_read_as_the_clean_ones(tmp_path, form
         np.testing.assert_allclose(
             slam.read_trajectory(path, None if name == "b.txt" else "ros"), POSES, atol=1e-12
         )
+
+
+def test_a_graph_and_a_cloud_may_have_decimal_commas(tmp_path):
+    np.testing.assert_allclose(read(tmp_path, files.g2o(POSES).replace(".", ","))[0], POSES, atol=1e-12)
+    path = saved(
+        tmp_path, "map.pcd", files.pcd("x y z", [*cloud(5), [np.nan] * 3], "ascii").replace(b".", b",")
+    )
+    assert np.array_equal(slam.read_landmarks(path), cloud(5))

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from oasis_opt.arrays import Bools, Floats, Ints
-from oasis_opt.compiling import kernel, subroutine
+from oasis_opt.compiling import IndexTable, Indices, Matrix, Vector, inner_loop, kernel
 from oasis_problems.slam.shapes import SKIN_M
 
 _RIDGE = 1e-9  # keeps a vertex from sliding along a flat face or an edge, where its faces do not hold it
@@ -39,8 +39,8 @@ def parts_of(corners: Floats) -> Parts:
     return Parts(vertices, faces, part, closed > 0)
 
 
-@kernel("II")
-def _merge(bits: Ints) -> tuple[Ints, Ints]:
+@kernel
+def _merge(bits: IndexTable) -> tuple[Ints, Ints]:
     """For each point the number of its vertex, and for each vertex its first point, by a hash table."""
     size = 2 * len(bits) + 1
     slots, vertex_of, firsts = np.full(size, -1), np.empty(len(bits), np.int64), np.empty(len(bits), np.int64)
@@ -74,7 +74,7 @@ def _twins(faces: Ints, vertex_count: int) -> Ints:
     return twins
 
 
-@subroutine
+@inner_loop
 def _normal(vertices: Floats, a: int, b: int, c: int) -> tuple[float, float, float]:
     """As long as twice the triangle's area."""
     ux, uy, uz = (
@@ -90,8 +90,8 @@ def _normal(vertices: Floats, a: int, b: int, c: int) -> tuple[float, float, flo
     return uy * vz - uz * vy, uz * vx - ux * vz, ux * vy - uy * vx
 
 
-@kernel("FF II I")
-def _orient(vertices: Floats, faces: Ints, twins: Ints) -> tuple[Ints, Ints]:
+@kernel
+def _orient(vertices: Matrix, faces: IndexTable, twins: Indices) -> tuple[Ints, Ints]:
     """Each face's part, and whether each part is closed. Turns `faces` in place to face outwards."""
     part, sense = np.full(len(faces), -1), np.ones(len(faces), np.int64)
     closed, queue = np.ones(len(faces), np.int64), np.empty(len(faces), np.int64)
@@ -129,8 +129,8 @@ def _orient(vertices: Floats, faces: Ints, twins: Ints) -> tuple[Ints, Ints]:
     return part, closed[:count]
 
 
-@kernel("FF II F")
-def _offset(vertices: Floats, faces: Ints, depths: Floats) -> Floats:
+@kernel
+def _offset(vertices: Matrix, faces: IndexTable, depths: Vector) -> Floats:
     """Each vertex moved so that, by least squares, each of its faces sinks by its depth."""
     gram, pull = np.zeros((3 * len(vertices), 3)), np.zeros((len(vertices), 3))
     for face in range(len(faces)):

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from oasis_opt.arrays import Bools, Floats, Ints
-from oasis_opt.compiling import kernel, subroutine
+from oasis_opt.compiling import IndexTable, Indices, Matrix, Vector, inner_loop, kernel, subroutine
 from oasis_problems.slam.mesh_parts import Parts, parts_of
 from oasis_problems.slam.shapes import SKIN_M, Mesh
 
-Vector = tuple[float, float, float]
+Point = tuple[float, float, float]
 _SHEET, _SOLID, _ROOM = range(3)
 _LEAF = 4  # triangles that are tested without a further split
 _DEEPEST = 60  # levels, after which a node is a leaf however many triangles it has
@@ -88,7 +88,7 @@ def parts_around(mesh: Mesh, points: Floats) -> frozenset[int]:
     return frozenset(np.flatnonzero(around).tolist())
 
 
-@subroutine
+@inner_loop
 def _partition(centres: Floats, order: Ints, first: int, last: int) -> int:
     """Moves the triangles on the lower side to the front, and gives the place of the first of the others."""
     longest, axis, cut = -1.0, 0, 0.0
@@ -108,8 +108,8 @@ def _partition(centres: Floats, order: Ints, first: int, last: int) -> int:
     return middle if first < middle < last else (first + last) // 2
 
 
-@kernel("FF")
-def _build(corners: Floats) -> tuple[Floats, Ints, Ints]:
+@kernel
+def _build(corners: Matrix) -> tuple[Floats, Ints, Ints]:
     """Splits each node in the middle of the longest side of the box around its triangles' centres."""
     count = len(corners)
     order, centres = np.arange(count), (corners[:, :3] + corners[:, 3:6] + corners[:, 6:]) / 3
@@ -140,18 +140,18 @@ def _build(corners: Floats) -> tuple[Floats, Ints, Ints]:
     return boxes, nodes[:made], order
 
 
-@subroutine
-def _dot(a: Vector, b: Vector) -> float:
+@inner_loop
+def _dot(a: Point, b: Point) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
-@subroutine
-def _cross(a: Vector, b: Vector) -> Vector:
+@inner_loop
+def _cross(a: Point, b: Point) -> Point:
     return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 
 
-@subroutine
-def _meets_box(boxes: Floats, node: int, origin: Vector, inverse: Vector) -> bool:
+@inner_loop
+def _meets_box(boxes: Floats, node: int, origin: Point, inverse: Point) -> bool:
     enter, leave = 0.0, 1.0
     for axis in range(3):
         low = (boxes[node, axis] - origin[axis]) * inverse[axis]
@@ -160,8 +160,8 @@ def _meets_box(boxes: Floats, node: int, origin: Vector, inverse: Vector) -> boo
     return enter <= leave
 
 
-@subroutine
-def _passage(corners: Floats, i: int, origin: Vector, along: Vector, margin: float) -> int:
+@inner_loop
+def _passage(corners: Floats, i: int, origin: Point, along: Point, margin: float) -> int:
     """1 if the segment leaves through triangle i, -1 if it enters, else 0. Its ends must be `margin` off."""
     a = (corners[i, 0], corners[i, 1], corners[i, 2])
     u = (corners[i, 3] - a[0], corners[i, 4] - a[1], corners[i, 5] - a[2])
@@ -178,9 +178,9 @@ def _passage(corners: Floats, i: int, origin: Vector, along: Vector, margin: flo
     return 1 if rise > 0 else -1
 
 
-@subroutine
+@inner_loop
 def _next_leaf(
-    boxes: Floats, nodes: Ints, stack: Ints, top: int, origin: Vector, inverse: Vector
+    boxes: Floats, nodes: Ints, stack: Ints, top: int, origin: Point, inverse: Point
 ) -> tuple[int, int]:
     """The next leaf whose box the segment meets, or -1, and how many nodes are then left on the stack."""
     while top:
@@ -194,13 +194,15 @@ def _next_leaf(
     return -1, 0
 
 
-@subroutine
-def _inverse(along: Vector) -> Vector:
+@inner_loop
+def _inverse(along: Point) -> Point:
     return 1 / (along[0] or _TINY), 1 / (along[1] or _TINY), 1 / (along[2] or _TINY)
 
 
-@kernel("FF II FF I F i")
-def _windings(boxes: Floats, nodes: Ints, corners: Floats, group: Ints, point: Floats, groups: int) -> Ints:
+@subroutine
+def _count_crossings(
+    boxes: Matrix, nodes: IndexTable, corners: Matrix, group: Indices, point: Vector, groups: int
+) -> Ints:
     """For each group of triangles, how often a ray from the point leaves it, less how often it enters."""
     counts, stack = np.zeros(groups, np.int64), np.zeros(_DEEPEST + 2, np.int64)
     origin, inverse = (point[0], point[1], point[2]), _inverse(_OUTWARDS)
@@ -212,9 +214,16 @@ def _windings(boxes: Floats, nodes: Ints, corners: Floats, group: Ints, point: F
     return counts
 
 
-@kernel("FF II FF I FF FF")
+@kernel
+def _windings(
+    boxes: Matrix, nodes: IndexTable, corners: Matrix, group: Indices, point: Vector, groups: int
+) -> Ints:
+    return _count_crossings(boxes, nodes, corners, group, point, groups)
+
+
+@kernel
 def _hidden(
-    boxes: Floats, nodes: Ints, corners: Floats, kinds: Ints, origins: Floats, alongs: Floats
+    boxes: Matrix, nodes: IndexTable, corners: Matrix, kinds: Indices, origins: Matrix, alongs: Matrix
 ) -> Bools:
     hit, stack = np.zeros(len(origins), np.bool_), np.zeros(_DEEPEST + 2, np.int64)
     last, inside = (np.nan, np.nan, np.nan), False
@@ -222,7 +231,7 @@ def _hidden(
         origin = (origins[ray, 0], origins[ray, 1], origins[ray, 2])
         along = (alongs[ray, 0], alongs[ray, 1], alongs[ray, 2])
         if origin != last:  # the rays of one sensor at one pose come together
-            last, inside = origin, _windings(boxes, nodes, corners, kinds, origins[ray], 3)[_SOLID] > 0
+            last, inside = origin, _count_crossings(boxes, nodes, corners, kinds, origins[ray], 3)[_SOLID] > 0
         hit[ray], stack[0], top, inverse = inside, 0, 1, _inverse(along)
         while top and not hit[ray]:
             leaf, top = _next_leaf(boxes, nodes, stack, top, origin, inverse)

@@ -57,16 +57,13 @@ def _draw_shape(ax: Axes, shape: Shape, corners: Floats, cell: float) -> Floats:
         ax.add_patch(Polygon(points, facecolor=FAINT, edgecolor=_EDGE, lw=1.2, zorder=1))
         return points
     # A mesh may be concave, so its triangles are drawn: first with a wide edge, which the fill then covers.
+    # As complex numbers the corners can be sorted, so that equal triangles are found.
     coarse = np.unique(np.sort(np.rint(corners / cell) @ [1, 1j], axis=1), axis=0) * cell
-    coarse = (
-        coarse[(coarse[:, 0] != coarse[:, 1]) & (coarse[:, 1] != coarse[:, 2])]
-        if len(coarse) > _GRID
-        else coarse
-    )
+    coarse = coarse[np.diff(coarse, axis=1).all(axis=1)]  # without those that rounding has flattened
     flat = np.stack([coarse.real, coarse.imag], axis=-1)
     for colour, width in ((_EDGE, 2.4), (FAINT, 0.6)):
         ax.add_collection(PolyCollection(list(flat), color=colour, lw=width, zorder=1, rasterized=True))
-    return flat.reshape(-1, 2)
+    return corners.reshape(-1, 2)
 
 
 def draw_body(ax: Axes, domain: SlamDomain) -> tuple[Floats, float]:

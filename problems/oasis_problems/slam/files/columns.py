@@ -25,7 +25,9 @@ _TIME = "t|ts|secs?|seconds|(?:t|time|gpstime|.*stamp)(?:s|sec|secs|ms|us|ns)?"
 _COMPASS = {"x": "east(?:ing)?", "y": "north(?:ing)?", "z": "up|height|alt(?:itude)?|elevation"}
 _DOWN = "(?:down|depth)m?"
 # Any name that could be a height: one that ends in z is, unless it is of a rate or a rotation.
-_SOME_HEIGHT = f"{_DOWN}|up|.*(?:alt|height|elev).*|(?!.*(?:acc|gyr|ang|lin|rot|ori|hz|q|v|w)).*z(?:m|mm|cm)?"
+_SOME_HEIGHT = f"{_DOWN}|up|.*(?:(?<!he)alt|height|elev).*"
+_SOME_HEIGHT += "|(?!.*(?:acc|gyr|ang|lin|rot|ori|hz|q|v|w)).*z(?:m|mm|cm)?"
+_SOME_TILT = "(?!.*(?:rate|vel|speed|dot|acc|std|sigma|var|err|cont))(?:.*(?:roll|pitch).*|phi(?:deg|rad)?)"
 _ANGLE = (
     "(?:|.*pose|field|euler|att|attitude|ins|gps|gnss|true)(?:{0})(?:angle)?(?:deg|degs|degrees|rad|radians)?"
 )
@@ -102,7 +104,9 @@ def angle_columns(table: Table) -> list[int | None] | None:
     tilts = [next(iter(_each(table, [_ANGLE.format(word)], "angle") or ()), None) for word in words]
     yaws = (_each(table, [_ANGLE.format(word)], "heading") for word in _YAWS.values())
     yaw = next(filter(None, yaws), None)
-    if yaw is None or (not greek and named(table, _ANGLE.format("phi"))):
+    # A tilt under a name that is not known must not be taken for 0.
+    others = named(table, _SOME_TILT)
+    if yaw is None or (None in tilts and set(others) - set(tilts)):
         return None
     return [*tilts, yaw[0]]
 

@@ -11,6 +11,7 @@ from oasis_opt.errors import InputError, counted
 from oasis_opt.files.tables import Table
 from oasis_opt.files.text import read_text
 
+_DECIMAL_COMMA = re.compile(r"\s-?\d+,\d+(?:[eE][-+]?\d+)?(?:\s|$)")  # in a number that stands between spaces
 Record = tuple[int, list[str]]  # the number of a line, and its words
 
 
@@ -21,10 +22,7 @@ def records(path: Path, notes: list[str]) -> Iterator[Record]:
     for number, line in enumerate(text.split("\n"), 1):
         if '"' in line or ";" in line or "," in line:
             line = line.replace('"', "").replace(";", " ").strip(" \t,")
-            # Where spaces separate the words, a comma between digits is a decimal comma.
-            line = re.sub(
-                r",\s" if re.search(r"[^,\s]\s+\d+,\d|\d,\d+\s|\s-\d+,\d", line) else ",", " ", line
-            )
+            line = line if _DECIMAL_COMMA.search(line) else line.replace(",", " ")
         words = line.split()
         if words and not words[0].startswith(("#", "//", "%")):
             yield number, words

@@ -91,7 +91,7 @@ def _require_meshes(path: Path, parts: Sequence[tuple[str, Tag]], packages: Pack
         (name, mesh.text("filename")) for name, part in parts for mesh in part.one("geometry").all("mesh")
     ]
     if missing := [(name, address) for name, address in meshes if not packages.file(address)]:
-        files, links = (list(dict.fromkeys(each)) for each in list(zip(*missing, strict=True))[::-1])
+        links, files = (list(dict.fromkeys(each)) for each in zip(*missing, strict=True))
         error = MissingMeshes(
             f"{path}: {geometry} meshes are missing: {listing(files, 6)}. Put their package nearby, "
             f"choose the other `geometry`, or list their links under `ignore`: {listing(links)}"
