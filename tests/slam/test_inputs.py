@@ -8,6 +8,7 @@ from scipy.spatial.transform import Rotation
 
 import oasis_opt as oa
 from oasis_problems import slam
+from slam.robot_files import geodetic, pcd
 from slam.slam_scenes import cloud, poses_of, run, saved_forms, text_of, tum
 
 POSES, POINTS = run(30), cloud(12)
@@ -105,14 +106,14 @@ def test_rounded_matrices_become_exact_rotations(tmp_path):
         (text_of(TUM) + "1 2 3\n", "line 31"),
         (text_of(EUROC[:, :8]), 'State columns = "tum"'),
         (text_of(TUM, ",", "t,x,y,z,q0,q1,q2,q3"), "a pose needs"),
-        (text_of(TUM[:, :7], ",", "t,x,y,z,roll,pitch,yaw"), "a pose needs"),
+        (text_of(TUM[:, :7], ",", "t,x,y,z,rx,ry,rz"), "a pose needs"),
         (text_of(np.vstack([TUM, [2e9, 0, 0, 0, 0, 0, 0, 0]])), "line 31: the quaternion is zero"),
         (text_of(np.vstack([KITTI, -KITTI[0]])), "line 31: not a rotation"),
         (text_of(np.column_stack([np.arange(30), TUM[:, 1:], np.full(30, 7)])), "9 numbers"),
         (text_of(np.column_stack([KITTI, TUM[:, 4:]])), "not a 4 × 4 pose"),
         (
             text_of(KITTI[:, :9], " ", "# IMAGE_ID, QW, QX, QY, QZ, TX, TY, TZ, CAMERA_ID"),
-            "camera_from_world",
+            "line 2: 9 values, but 10 are needed",
         ),
         (text_of(WFIRST, ",", "timestamp,pos[0],pos[1],pos[2],q[0],q[1],q[2],q[3]"), "a pose needs"),
         (text_of(TUM[:, [0, 4, 5, 6, 7, 1, 2, 3]]), "columns 2 to 5 look like the quaternion"),
@@ -285,3 +286,44 @@ def test_doubt_about_unnamed_columns_mentions_the_place_of_qw(tmp_path):
     rows = np.column_stack([TUM[:, 0], np.zeros((30, 3)), np.roll(turns, 1, axis=1)])
     slam.read_trajectory(saved(tmp_path, text_of(rows)), "ros", notes=notes)
     assert "that qw comes last" in notes[0]
+
+
+@pytest.mark.parametrize("encoding", ["ascii", "binary", "binary_compressed"])
+def test_pcd_gives_its_points_by_the_names_of_its_fields(tmp_path, encoding):
+    rows, notes = np.column_stack([np.ones(12), POINTS[:, ::-1] + 5e6, np.zeros((12, 2))]), []
+    content = pcd("intensity z y x _ _", np.insert(rows, 3, np.nan, axis=0), encoding)
+    assert np.array_equal(slam.read_landmarks(saved(tmp_path, content), notes=notes), POINTS + 5e6)
+    assert "left out 1 point" in notes[0]
+    with pytest.raises(oa.InputError, match="cut off"):
+        slam.read_landmarks(saved(tmp_path, content[:-150]))
+    with pytest.raises(oa.InputError, match="60,000,000 points in one map, but the limit"):
+        slam.read_landmarks(saved(tmp_path, content.replace(b"POINTS 13", b"POINTS 60000000")))
+
+
+@pytest.mark.parametrize("name", ["map.las", "map.laz"])
+def test_las_gives_its_points_with_their_offset_and_scale(tmp_path, name):
+    import laspy
+
+    if name.endswith("z"):
+        pytest.importorskip("lazrs")
+    header = laspy.LasHeader(point_format=3, version="1.2")
+    header.offsets, header.scales = [5e6] * 3, [1e-4] * 3
+    file = laspy.LasData(header)
+    file.x, file.y, file.z = (POINTS + 5e6).T
+    file.write(tmp_path / name)
+    np.testing.assert_allclose(slam.read_landmarks(tmp_path / name), POINTS + 5e6, atol=1e-4, rtol=0)
+    content = (tmp_path / name).read_bytes()
+    with pytest.raises(oa.InputError, match="cut off"):
+        slam.read_landmarks(saved(tmp_path, content[:-68], name))
+    with pytest.raises(oa.InputError, match="60,000,000 points in one map, but the limit"):
+        slam.read_landmarks(
+            saved(tmp_path, content[:107] + (60_000_000).to_bytes(4, "little") + content[111:])
+        )
+
+
+def test_a_map_in_degrees_is_refused_and_one_in_another_unit_is_scaled(tmp_path):
+    with pytest.raises(oa.InputError, match="latitude and longitude"):
+        slam.read_landmarks(saved(tmp_path, text_of(geodetic(POINTS))))
+    np.testing.assert_allclose(
+        slam.read_landmarks(saved(tmp_path, text_of(POINTS * 100)), scale=0.01), POINTS
+    )
