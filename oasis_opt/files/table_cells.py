@@ -18,6 +18,12 @@ _GROUP_GAP = re.compile(r"(?<=\d)[\u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
 _MISSING = re.compile(r"[+-]?(?:nan|inf|infinity)|n/?a|null|#[A-Z/0]+[!?]|#N/A|", re.IGNORECASE)
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?=\s|$)|(\S+)')
 _QUOTED = re.compile(r'"[^"]*"')
+_CURRENCY = r"(?:US|[ACR])?\$|[€£¥￥₹₩]|USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD"
+_PRICE = re.compile(
+    rf"(?P<sign>[+-]?)(?:(?P<before>{_CURRENCY})\s?)?(?P<amount>[+-]?[\d.,]+)(?:\s?(?P<after>{_CURRENCY}))?"
+)
+# Where these are written, a comma before three digits is a thousands mark and a point a decimal one.
+_DECIMAL_POINT_CURRENCIES = ("$", "US$", "A$", "£", "¥", "￥", "₹", "₩")
 
 
 def ascii_number(cell: str) -> str:
@@ -30,8 +36,20 @@ def ascii_number(cell: str) -> str:
     return "".join(unicodedata.normalize("NFKC", c) if "！" <= c <= "～" else c for c in cell)
 
 
+def split_price(cell: str) -> tuple[str, str]:
+    """The cell as `ascii_number` gives it but without a currency, and that currency or ""."""
+    text = ascii_number(cell)
+    price = _PRICE.fullmatch(text)
+    if not price or bool(price["before"]) == bool(price["after"]):
+        return text, ""
+    amount = price["sign"] + price["amount"]
+    if price["before"] in _DECIMAL_POINT_CURRENCIES and _COMMA_GROUPS.fullmatch(amount):
+        amount = amount.replace(",", "")
+    return amount, price["before"] or price["after"]
+
+
 def is_number(cell: str) -> bool:
-    cell = ascii_number(cell)
+    cell = split_price(cell)[0]
     return any(form.fullmatch(cell) for form in (_PLAIN, _COMMA, _COMMA_GROUPS, _POINT_GROUPS))
 
 
@@ -43,7 +61,7 @@ def is_missing(cell: str) -> bool:
 def decimal_marks(cells: Iterable[str]) -> set[str]:
     """The marks, of point and comma, that some cell uses in a way that cannot be a thousands mark."""
     marks = set()
-    for cell in map(ascii_number, cells):
+    for cell, _ in map(split_price, cells):
         for mark, decimal, groups, others in (
             (".", _PLAIN, _POINT_GROUPS, _COMMA_GROUPS),
             (",", _COMMA, _COMMA_GROUPS, _POINT_GROUPS),
@@ -59,9 +77,12 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
 
 def to_number(cell: str, marks: set[str]) -> float:
     """The cell's number, in a table whose decimal marks are `marks`. A ValueError says why there is none."""
-    text = ascii_number(cell)
+    text, currency = split_price(cell)
     if _PLAIN.fullmatch(text):
-        if marks == {","} and _POINT_GROUPS.fullmatch(text):
+        # A price seldom has three decimals, so 1.200 € is doubtful even in a table without commas.
+        if (marks == {","} or currency not in ("", *_DECIMAL_POINT_CURRENCIES)) and _POINT_GROUPS.fullmatch(
+            text
+        ):
             raise ValueError(_two_readings(text, "."))
     elif _COMMA.fullmatch(text):
         if marks != {","} and _COMMA_GROUPS.fullmatch(text):

@@ -19,6 +19,7 @@ from oasis_opt.errors import InputError, counted
 from oasis_opt.files import table_cells as cell
 from oasis_opt.files.table_header import comment_names, filled, find_layout, header_names, is_units
 from oasis_opt.files.text import read_text
+from oasis_opt.files.workbook import is_workbook, read_sheet, split_sheet
 
 # Spreadsheet errors such as #N/A are cells, not comments.
 _COMMENT = re.compile(r'\s*"?\s*(?:#(?!N/A|[A-Z/0]+[!?])|%|//|```)')
@@ -41,6 +42,7 @@ class Table:
     lines: Ints
     separator: str
     notes: tuple[str, ...] = ()
+    line_word: str = "line"  # a workbook has rows
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -65,7 +67,7 @@ class Table:
 
     def where(self, row: int, column: int | None = None) -> str:
         """A place for a message, such as `drive.txt, line 12, column 3 (z)`."""
-        place = f"{self.path}, line {self.lines[row]}"
+        place = f"{self.path}, {self.line_word} {self.lines[row]}"
         if column is None:
             return place
         name = f" ({self.names[column]!r})" if self.names and self.names[column] else ""
@@ -128,7 +130,19 @@ class Table:
                 values[row] = cell.to_number(text, self._marks)
             except ValueError as error:
                 raise InputError(f"{self.where(row, column)}: {error}") from None
+        self._check_one_currency(column)
         return values
+
+    def _check_one_currency(self, column: int) -> None:
+        first = ""
+        for row, text in enumerate(self.cells[:, column]):
+            currency = cell.split_price(text)[1]
+            first = first or currency
+            if currency and currency != first:
+                raise InputError(
+                    f"{self.where(row, column)}: a price in {currency} among prices in {first}. Use one "
+                    "currency"
+                )
 
 
 def name_key(name: str) -> str:
@@ -136,15 +150,26 @@ def name_key(name: str) -> str:
     return re.sub(r"^#\s*|\s*(\[.*\]|\(.*\))$", "", name).lower().replace(" ", "_")
 
 
-def read_table(path: str | PathLike[str], *, first_columns: int | None = None) -> Table:
-    """The table in a text file, without its titles, comments, empty rows and a marked index column.
+def read_table(
+    path: str | PathLike[str], *, first_columns: int | None = None, sheet: str | int | None = None
+) -> Table:
+    """The table in a text file or a workbook, without titles, comments, empty rows and a marked index column.
 
     Every row must have the same number of cells. With `first_columns` a row needs only that many, and
-    the rest of it is ignored.
+    the rest of it is ignored. A workbook's sheet is chosen by `sheet`, or as in `plan.xlsx#March`.
     """
     notes: list[str] = []
-    name = str(path)
-    lines, numbers, comments, separator = _sort_lines(read_text(path, notes), name)
+    name, own_sheet = split_sheet(str(path))
+    sheet = own_sheet if sheet is None else sheet
+    if is_workbook(name):
+        (name, text), word, stated = read_sheet(name, sheet, notes), "row", "\t"
+    else:
+        text, word, stated = read_text(name, notes), "line", None
+        if sheet is not None:
+            raise InputError(
+                f"{name}: the sheet {sheet!r} is asked for, but this is a text file, not a workbook"
+            )
+    lines, numbers, comments, separator = _sort_lines(text, name, stated)
     rows, numbers = cell.split_lines(lines, numbers, separator, name)
     if len(rows) > 2 and rows[0][: filled(rows[0])] == [str(len(rows) - 1)] and filled(rows[1]) >= 3:
         rows, numbers = rows[1:], numbers[1:]  # point clouds often begin with their number of points
@@ -153,28 +178,32 @@ def read_table(path: str | PathLike[str], *, first_columns: int | None = None) -
     layout = find_layout(rows)
     header = None if layout.header is None else rows[layout.header]
     notes += [
-        f"{name}, line {numbers[i]} is neither the header nor data, and is ignored." for i in layout.skipped
+        f"{name}, {word} {numbers[i]} is neither the header nor data, and is ignored." for i in layout.skipped
     ]
     # Files that were joined end to end repeat their header.
     kept = [i for i in range(layout.start, len(rows)) if rows[i] != header]
     if not kept:
-        raise InputError(f"{name}: no rows of data below line {numbers[-1]}")
+        raise InputError(f"{name}: no rows of data below {word} {numbers[-1]}")
     rows, numbers = [rows[i] for i in kept], [numbers[i] for i in kept]
     names = None if header is None else header_names(header, separator)
     if names is None or len(names) < layout.width - 1 or is_units(names):
         above = [text for number, text in comments if number < numbers[0]]
         names = comment_names(above, separator, layout.width) or names
-    cells = _rectangle(rows, numbers, max(layout.width, first_columns or 0), len(names or ()), name)
-    notes += _hidden_rows(comments, numbers[0], cells, separator, name)
-    table = Table(name, None, cells, np.array(numbers), separator, tuple(notes))
+    cells = _rectangle(
+        rows, numbers, max(layout.width, first_columns or 0), len(names or ()), f"{name}, {word}"
+    )
+    notes += _hidden_rows(comments, numbers[0], cells, separator, f"{name}, {word}")
+    table = Table(name, None, cells, np.array(numbers), separator, tuple(notes), word)
     return _without_total(_named(table, names, stated=header is not None))
 
 
-def _sort_lines(text: str, path: str) -> tuple[list[str], list[int], list[tuple[int, str]], str]:
+def _sort_lines(
+    text: str, path: str, stated: str | None
+) -> tuple[list[str], list[int], list[tuple[int, str]], str]:
     """The lines with content, their numbers, the numbered comments, and the separator."""
     limits.TABLE_ROWS.check(text.count("\n"), path)
     lines: list[str] = []
-    numbers, comments, stated = [], [], None
+    numbers, comments = [], []
     for number, line in enumerate(text.split("\n"), 1):
         if _COMMENT.match(line):
             comments.append((number, line))
@@ -201,21 +230,21 @@ def _one_column_of_commas(lines: Sequence[str]) -> bool:
     return bool(named) and all(line.count(",") < 2 and cell.is_number(line) for line in lines[1:200])
 
 
-def _rectangle(rows: list[list[str]], numbers: list[int], width: int, named: int, path: str) -> Any:
+def _rectangle(rows: list[list[str]], numbers: list[int], width: int, named: int, place: str) -> Any:
     sizes = np.fromiter(map(len, rows), np.int64, len(rows))
     # A named column may be empty in most rows, as long as each row has its separators.
     width = max(width, min(named, int(sizes.min())))
     for i in np.flatnonzero(sizes != width):
         if sizes[i] < width or filled(rows[i]) > width:
             raise InputError(
-                f"{path}, line {numbers[i]}: {counted(filled(rows[i]), 'cell')}, but other rows have {width}"
+                f"{place} {numbers[i]}: {counted(filled(rows[i]), 'cell')}, but other rows have {width}"
             )
         rows[i] = rows[i][:width]
     return np.array(rows, dtype=object)
 
 
 def _hidden_rows(
-    comments: list[tuple[int, str]], start: int, cells: Any, separator: str, path: str
+    comments: list[tuple[int, str]], start: int, cells: Any, separator: str, place: str
 ) -> list[str]:
     """A note where a row whose first cell is text such as #3 may have been taken for a comment."""
     if cell.is_number(cells[0, 0]):
@@ -223,7 +252,7 @@ def _hidden_rows(
     for number, text in comments:
         row = cell.split_line(text, separator)
         if len(row) == cells.shape[1] > 1 and (number > start or any(map(cell.is_number, row[1:]))):
-            return [f"{path}, line {number} looks like a row, but begins as a comment and is ignored."]
+            return [f"{place} {number} looks like a row, but begins as a comment and is ignored."]
     return []
 
 
@@ -280,6 +309,11 @@ def csv_text(header: Sequence[str], rows: Iterable[Iterable[Any]]) -> str:
     writer.writerow(map(_inert, header))
     writer.writerows(map(_inert, row) for row in rows)
     return output.getvalue()
+
+
+def unguarded(text: str) -> str:
+    """The text without the apostrophe by which `csv_text` keeps a spreadsheet from running it."""
+    return re.sub(r"^'(?=\s*[-+=@])", "", text)
 
 
 def _inert(value: Any) -> str:

@@ -19,8 +19,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _NOT_TEXT = {
-    b"PK\x03\x04": "a zip archive or a workbook. Unpack it, or save the sheet as CSV",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook. Save the sheet as CSV",
+    b"PK\x03\x04": "a zip archive or a workbook. Unpack it, or give a table in a workbook the ending .xlsx",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook. Give a table in it the ending .xls",
     b"\x1f\x8b": "compressed with gzip. Unpack it first",
     b"#ROSBAG": "a ROS bag. Export its poses as text first",
     b"version https://git-lfs": "a Git LFS pointer. Fetch the file itself with `git lfs pull`",
@@ -34,7 +34,7 @@ def read_text(path: str | PathLike[str], notes: list[str] | None = None) -> str:
 
     Where the encoding had to be guessed, a line that says so is added to `notes`.
     """
-    text = _decode(_read_bytes(Path(path)), str(path), [] if notes is None else notes)
+    text = _decode(read_bytes(Path(path)), str(path), [] if notes is None else notes)
     # Files that were joined end to end keep a mark at each seam, and DOS ends a file with Ctrl-Z.
     text = text.replace("\ufeff", "").removesuffix("\x1a")
     if "\r" in text:
@@ -45,7 +45,8 @@ def read_text(path: str | PathLike[str], notes: list[str] | None = None) -> str:
     return text
 
 
-def _read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path) -> bytes:
+    """The contents of a file or a pipe, or an error that says why there are none."""
     try:
         status = path.stat()
         if stat.S_ISDIR(status.st_mode):
