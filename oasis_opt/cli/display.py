@@ -144,6 +144,8 @@ def _beside_best(solution: Solution) -> Iterator[str]:
     yield f"Its value is {best['value']:.9g}" + (
         "" if error is None else f", and its position error {length(error)}"
     )
+    if best["status"] != "optimal" and best["upper_bound"]:
+        yield f"No selection from the pool has a value above {best['upper_bound']:.9g}"
 
 
 @contextmanager

@@ -11,10 +11,11 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from oasis_opt.arrays import Floats
-    from oasis_opt.language.expressions import Selection
+    from oasis_opt.language.expressions import Constraint, Selection
     from oasis_opt.language.model import Model
     from oasis_opt.language.objectives import Objective
     from oasis_opt.language.problem import Problem
+    from oasis_opt.language.request import Request
     from oasis_opt.standard.criterion import Criterion
     from oasis_opt.standard.scenario import Scenario
     from oasis_opt.standard.solution import Solution
@@ -32,6 +33,23 @@ class Domain:
     def criteria(self) -> Mapping[str, Callable[[Selection], Objective]]:
         """Criteria beyond E, A and D, by the name that `--criterion` takes."""
         return {}
+
+    def constraints(self, selection: Selection, count: int | None) -> list[Constraint]:
+        """Constraints that the source's settings imply. A `Request` adds them, and `count` is its K."""
+        return []
+
+    def advice(self, request: Request, problem: Problem, solution: Solution) -> list[str]:
+        """Warnings where something that `request` left to a default has decided `solution`."""
+        return []
+
+    def read_selection(self, model: Model, path: str) -> tuple[Model, list[int]]:
+        """The selection in a user's file, as candidate indices, and the model that they are of.
+
+        That is `model`, or one with further candidates after its own, where the file may describe new ones.
+        """
+        from oasis_opt.files.table_selection import read_selection
+
+        return model, read_selection(path, model.names)
 
     def condition(
         self, scenarios: tuple[Scenario, ...], criterion: Criterion
@@ -84,6 +102,6 @@ class Domain:
             "this source cannot be validated: that needs a SLAM scene (a preset, design file or log)"
         )
 
-    def exports(self, problem: Problem, solution: Solution) -> dict[str, str]:
-        """Text files for the output folder, by file name."""
+    def exports(self, problem: Problem, solution: Solution) -> Mapping[str, bytes | str]:
+        """Files for the output folder, as text or bytes, by file name."""
         return {}

@@ -1,7 +1,9 @@
 """A problem as flags and files state it."""
 
-from collections.abc import Callable, Mapping
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
+from typing import Any
 
 from oasis_opt import limits
 from oasis_opt.errors import InputError, unknown
@@ -10,6 +12,7 @@ from oasis_opt.language.model import Model
 from oasis_opt.language.objectives import A, D, E, Maximize, Objective
 from oasis_opt.language.problem import Problem
 from oasis_opt.language.rows import parse_row
+from oasis_opt.standard.solution import Solution
 
 
 @dataclass(frozen=True)
@@ -43,14 +46,14 @@ class Request:
             if isinstance(new, Mapping):
                 merged[key] = {**old, **new}
             elif isinstance(new, tuple | list):
-                merged[key] = tuple(dict.fromkeys([*old, *new]))  # type: ignore[assignment]
+                merged[key] = (*old, *(item for item in new if item not in old))  # type: ignore[assignment]
             else:
                 merged[key] = old if new is None else new
         return Request(**merged)  # type: ignore[arg-type]
 
     def problem(self, model: Model) -> Problem:
-        s = Selection(model, 1 if self.at_most is None else self.at_most)
-        return Problem(Maximize(self.objective(s)), self.constraints(s))
+        """The problem on that model. Its solutions warn where a default has decided them."""
+        return _Requested(self, Selection(model, 1 if self.at_most is None else self.at_most))
 
     def objective(self, s: Selection) -> Objective:
         criteria: dict[str, Callable[[Selection], Objective]] = {"E": E, "A": A, "D": D}
@@ -67,9 +70,10 @@ class Request:
             rows.append(s.count() == self.k)
         rows += [s.total(attribute) <= most for attribute, most in self.budget.items()]
         rows += [s.count(per=attribute) <= most for attribute, most in self.max_per.items()]
-        rows += [(s[name] >= 1).named(f"require {name}") for name in self.require]
-        rows += [(s[name] == 0).named(f"forbid {name}") for name in self.forbid]
-        return rows + [parse_row(text, s) for text in self.rows]
+        rows += [(s[name] >= 1).named(f"require {name}") for name in dict.fromkeys(self.require)]
+        rows += [(s[name] == 0).named(f"forbid {name}") for name in dict.fromkeys(self.forbid)]
+        rows += [parse_row(text, s) for text in dict.fromkeys(self.rows)]
+        return rows + s.model.domain.constraints(s, self.k)
 
     @staticmethod
     def _check_count(k: int, s: Selection) -> None:
@@ -82,3 +86,28 @@ class Request:
                 f"K is {k}, but the pool has only {len(s)} candidates{each}. "
                 "Choose fewer, add candidates, or allow replicates with --at-most."
             )
+
+
+class _Requested(Problem):
+    """A problem that knows what was asked for, and so what was left to a default."""
+
+    def __init__(self, request: Request, s: Selection) -> None:
+        super().__init__(Maximize(request.objective(s)), request.constraints(s))
+        self._request = request
+
+    def solve(self, *solver: Any, **settings: Any) -> Solution:
+        return self._advised(super().solve(*solver, **settings))
+
+    def evaluate(self, selection: str | Sequence[str | int]) -> Solution:
+        return self._advised(super().evaluate(selection))
+
+    def _advised(self, solution: Solution) -> Solution:
+        most = self._request.at_most or 1
+        repeated = [
+            f"--require {name} is given {times} times, but still asks for one pick or more. For {times}, "
+            f"write --constraint 's[{name}] >= {times}'{f' --at-most {times}' * (most < times)}."
+            for name, times in Counter(self._request.require).items()
+            if times > 1
+        ]
+        advice = self.model.domain.advice(self._request, self, solution)
+        return replace(solution, warnings=[*solution.warnings, *repeated, *advice])

@@ -37,16 +37,19 @@ def report_files(problem: Problem, solution: Solution) -> dict[str, bytes | str]
     plates = [
         Plate(stem, figure, str(figure.get_label())) for stem, figure in figures(problem, solution).items()
     ]
+    efficiency = solution.metrics.get("efficiency")
     facts = {
         f"value ({solution.criterion})": number(solution.value),
         "upper bound": number(solution.upper_bound),
         "gap": NONE if solution.gap is None else f"≤ {at_most(solution.gap)}",
+        "efficiency": NONE if efficiency is None else f"{number(100 * efficiency, 3)}%",
         "predicted RMSE": length(solution.metrics.get("position_rmse_m")),
         "time": duration(solution.seconds),
         "evaluations": f"{solution.evaluations:,}",
     }
     picks = [name + f" × {times}" * (times > 1) for name, times in Counter(solution.names).items()]
-    title = f"{count} {noun}{'s' * (count != 1)} from a pool of {len(problem.model):,}"
+    whence = "of your own" if solution.solver == "evaluate" else f"from a pool of {len(problem.model):,}"
+    title = f"{count} {noun}{'s' * (count != 1)} {whence}"
     page = Page(
         title=title if count else "No selection",
         lead=_verdict(solution),
@@ -60,6 +63,8 @@ def report_files(problem: Problem, solution: Solution) -> dict[str, bytes | str]
 
 
 def _verdict(solution: Solution) -> str:
+    if solution.solver == "evaluate":
+        return _score(solution)
     if solution.status == "optimal":
         return f"Proved optimal for criterion {solution.criterion}, to a tolerance of {solution.tolerance:g}."
     opening = {
@@ -69,6 +74,16 @@ def _verdict(solution: Solution) -> str:
         "interrupted": "The search was interrupted.",
     }.get(solution.status, "Feasible, but not proved optimal.")
     return opening + (f" No selection is more than {at_most(solution.gap)} better." if solution.gap else "")
+
+
+def _score(solution: Solution) -> str:
+    opening = f"Scored for criterion {solution.criterion}."
+    if (best := solution.metrics.get("best")) is None:
+        return opening
+    kind = (
+        "best selection, which is proved," if best["status"] == "optimal" else "best selection that was found"
+    )
+    return f"{opening} The {kind} has the value {number(best['value'])}, and the efficiency is against that."
 
 
 def _with_baselines(problem: Problem, solution: Solution) -> list[tuple[str, Solution]]:
@@ -88,7 +103,9 @@ def _tables(problem: Problem, solution: Solution) -> Iterator[Table]:
         # An indented block and its heading are a table for the terminal, which this one replaces.
         described = model.domain.describe(problem, solution)
         note = " ".join(
-            f"{line}." for line in described if not line.startswith(" ") and not line.endswith(":")
+            f"{line.removesuffix('.')}."
+            for line in described
+            if not line.startswith(" ") and not line.endswith(":")
         )
         note += f" The first {_MOST_LINES} are shown." * (len(picks) > _MOST_LINES)
         yield Table(

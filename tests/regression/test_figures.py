@@ -66,3 +66,16 @@ def test_every_kind_of_region_is_drawn_with_all_of_its_runs(points, formula):
     assert sum(int(text.get_text()) for text in figures["design"].axes[0].texts) == 12
     for figure in figures.values():
         figure.savefig(io.BytesIO(), format="png", dpi=30)
+
+
+def test_the_correlations_and_the_prediction_variance_are_those_of_least_squares_in_coded_units():
+    problem = problem_of({"x": 350 + 50 * X}, "1 + x + I(x**2)", 4)
+    solution, F = problem.evaluate([0, 2, 3, 8]), np.vander(X, 3, increasing=True)
+    figures = oa.figures(problem, solution)
+    covariance = np.linalg.inv(F[solution.selected].T @ F[solution.selected])
+    errors = np.sqrt(covariance.diagonal())
+    drawn = np.asarray(figures["correlations"].axes[0].images[0].get_array())
+    assert drawn == pytest.approx(covariance / np.outer(errors, errors))
+    along, ranked = (ax.lines[0].get_ydata() for ax in figures["prediction"].axes)
+    assert along == pytest.approx(np.diag(F @ covariance @ F.T))
+    assert np.unique(ranked) == pytest.approx(np.sort(along))

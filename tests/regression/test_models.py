@@ -175,15 +175,12 @@ def test_a_factor_with_a_level_for_every_row_is_refused_before_it_is_expanded():
 def test_habits_from_r_work_or_say_what_to_write():
     ours, theirs = (regression.model({"x": X}, "x", family=f, theta=[0, 1]) for f in ("logistic", "binomial"))
     assert np.array_equal(information(ours, np.ones(5)), information(theirs, np.ones(5)))
-    for formula, advice in (("factor(x)", r"Write C\(x\)"), ("~quad(.)", "Write the terms out")):
+    for formula, advice in (("factor(x)", r"Write C\(x\)"), ("x + (1|x)", r"random effects.*\+ C\(x\)")):
         with pytest.raises(oa.InputError, match=advice):
             regression.model({"x": X}, formula)
 
 
-def test_a_wrong_kind_of_file_or_an_idle_setting_is_pointed_out(table, tmp_path):
+def test_a_wrong_kind_of_file_or_an_idle_setting_is_pointed_out(table):
     assert "looks like a trajectory" in oa.load(table("t,x,q_RS_w []\n0,1,1\n1,3,0\n")).model.notes[0]
-    (tmp_path / "points.xlsx").write_bytes(b"PK\x03\x04")
-    with pytest.raises(oa.InputError, match="save the sheet as CSV"):
-        oa.load(tmp_path / "points.xlsx", {"formula": "x"})
     problem = oa.Request(k=3).problem(regression.model({"x": X}, PARABOLA, c="x"))
     assert "--criterion c" in problem.model.domain.describe(problem, problem.evaluate([0, 2, 4]))[-1]

@@ -1,35 +1,30 @@
 """From design points and a statistical model to a pool of candidates."""
 
-import re
-from collections import Counter
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from oasis_opt import Model, Scenario, limits
-from oasis_opt.arrays import Floats, Ints, Sparse, finite
-from oasis_opt.errors import InputError, unknown
+from oasis_opt.arrays import Floats, Ints, Sparse
+from oasis_opt.errors import InputError
+from oasis_opt.files.tables import name_key
 from oasis_opt.language.square_root import square_root
 from oasis_opt.standard.scenario import PRIOR
+from oasis_problems.regression.blocks import BLOCK, Blocks, blocks_of, earlier_places
+from oasis_problems.regression.dependence import dependence_notes
 from oasis_problems.regression.domain import Regression
 from oasis_problems.regression.experiment import Experiment
-from oasis_problems.regression.points import Points, as_points
+from oasis_problems.regression.formula import formula_terms
+from oasis_problems.regression.formula_notes import column_notes
+from oasis_problems.regression.lattice import Lattice
+from oasis_problems.regression.own_design import run_counts
+from oasis_problems.regression.points import Points, as_points, partly_numeric
+from oasis_problems.regression.pool import candidates
 from oasis_problems.regression.recoding import collinearity_notes
-from oasis_problems.regression.sheet import count_heading
-from oasis_problems.regression.terms import (
-    Terms,
-    formula_notes,
-    formula_terms,
-    partly_numeric,
-    plain_terms,
-    split_list,
-)
-
-_FAMILIES = ("normal", "logistic", "poisson")
-_R_FAMILIES = {"gaussian": "normal", "binomial": "logistic"}
-_QUATERNION = re.compile(r"(?i)(q|q_\w+_|q_|\S*orientation\W?)w\b")
-_LARGEST_PREDICTOR = 200.0
+from oasis_problems.regression.terms import RESPONSE, Terms, plain_terms
+from oasis_problems.regression.tokens import split_list
+from oasis_problems.regression.weighting import weighting_of
 
 
 def model(
@@ -44,8 +39,14 @@ def model(
     augment: Any = None,
     noise: float | str = 1.0,
     attributes: Any = (),
+    where: Any = None,
+    block: Any = None,
+    region: Any = None,
+    sheet: str | int | None = None,
+    sample: int | None = None,
+    seed: int = 0,
 ) -> Model:
-    """A candidate for each of `points`: a pandas frame, a dictionary of columns, an array or a CSV's path.
+    """A candidate for each of `points`: a pandas frame, a dictionary of columns, an array or a file's path.
 
     formula     such as "1 + x + I(x**2)". It is evaluated as Python. Without one, every numeric column is a
                 regressor and there is no intercept.
@@ -56,48 +57,101 @@ def model(
     prior       the coefficients' prior precision: a number, a diagonal or a matrix.
     augment     runs that were already made, given like `points`, with an optional column `count`.
     noise       the standard deviation of a normal response: a number, or a column's name.
-    attributes  columns that are not regressors where there is no formula. All columns serve in constraints.
+    attributes  columns that are not regressors unless the formula names them. All serve in constraints.
+    where       a condition that the points must meet, such as "temp <= 380".
+    block       a column, within whose levels the runs are shuffled. Or a number of blocks, or a list of their
+                sizes: each point is then offered in each block, and the blocks' effects are nuisance.
+    region      the points at which predictions count, given like `points`. The default is the pool.
+    sheet       the sheet of a workbook, by name or by its position from 1.
+    sample      how many of the points to keep, at random. A pool past the limit is always sampled.
+    seed        for that sample, and for the order of the runs.
     """
-    pool, family = as_points(points, "the points"), _R_FAMILIES.get(str(family), family)
-    _check_names(pool)
+    source = points if isinstance(points, Lattice) else as_points(points, "the points", sheet)
+    made = None if augment is None else as_points(augment, "augment")
+    blocks = blocks_of(block, made)
+    pool, sampled = candidates(source, where, sample, seed, blocks.count if blocks else 1)
     reserved = [pool.require(word) for word in split_list(attributes)]
     reserved += [pool.require(noise)] if isinstance(noise, str) else []
-    notes = list(pool.notes)
+    terms, regressors, notes = _terms(pool, formula, reserved)
+    weighting = weighting_of(terms, family, theta, noise)
+    width = len(terms.names) + len(blocks.names if blocks else ())
+    limits.COEFFICIENTS.check(width)
+    limits.REGRESSOR_ENTRIES.check(
+        len(pool) * (blocks.count if blocks else 1) * width * len(weighting.guesses)
+    )
+    predicted = pool if region is None else as_points(region, "the region")
+    experiment = Experiment(
+        pool=pool,
+        points=blocks.crossed(pool) if blocks else pool,
+        terms=terms,
+        weighting=weighting,
+        interest=_interest(terms, nuisance),
+        region=predicted,
+        region_rows=_padded(regressors if region is None else terms.regressors(predicted), width),
+        combination=c,
+        blocks=blocks,
+        block=BLOCK if blocks else block and pool.require(block),
+        seed=seed,
+        sampled=sampled,
+    )
+    known = [_padded(_prior_rows(terms, prior), width)] * len(weighting.guesses)
+    if made is not None:
+        counts, remarks = run_counts(made, pool)
+        rows = weighting.whitened(made, _in_blocks(terms.regressors(made), blocks, earlier_places(made)))
+        known = [np.vstack([a, b * np.sqrt(counts)[:, None]]) for a, b in zip(known, rows, strict=True)]
+        notes += [*made.notes, *remarks]
+    scenarios = _scenarios(experiment, regressors, known)
+    notes += predicted.notes if region is not None else ()
+    for what, given in (("theta", theta), ("c", c), ("prior", prior)):
+        notes += terms.order_notes(given, what)
+    notes += column_notes(pool, terms, experiment.block)
+    notes += dependence_notes(pool, terms) or collinearity_notes(scenarios[0])
+    offered = experiment.points
+    return Model(scenarios, offered.names, offered.columns, domain=Regression(experiment), notes=notes)
+
+
+def _terms(pool: Points, formula: str | None, reserved: list[str]) -> tuple[Terms, Floats, list[str]]:
+    """The terms, their regressors in the pool, and the warnings so far."""
+    unasked = [*reserved, *(name for name in pool.columns if name_key(name) == RESPONSE)]
+    notes: list[str] = []
     if formula is None:
-        terms, regressors = plain_terms(pool, reserved)
-        if any(map(_QUATERNION.match, pool.columns)):
-            notes.append(
-                f"{pool.origin} looks like a trajectory, but was read as design points for a regression. "
-                "A trajectory goes into a design file: `oasis init` writes one."
-            )
+        terms, regressors = plain_terms(pool, unasked)
     else:
-        terms, regressors = formula_terms(pool, str(formula), reserved)
-        notes += formula_notes(pool, str(formula), terms)
-    interest = _interest(terms, nuisance)
-    guesses = _guesses(terms, family, theta, noise)
-    limits.COEFFICIENTS.check(len(terms.names))
-    limits.REGRESSOR_ENTRIES.check(regressors.size * len(guesses))
-    rows, scale = regressors, 1 / _deviations(pool, noise)
-    if augment is not None:
-        made = as_points(augment, "augment")
-        rows = np.vstack([terms.regressors(made), rows])
-        scale = np.concatenate([np.sqrt(_counts(made, pool)) / _deviations(made, noise), scale])
-        notes += made.notes
-    known = _prior_rows(terms, prior)
-    owner = np.concatenate([np.full(len(known) + len(rows) - len(pool), PRIOR), np.arange(len(pool))])
-    scenarios = []
-    for number, guess in enumerate(guesses):
-        whitened = rows * (scale * _root_information(family, rows @ guess))[:, None]
-        name = f"theta {number + 1}" if len(guesses) > 1 else ""
-        scenarios.append(Scenario(_compressed(np.vstack([known, whitened])), owner, interest, name))
+        terms, regressors, notes = formula_terms(
+            pool, formula if isinstance(formula, str) else str(formula), unasked
+        )
     notes += [
         f"{fault}. This column counts as text."
         for name, fault in pool.faults.items()
-        if name in reserved or partly_numeric(pool.columns[name])
+        if name in reserved
+        or (partly_numeric(pool.columns[name]) and name not in (*unasked, *terms.responses))
     ]
-    notes += collinearity_notes(scenarios[0])
-    domain = Regression(Experiment(pool, terms, regressors, interest, c))
-    return Model(scenarios, pool.names, pool.columns, domain=domain, notes=notes)
+    return terms, regressors, [*pool.notes, *notes]
+
+
+def _scenarios(experiment: Experiment, regressors: Floats, known: list[Floats]) -> list[Scenario]:
+    """`regressors` are the pool's, and `known` holds each scenario's rows that no candidate owns."""
+    points, blocks = experiment.points, experiment.blocks
+    if blocks:
+        places = points.columns[BLOCK].astype(np.int64) - 1
+        regressors = _in_blocks(np.tile(regressors, (blocks.count, 1)), blocks, places)
+    owner = np.concatenate([np.full(len(known[0]), PRIOR), np.arange(len(points))])
+    pairs = zip(known, experiment.weighting.whitened(points, regressors), strict=True)
+    return [
+        Scenario(
+            _compressed(np.vstack(rows)), owner, experiment.interest, f"theta {number}" * (len(known) > 1)
+        )
+        for number, rows in enumerate(pairs, 1)
+    ]
+
+
+def _in_blocks(regressors: Floats, blocks: Blocks | None, places: Ints) -> Floats:
+    return np.hstack([regressors, blocks.contrasts(places)]) if blocks else regressors
+
+
+def _padded(rows: Floats, width: int) -> Floats:
+    """The rows with zeros for the effects of blocks."""
+    return rows if rows.shape[1] == width else np.pad(rows, ((0, 0), (0, width - rows.shape[1])))
 
 
 def _compressed(rows: Floats) -> Sparse:
@@ -112,73 +166,11 @@ def _compressed(rows: Floats) -> Sparse:
     return matrix
 
 
-def _check_names(pool: Points) -> None:
-    if len(set(pool.names)) < len(pool):
-        name = Counter(pool.names).most_common(1)[0][0]
-        second = pool.names.index(name, pool.names.index(name) + 1)
-        raise InputError(f"{pool.where(second)}: duplicate name {name!r}. Give each point a name of its own")
-
-
 def _interest(terms: Terms, nuisance: Any) -> Ints:
     unwanted = {column for word in split_list(nuisance) for column in terms.columns(word)}
     if len(unwanted) == len(terms.names):
         raise InputError("every term is nuisance, so nothing is of interest")
     return np.array([j for j in range(len(terms.names)) if j not in unwanted])
-
-
-def _guesses(terms: Terms, family: str, theta: Any, noise: float | str) -> Floats:
-    """The coefficients at which information is taken, one row per scenario."""
-    if family not in _FAMILIES:
-        raise unknown("family", family, _FAMILIES)
-    if family == "normal":
-        if theta is not None:
-            raise InputError("theta has no effect on a normal model: set family to logistic or poisson")
-        return np.zeros((1, len(terms.names)))
-    if noise != 1:
-        raise InputError(f"noise has no meaning in a {family} model, whose mean decides its variance")
-    if theta is None:
-        raise InputError(
-            f"the best design for a {family} model depends on its coefficients: "
-            f"set theta to a guess of them ({', '.join(terms.names[:12])})"
-        )
-    guesses = np.atleast_2d(terms.vector(theta, "theta"))
-    if guesses.ndim != 2 or guesses.shape[1] != len(terms.names):
-        raise terms.wrong_size("theta", guesses.shape[-1])
-    limits.SCENARIOS.check(len(guesses), "theta")
-    return guesses
-
-
-def _root_information(family: str, predictor: Floats) -> Floats:
-    """The square root of one run's information about its linear predictor."""
-    if family == "logistic":
-        half = np.exp(-np.abs(predictor) / 2)
-        return np.asarray(half / (1 + half**2))  # √(p (1 − p)), without overflow
-    if family == "normal":
-        return np.ones(len(predictor))
-    if predictor.max() > _LARGEST_PREDICTOR:
-        raise InputError(
-            f"theta gives a mean count of exp({predictor.max():.4g}): check it against the units"
-        )
-    return np.exp(predictor / 2)
-
-
-def _deviations(points: Points, noise: float | str) -> Floats:
-    values = points.numbers(noise) if isinstance(noise, str) else finite(noise, "noise")
-    if not isinstance(noise, str) and (values.ndim or values <= 0):
-        raise InputError("noise is a standard deviation: a number above 0, or the name of a column")
-    if (values <= 0).any():
-        raise InputError(f"{points.where(int(values.argmin()))}: the noise must be above 0")
-    return np.broadcast_to(values, len(points))
-
-
-def _counts(made: Points, pool: Points) -> Floats:
-    column = made.find(count_heading(pool))
-    if column is None:
-        return np.ones(len(made))
-    counts = made.numbers(column)
-    if (counts < 0).any():
-        raise InputError(f"{made.where(int(counts.argmin()))}: a count of runs cannot be negative")
-    return counts
 
 
 def _prior_rows(terms: Terms, prior: Any) -> Floats:

@@ -12,6 +12,7 @@ from oasis_opt.arrays import Bools, Floats
 from oasis_opt.reports.style import COLOURS, INK, MUTED, label, legend, panels, plain
 from oasis_problems.regression.equivalence import design_weights, sensitivity
 from oasis_problems.regression.experiment import experiment_of
+from oasis_problems.regression.points import Points
 
 _MOST_FACTORS = 4
 _MOST_LABELS = 30
@@ -19,7 +20,7 @@ _POOL = "#b9c3cc"
 
 
 @dataclass(frozen=True, eq=False)
-class _Factor:
+class Factor:
     """Where each point lies along an axis. A categorical factor has `levels`, at 0, 1, 2, ..."""
 
     name: str
@@ -32,25 +33,36 @@ class _Factor:
             axis.set_ticks(range(len(self.levels)), [plain(level, 14) for level in self.levels])
 
 
-def _factors(problem: Problem) -> list[_Factor]:
+def _factors(problem: Problem) -> list[Factor]:
+    experiment = experiment_of(problem.model)
+    return factors_of(experiment.points, experiment.factors, experiment.block)
+
+
+def factors_of(points: Points, names: list[str], block: str | None = None) -> list[Factor]:
     """The factors that vary. One that is a function of the first, such as its square, adds no dimension."""
-    experiment, found = experiment_of(problem.model), list[_Factor]()
-    for name in experiment.factors:
-        values = experiment.points.columns[name]
+    found = list[Factor]()
+    for name in names:
+        values = points.columns[name]
         levels, places = np.unique(values, return_inverse=True)
         if len(levels) > 1:
-            numeric = values.dtype.kind == "f"
-            found.append(
-                _Factor(
-                    name, values if numeric else places.astype(np.float64), () if numeric else tuple(levels)
-                )
+            shown = tuple(
+                f"{level:g}" if points.is_numeric(name) else level for level in levels[: _MOST_LABELS + 1]
             )
+            numeric = points.is_numeric(name) and name != block
+            found.append(Factor(name, values) if numeric else Factor(name, places.astype(np.float64), shown))
     if found and all(_follows(factor, found[0]) for factor in found[1:]):
         return found[:1]
-    return found or [_Factor("point", np.arange(len(problem.model), dtype=float))]
+    return found or [Factor("point", np.arange(len(points), dtype=float))]
 
 
-def _follows(factor: _Factor, first: _Factor) -> bool:
+def split_factors(factors: list[Factor]) -> tuple[list[Factor], list[Factor]]:
+    """The numeric factors, and the categorical ones."""
+    return [factor for factor in factors if not factor.levels], [
+        factor for factor in factors if factor.levels
+    ]
+
+
+def _follows(factor: Factor, first: Factor) -> bool:
     """Whether the factor is a smooth function of the first: along it, it turns round only a few times."""
     order = np.argsort(first.places)
     if factor.levels or first.levels or not np.diff(first.places[order]).all():
@@ -114,7 +126,7 @@ def _annotate(ax: Axes, places: Floats, amounts: Floats, offsets: Floats) -> Non
             ax.annotate(text, places[k], (0, offsets[k]), textcoords="offset points", ha="center", fontsize=9)
 
 
-def _frame(ax: Axes, x: _Factor, y: _Factor, title: str) -> None:
+def _frame(ax: Axes, x: Factor, y: Factor, title: str) -> None:
     ax.use_sticky_edges = False
     ax.margins(0.12)
     ax.grid(False)
@@ -132,8 +144,7 @@ def plot_sensitivity(problem: Problem, solution: Solution) -> Figure:
     )
     used = weights > 1e-6 * weights.sum()
     title = f"Sensitivity for {solution.criterion}: the peak is {heights.max():.4f}"
-    numeric = [factor for factor in factors if not factor.levels]
-    groups = [factor for factor in factors if factor.levels]
+    numeric, groups = split_factors(factors)
     if len(numeric) == 2 and not groups:
         return _sensitivity_map(numeric[0], numeric[1], heights, used, title)
     figure, (ax,) = panels(1, (6.5, 3.2))
@@ -141,14 +152,8 @@ def plot_sensitivity(problem: Problem, solution: Solution) -> Figure:
         x = numeric[0]
     else:
         ranks = np.argsort(np.argsort(-heights, kind="stable")).astype(float)
-        x, groups = _Factor("points, from the most to the least sensitive", ranks), []
-    order = np.argsort(x.places, kind="stable")
-    for number, level in enumerate(groups[0].levels if groups else ("",)):
-        rows = order[groups[0].places[order] == number] if groups else order
-        name = plain(f"{groups[0].name} = {level}") if groups else None
-        ax.plot(
-            x.places[rows], heights[rows], ".-" if len(rows) < 30 else "-", color=COLOURS[number], label=name
-        )
+        x, groups = Factor("points, from the most to the least sensitive", ranks), []
+    draw_curves(ax, x, groups, heights)
     ax.axhline(1, color=MUTED, linestyle="--", linewidth=1, label="level of an optimal approximate design")
     ax.plot(x.places[used], heights[used], "o", color=INK, fillstyle="none", label="points in use")
     ax.set_ylim(0, 1.1 * heights.max())
@@ -157,8 +162,28 @@ def plot_sensitivity(problem: Problem, solution: Solution) -> Figure:
     return figure
 
 
-def _sensitivity_map(x: _Factor, y: _Factor, heights: Floats, used: Bools, title: str) -> Figure:
+def _sensitivity_map(x: Factor, y: Factor, heights: Floats, used: Bools, title: str) -> Figure:
     figure, (ax,) = panels(1, (5.6, 4.4))
+    draw_map(figure, ax, x, y, heights, "sensitivity")
+    ax.plot(x.places[used], y.places[used], "o", color=COLOURS[4], mec="white", label="points in use")
+    label(ax, title, x.name, y.name)
+    legend(figure, [ax])
+    return figure
+
+
+def draw_curves(ax: Axes, x: Factor, groups: list[Factor], heights: Floats) -> None:
+    """The heights along x: one curve, or one for each level of the only factor in `groups`."""
+    order = np.argsort(x.places, kind="stable")
+    for number, level in enumerate(groups[0].levels if groups else ("",)):
+        rows = order[groups[0].places[order] == number] if groups else order
+        name = plain(f"{groups[0].name} = {level}") if groups else None
+        ax.plot(
+            x.places[rows], heights[rows], ".-" if len(rows) < 30 else "-", color=COLOURS[number], label=name
+        )
+
+
+def draw_map(figure: Figure, ax: Axes, x: Factor, y: Factor, heights: Floats, meaning: str) -> None:
+    """The heights as colours: an image where the points fill a fine grid, and discs otherwise."""
     columns, rows = np.unique(x.places), np.unique(y.places)
     if min(len(columns), len(rows)) > 5 and len(columns) * len(rows) <= 2 * len(heights):
         image = np.full((len(rows), len(columns)), np.nan)
@@ -167,9 +192,6 @@ def _sensitivity_map(x: _Factor, y: _Factor, heights: Floats, used: Bools, title
     else:
         size = float(np.clip(20_000 / len(heights), 4, 300))
         drawn = ax.scatter(x.places, y.places, size, heights, cmap="Blues", vmin=0, rasterized=True)  # type: ignore[assignment]
-    ax.plot(x.places[used], y.places[used], "o", color=COLOURS[4], mec="white", label="points in use")
-    figure.colorbar(drawn, ax=ax).set_label("sensitivity", fontsize=9.5, color=INK)
-    _frame(ax, x, y, title)
+    figure.colorbar(drawn, ax=ax).set_label(meaning, fontsize=9.5, color=INK)
+    _frame(ax, x, y, "")
     ax.margins(0.06)
-    legend(figure, [ax])
-    return figure

@@ -2,22 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from oasis_opt import Domain, Model, Problem, Scenario, Selection, Solution
+from oasis_opt import Domain, Model, Problem, Request, Scenario, Selection, Solution
 from oasis_opt.arrays import Floats
-from oasis_opt.errors import listing
+from oasis_opt.errors import InputError, listing
 from oasis_opt.language.objectives import Objective
 from oasis_opt.standard.criterion import Criterion
 from oasis_opt.standard.solution import counts_of
 from oasis_problems.regression import criteria, recoding, sheet
-from oasis_problems.regression.experiment import Experiment, determinant, variances
+from oasis_problems.regression.advice import advice
+from oasis_problems.regression.blocks import BLOCK
+from oasis_problems.regression.experiment import Experiment, determinant, mean_variances, variances
+from oasis_problems.regression.own_design import read_design
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from oasis_opt.language.expressions import Constraint
 
 
 _CAPTIONS = {
@@ -26,7 +31,16 @@ _CAPTIONS = {
         "A run is worth more where this is higher. For the best free weights the peak is 1. "
         "Whole runs and constraints can leave it higher, even at a proved optimum."
     ),
+    "correlations": (
+        "The correlations between the estimates of the coefficients. At 0, an error in one says nothing "
+        "about the other. Near 1 or -1, the runs can hardly tell the two apart."
+    ),
+    "prediction": (
+        "The variance of the fitted predictor over the region, which is the pool unless the setting region "
+        "gives one. With the default noise, 1 is the variance of a single run."
+    ),
 }
+_ECHOED_GUESSES = 8
 
 
 class Regression(Domain):
@@ -38,14 +52,41 @@ class Regression(Domain):
     def criteria(self) -> Mapping[str, Callable[[Selection], Objective]]:
         return {"I": criteria.I, "c": criteria.c}
 
+    def constraints(self, selection: Selection, count: int | None) -> list[Constraint]:
+        """The sizes of the blocks that the setting `block` added: as listed, or as even as they can be."""
+        blocks = self.experiment.blocks
+        if blocks is None or (blocks.count == 1 and blocks.sizes is None):
+            return []
+        sizes = selection.count(per=BLOCK)
+        if blocks.sizes is not None:
+            if count not in (None, sum(blocks.sizes)):
+                raise InputError(f"the blocks' sizes add up to {sum(blocks.sizes)} runs, not {count}")
+            return [sizes == blocks.sizes]
+        if count is None:
+            excess = blocks.count * sizes - selection.count()
+            return [
+                row.named("blocks of even size")
+                for row in (excess <= blocks.count - 1, excess >= 1 - blocks.count)
+            ]
+        least, rest = divmod(count, blocks.count)
+        return [sizes >= least, sizes <= least + 1] if rest else [sizes == least]
+
+    def advice(self, request: Request, problem: Problem, solution: Solution) -> list[str]:
+        return advice(self.experiment, request, problem, solution)
+
+    def read_selection(self, model: Model, path: str) -> tuple[Model, list[int]]:
+        extended, experiment, selected = read_design(model, self.experiment, path)
+        extended.domain = Regression(experiment)
+        return extended, selected
+
     def condition(
         self, scenarios: tuple[Scenario, ...], criterion: Criterion
     ) -> tuple[tuple[Scenario, ...], Criterion]:
         return recoding.recode(scenarios, criterion)
 
     def metrics(self, model: Model, weights: Floats) -> dict[str, Any]:
-        """Means over the scenarios. The variances are those of the whole fitted predictor, over the pool."""
-        spread = _mean_variances(model, weights, self.experiment.regressors)
+        """Means over the scenarios. The variances are of the whole fitted predictor, over the region."""
+        spread = mean_variances(model, weights, self.experiment.region_rows)
         found = {
             "determinant": np.mean([determinant(scenario, weights) for scenario in model.scenarios]),
             "mean_prediction_variance": spread.mean(),
@@ -65,13 +106,14 @@ class Regression(Domain):
         if not solution.selected:
             return []
         model, experiment = problem.model, self.experiment
-        units = np.eye(len(experiment.terms.names))[experiment.interest]
-        errors = np.sqrt(_mean_variances(model, counts_of(solution.selected, len(model)), units))
+        units = np.eye(len(experiment.names))[experiment.interest]
+        errors = np.sqrt(mean_variances(model, counts_of(solution.selected, len(model)), units))
         shown = [
             f"{name} {error:.4g}" if np.isfinite(error) else f"{name} not estimable"
             for name, error in zip(experiment.interest_names, errors, strict=True)
         ]
-        lines = ["Run sheet:", *sheet.sheet_lines(model, solution), *sheet.efficiency_lines(solution)]
+        lines = ["Run sheet:", *sheet.sheet_lines(model, solution)]
+        lines += [*sheet.efficiency_lines(solution, experiment.sampled), *self._model_lines(solution)]
         if np.isfinite(errors).any():
             lines.append(f"Standard errors: {listing(shown)}")
         if experiment.combination is not None and solution.criterion != "c":
@@ -83,8 +125,23 @@ class Regression(Domain):
             )
         return lines
 
+    def _model_lines(self, solution: Solution) -> Iterator[str]:
+        """What was assumed or given as a bare list, by name, so that a slip shows."""
+        experiment = self.experiment
+        terms, weighting = experiment.terms, experiment.weighting
+        if terms.formula is None:
+            yield f"Model: {listing(terms.names)} and no intercept, since no formula is given"
+        if experiment.blocks:
+            yield f"Blocks: {experiment.blocks.count}, each with a fixed effect that is nuisance"
+        if weighting.family != "normal":
+            for number, guess in enumerate(weighting.guesses[:_ECHOED_GUESSES], 1):
+                which = f" {number} of {len(weighting.guesses)}" * (len(weighting.guesses) > 1)
+                yield f"Guess{which}: {terms.by_name(guess)}"
+        if experiment.combination is not None and solution.criterion == "c":
+            yield f"Combination c: {terms.by_name(criteria.combination_of(experiment, None))}"
+
     def explain_blindness(self, model: Model, scenario: int, weights: Floats, directions: Floats) -> str:
-        names, world = self.experiment.terms.names, model.scenarios[scenario]
+        names, world = self.experiment.names, model.scenarios[scenario]
 
         def unseen(weights: Floats) -> list[str]:
             spread = variances(world, weights, np.eye(len(names)))
@@ -111,17 +168,15 @@ class Regression(Domain):
 
     def figures(self, problem: Problem, solution: Solution) -> dict[str, Figure]:
         from oasis_problems.regression.design_figures import plot_design, plot_sensitivity
+        from oasis_problems.regression.precision_figures import precision_figures
 
         if not solution.value and not solution.relaxed_value:
             return {}
         found = {"design": plot_design(problem, solution), "sensitivity": plot_sensitivity(problem, solution)}
+        found |= precision_figures(problem, solution)
         for stem, figure in found.items():
             figure.set_label(_CAPTIONS[stem])
         return found
 
-    def exports(self, problem: Problem, solution: Solution) -> dict[str, str]:
-        return {"run_sheet.csv": sheet.sheet_csv(problem.model, solution)} if solution.selected else {}
-
-
-def _mean_variances(model: Model, weights: Floats, combinations: Floats) -> Floats:
-    return np.asarray(np.mean([variances(world, weights, combinations) for world in model.scenarios], axis=0))
+    def exports(self, problem: Problem, solution: Solution) -> Mapping[str, bytes | str]:
+        return sheet.sheet_files(problem.model, solution) if solution.selected else {}

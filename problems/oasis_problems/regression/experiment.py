@@ -8,26 +8,43 @@ import numpy as np
 from oasis_opt import Model, Scenario
 from oasis_opt.arrays import Floats, Ints
 from oasis_opt.errors import InputError
+from oasis_problems.regression.blocks import BLOCK, Blocks
 from oasis_problems.regression.points import Points
 from oasis_problems.regression.terms import Terms
+from oasis_problems.regression.weighting import Weighting
 
 RANK_TOLERANCE = 1e-13  # on singular values of columns that have unit length
 
 
 @dataclass(frozen=True, eq=False)
 class Experiment:
-    """`regressors` has a row per point and a column per coefficient, before any weighting by noise."""
+    """`points` has a row for each candidate: where there are `blocks`, each of the `pool` in each block.
 
+    The model's coefficients are those of `terms`, and then the effects of `blocks`. `region` holds the points
+    at which predictions count, and `region_rows` their regressors, for the average block.
+    """
+
+    pool: Points
     points: Points
     terms: Terms
-    regressors: Floats
+    weighting: Weighting
     interest: Ints
+    region: Points
+    region_rows: Floats
     combination: Any = None  # the setting `c`
+    blocks: Blocks | None = None
+    block: str | None = None  # the column within whose levels the runs are shuffled
+    seed: int = 0
+    sampled: bool = False  # the pool is a sample of the points that were given
+
+    @property
+    def names(self) -> list[str]:
+        return [*self.terms.names, *(self.blocks.names if self.blocks else ())]
 
     @property
     def factors(self) -> list[str]:
         """The columns that the model depends on."""
-        return list(dict.fromkeys(self.terms.factors.values()))
+        return [*self.terms.factors, *([BLOCK] if self.blocks else [])]
 
     @property
     def interest_names(self) -> list[str]:
@@ -72,6 +89,19 @@ def variances(scenario: Scenario, weights: Floats, combinations: Floats) -> Floa
         return np.asarray(spread)
     outside = np.linalg.norm(scaled - along @ axes.T, axis=1) > 1e-8 * np.linalg.norm(scaled, axis=1)
     return np.where(outside, np.inf, spread)
+
+
+def mean_variances(model: Model, weights: Floats, combinations: Floats) -> Floats:
+    """`variances`, averaged over the model's scenarios."""
+    return np.asarray(np.mean([variances(world, weights, combinations) for world in model.scenarios], axis=0))
+
+
+def covariance(scenario: Scenario, weights: Floats, combinations: Floats) -> Floats:
+    """The covariance of the rows of `combinations` times the coefficients, which must all be estimable."""
+    rows, lengths = unit_columns(scenario.weighted(weights).toarray())
+    values, axes = principal_axes(rows)
+    root = (combinations / lengths) @ (axes / values)
+    return np.asarray(root @ root.T)
 
 
 def determinant(scenario: Scenario, weights: Floats) -> float:

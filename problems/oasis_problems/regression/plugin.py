@@ -1,7 +1,8 @@
-"""The entry point: a table of design points as a source."""
+"""The entry point: a table of design points, or the preset `grid`, as a source."""
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -11,14 +12,16 @@ from oasis_opt.plugins import ProblemPlugin
 if TYPE_CHECKING:
     from oasis_opt import Model, Request
 
+GRID = "grid"
+_TABLE = re.compile(r"(?is).*\.(csv|tsv|csv\.txt|(xlsx|xlsm|xlsb|xls|ods)(#.+)?)")
 _SETTINGS = ("formula", "family", "theta", "nuisance", "c", "prior", "augment", "noise", "attributes")
+_SHARED_SETTINGS = (*_SETTINGS, "where", "block", "region", "sample")
+_GRID_SETTINGS = ("factors", "mixture", "steps")
+_BY_NAME = ("factors", "theta", "c", "prior", "region", "augment")  # these take dotted keys too
 
 
 def _accepts(sources: Sequence[str]) -> bool:
-    """Workbooks too, so that their reader can say how to save them."""
-    return all(
-        name.lower().endswith((".csv", ".tsv", ".csv.txt", ".xlsx", ".xls", ".ods")) for name in sources
-    )
+    return all(name == GRID or _TABLE.fullmatch(name) for name in sources)
 
 
 def _load(sources: Sequence[str], settings: Mapping[str, Any], seed: int | None) -> tuple[Model, Request]:
@@ -30,10 +33,53 @@ def _load(sources: Sequence[str], settings: Mapping[str, Any], seed: int | None)
             f"{len(sources)} tables are given, but a design has one table of points. "
             "Runs that were already made go in --set augment=FILE"
         )
-    for key in settings:
-        if key not in _SETTINGS:
-            raise unknown("setting", key, _SETTINGS)
-    return model(sources[0], **settings), Request()
+    given, is_grid = _nested(settings), sources[0] == GRID
+    known = (*_SHARED_SETTINGS, *(_GRID_SETTINGS if is_grid else ["sheet"]))
+    for key in given:
+        if key in _GRID_SETTINGS and not is_grid:
+            raise InputError(f"the setting {key} is for the source `grid`, which takes the place of a table")
+        if key not in known:
+            raise unknown("setting", key, known)
+    built = _grid_model(given, seed or 0) if is_grid else model(sources[0], seed=seed or 0, **given)
+    sizes = given.get("block")
+    return built, Request(k=sum(sizes) if isinstance(sizes, list | tuple) else None)
 
 
-PLUGIN = ProblemPlugin("a table of design points (.csv, .tsv)", _accepts, _load)
+def _grid_model(settings: dict[str, Any], seed: int) -> Model:
+    from oasis_problems.regression.building import model
+    from oasis_problems.regression.lattice import lattice
+
+    points = lattice(settings.pop("factors", {}), settings.pop("mixture", None), settings.pop("steps", None))
+    if "formula" in settings:
+        return model(points, seed=seed, **settings)
+    # A grid's columns are factors, not regressors that are ready to use as a table's may be.
+    formula = "0 + ." if points.components else "1 + ."
+    built = model(points, formula, seed=seed, **settings)
+    built.notes += (
+        f"No formula is given, so the model has main effects only ({formula}). For curvature and "
+        f"interactions set formula to {'0 + .**2' if points.components else 'quad(.)'}.",
+    )
+    return built
+
+
+def _nested(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings with `factors.temp` as the entry `temp` of `factors`. A study flattens all its tables."""
+    nested: dict[str, Any] = {}
+    for key, value in settings.items():
+        head, dot, rest = key.partition(".")
+        if head not in _BY_NAME:
+            nested[key] = value
+            continue
+        name, _, bound = rest.rpartition(".")
+        if head == "factors" and name and bound in ("from", "to", "step"):
+            earlier = nested.get(head, {}).get(name) if isinstance(nested.get(head), Mapping) else None
+            rest, value = name, {**(earlier if isinstance(earlier, Mapping) else {}), bound: value}
+        value = {rest: value} if dot else value
+        both = isinstance(value, Mapping) and isinstance(nested.get(head), Mapping)
+        nested[head] = {**nested[head], **value} if both else value
+    return nested
+
+
+PLUGIN = ProblemPlugin(
+    "a table of design points (.csv, .tsv, .xlsx), or `grid`", _accepts, _load, presets=(GRID,)
+)

@@ -1,4 +1,4 @@
-"""The run sheet: which settings to run and how often, and how good that is proved to be."""
+"""The run sheets: which settings to run, how often and in what order, and how good that is proved to be."""
 
 import math
 from typing import Any
@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from oasis_opt import Model, Problem, Solution
-from oasis_opt.files.tables import csv_text
+from oasis_opt.files.tables import csv_text, name_key
+from oasis_opt.files.workbook import workbook_bytes
 from oasis_opt.standard.solution import counts_of
 from oasis_problems.regression.experiment import experiment_of
 from oasis_problems.regression.points import Points
+from oasis_problems.regression.terms import RESPONSE
 
 _SHOWN_ROWS = 60
 _NEGLIGIBLE = 1e-6  # share of the weight
@@ -44,13 +46,55 @@ def run_sheet(problem: Problem, solution: Solution) -> Any:
     return pd.DataFrame(_columns(problem.model, solution))
 
 
-def sheet_csv(model: Model, solution: Solution) -> str:
-    columns = _columns(model, solution)
-    rows = zip(*columns.values(), strict=True)
-    whole = (
-        [int(x) if isinstance(x, float) and x.is_integer() and abs(x) < 1e15 else x for x in r] for r in rows
-    )
-    return csv_text(list(columns), whole)
+def _run_columns(model: Model, solution: Solution, seed: int | None) -> dict[str, list[Any]]:
+    experiment = experiment_of(model)
+    points, block = experiment.points, experiment.block
+    # The second word keeps this stream apart from the one that sampled the pool.
+    rng = np.random.default_rng([experiment.seed if seed is None else seed, 1])
+    rows = rng.permutation(np.array(solution.selected, dtype=np.int64))
+    leading = {}
+    if block is not None and block in points.columns:
+        values = points.columns[block]
+        if not points.is_numeric(block):  # text keeps the order of its source: Monday before Friday
+            ranks = {level: rank for rank, level in enumerate(dict.fromkeys(values.tolist()))}
+            values = np.array([ranks[level] for level in values.tolist()])
+        rows = rows[np.argsort(values[rows], kind="stable")]
+        leading[block] = points.columns[block]
+    own = [name for name in points.columns if name_key(name) == RESPONSE and name not in experiment.factors]
+    responses = experiment.terms.responses or own or [_free(RESPONSE, points)]
+    columns = {**leading, "name": np.array(points.names, dtype=object), **points.columns}
+    return {
+        _free("run", points): list(range(1, len(rows) + 1)),
+        **{heading: values[rows].tolist() for heading, values in columns.items() if heading not in responses},
+        **{heading: [None] * len(rows) for heading in responses},
+    }
+
+
+def runs(problem: Problem, solution: Solution, seed: int | None = None) -> Any:
+    """A pandas frame with a row for each run, in random order within blocks, and an empty response.
+
+    The order follows from `seed`, or else from the model's.
+    """
+    import pandas as pd
+
+    return pd.DataFrame(_run_columns(problem.model, solution, seed))
+
+
+def sheet_files(model: Model, solution: Solution) -> dict[str, bytes | str]:
+    counted, ordered = _columns(model, solution), _run_columns(model, solution, None)
+    return {
+        "run_sheet.csv": csv_text(list(counted), _rows(counted)),
+        "runs.csv": csv_text(list(ordered), _rows(ordered)),
+        "runs.xlsx": workbook_bytes("runs", list(ordered), _rows(ordered)),
+    }
+
+
+def _rows(columns: dict[str, list[Any]]) -> list[list[Any]]:
+    """The rows, in which a whole number has no decimals."""
+    return [
+        [int(x) if isinstance(x, float) and x.is_integer() and abs(x) < 1e15 else x for x in row]
+        for row in zip(*columns.values(), strict=True)
+    ]
 
 
 def sheet_lines(model: Model, solution: Solution) -> list[str]:
@@ -70,12 +114,12 @@ def sheet_lines(model: Model, solution: Solution) -> list[str]:
     return lines + (more if size > _SHOWN_ROWS else [])
 
 
-def efficiency_lines(solution: Solution) -> list[str]:
+def efficiency_lines(solution: Solution, sampled: bool) -> list[str]:
     # A search's bound holds for whole runs only, so it says nothing about the shares.
     relaxed = solution.relaxed_value if solution.solver in _RELAXING else None
     return [
         f"{solution.criterion}-efficiency of the {what}: "
-        f"at least {_percent(value / solution.upper_bound)} (proved)"
+        f"at least {_percent(value / solution.upper_bound)} (proved{' for the sample' * sampled})"
         for what, value in (("runs", solution.value), ("shares", relaxed))
         if value and solution.upper_bound
     ]

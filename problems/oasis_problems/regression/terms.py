@@ -1,64 +1,52 @@
-"""The regressors of design points: from a formula, or from the columns as they are."""
+"""A model's coefficients: their names, their regressors at any points, and numbers given for them."""
 
-import re
-import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
-from unicodedata import normalize
 
 import numpy as np
 
 from oasis_opt import limits
 from oasis_opt.arrays import Floats, finite
 from oasis_opt.errors import InputError, counted, listing, unknown
-from oasis_problems.regression.points import Points
+from oasis_problems.regression.points import Points, partly_numeric
+from oasis_problems.regression.tokens import split_list, tokenize
 
-# A name in backticks or quotes, or a bare one that is neither called nor part of a dotted name.
-_VARIABLE = re.compile(r"""`([^`]+)`|['"]([^'"]+)['"]|(?<![\w.])([^\W\d]\w*)(?![\w.]|\s*\()""")
-_EVERY_COLUMN = re.compile(r"(?<![\w.)\]])\.(?![\w.])")
-_R_FUNCTIONS = {"factor": "C(x)", "quad": "the terms out, as in a * b + I(a**2) + I(b**2)"}
-_BARE_POWER = re.compile(r"(?:^|[+~:*-])\s*([^\W\d]\w*)\s*(?:\*\*|\^)\s*(\d+)")
+RESPONSE = "response"  # the heading of a run sheet's empty column, where no formula names it
 
 
 @dataclass(frozen=True, eq=False)
 class Terms:
-    """`names` has one entry per coefficient. `groups` gives the coefficients of each term of the formula.
-
-    `factors` maps each variable of the formula to the column that it stands for.
-    """
+    """`names` has one entry per coefficient, and `groups` the coefficients of each term of the formula."""
 
     names: tuple[str, ...]
-    factors: Mapping[str, str]
+    factors: tuple[str, ...]  # the columns that the model depends on
+    regressors: Callable[[Points], Floats]  # a row for each of any points, coded as the pool's are
+    formula: str | None = None
     groups: Mapping[str, Sequence[int]] = field(default_factory=dict)
-    specification: Any = None  # formulaic's, which remembers the levels, knots and centres of the pool
-
-    def regressors(self, points: Points) -> Floats:
-        """A row of regressors for each of `points`, coded as the pool's are."""
-        if self.specification is None:
-            return np.column_stack([points.numbers(column) for column in self.factors])
-        with _explained(f"{points.origin} does not suit the formula"):
-            matrix = self.specification.get_model_matrix(_frame(points, self.factors), context={})
-        return _finite_rows(matrix, self.names, points)
+    names_by_degree: tuple[str, ...] = ()  # the order of R, and of formulaic when left to itself
+    responses: tuple[str, ...] = ()
+    implied: tuple[str, ...] = ()  # the factors that the user did not name
+    in_own_units: tuple[str, ...] = ()  # the numeric factors whose unit is part of a coefficient's
 
     def columns(self, word: str) -> list[int]:
         """The coefficients that a term, or one coefficient's name, stands for."""
         known = {**self.groups, **{name: [j] for j, name in enumerate(self.names)}}
-        for spelling in (_squeezed, lambda text: _squeezed(text).lower()):
+        for spelling in (str, _parts, lambda text: _parts(text.lower())):
+            wanted = spelling(word)
             for name, columns in known.items():
-                if spelling(name) == spelling(word):
+                if spelling(name) == wanted:
                     return list(columns)
         raise unknown("term", word, known)
 
     def vector(self, given: Any, what: str) -> Floats:
-        """Numbers in the order of the coefficients, or by name with 0 for the rest."""
-        if isinstance(given, str):
-            parts = split_list(given)
-            try:
-                given = [float(part) for part in parts]
-            except ValueError:
-                given = dict.fromkeys(parts, 1.0)
+        """Numbers in the order of the coefficients, or by name with 0 for the rest; or a list of such."""
+        if isinstance(given, list | tuple) and any(isinstance(row, Mapping) for row in given):
+            rows = [self.vector(row, what) for row in given]
+            if misfit := [row.size for row in rows if row.shape != (len(self.names),)]:
+                raise self.wrong_size(what, misfit[0])
+            return np.array(rows)
+        given = _numbers_or_names(given)
         if not isinstance(given, Mapping):
             return np.atleast_1d(finite(given, what))
         vector = np.zeros(len(self.names))
@@ -68,6 +56,29 @@ class Terms:
             vector[self.columns(str(word))] = number
         return vector
 
+    def by_name(self, vector: Floats) -> str:
+        """The numbers beside the names of their coefficients."""
+        return listing([f"{name} = {value:.6g}" for name, value in zip(self.names, vector, strict=True)], 40)
+
+    def order_notes(self, given: Any, what: str) -> list[str]:
+        """A warning for a list of numbers that someone who is used to R would have meant otherwise."""
+        given = _numbers_or_names(given)
+        if self.names_by_degree in ((), self.names) or given is None or isinstance(given, Mapping):
+            return []
+        if isinstance(given, list | tuple) and all(isinstance(row, Mapping) for row in given):
+            return []
+        numbers = self.vector(given, what)
+        if numbers.shape[-1] != len(self.names):
+            return []
+        is_matrix = what == "prior" and numbers.ndim == 2
+        first = numbers.diagonal() if is_matrix else np.atleast_2d(numbers)[0]
+        return [
+            f"{what} is a list, and was read in the order of the formula: {self.by_name(first)}. "
+            f"R orders the terms otherwise ({listing(self.names_by_degree, 40)}). To be sure, write the "
+            "terms "
+            f'in that order, or give {what} by name, as in {{"{self.names[-1]}": {first[-1]:g}}}.'
+        ]
+
     def wrong_size(self, what: str, size: int) -> InputError:
         return InputError(
             f"{what} has {counted(size, 'number')}, but the model has {len(self.names)} coefficients: "
@@ -75,162 +86,54 @@ class Terms:
         )
 
 
-def _squeezed(text: str) -> str:
-    return "".join(text.split())
+def _numbers_or_names(given: Any) -> Any:
+    """A text as the numbers that it lists, or else as 1 for each name. A pandas series goes by its labels."""
+    if isinstance(given, str):
+        try:
+            return [float(part) for part in split_list(given)]
+        except ValueError:
+            return dict.fromkeys(split_list(given), 1.0)
+    labelled = getattr(given, "ndim", 0) == 1 and hasattr(given, "index")
+    return dict(given) if labelled and all(isinstance(label, str) for label in given.index) else given
 
 
-def split_list(given: Any) -> list[str]:
-    """A list of words, or one text that commas (or plus signs) outside brackets divide."""
-    if not isinstance(given, str):
-        return [str(word) for word in (given if np.ndim(given) else [given])]
-    text = given.strip()
-    text = text[1:-1] if text.startswith("[") and text.endswith("]") else text
-    words, depth, start = [], 0, 0
-    for place, letter in enumerate(text):
-        depth += (letter in "([") - (letter in ")]")
-        if not depth and (letter == "," or text[place - 1 : place + 2] == " + "):
-            words.append(text[start:place])
-            start = place + 1
-    return [word.strip().strip("'\"") for word in [*words, text[start:]] if word.strip()]
+def _parts(name: str) -> list[str]:
+    """The factors of a term, apart from their order, spaces and backticks. R writes (Intercept)."""
+    parts = [""]
+    for token in tokenize(name.replace("(Intercept)", "Intercept")):
+        if token.text == ":" and not token.depth:
+            parts.append("")
+        else:
+            parts[-1] += "".join(token.word.split())
+    return sorted(parts)
+
+
+@dataclass(frozen=True, eq=False)
+class _Columns:
+    """Regressors that are columns as they stand."""
+
+    pool: Points
+    factors: tuple[str, ...]
+
+    def __call__(self, points: Points) -> Floats:
+        limits.REGRESSOR_ENTRIES.check(len(points) * len(self.factors), points.origin)
+        for column in self.factors:
+            self.pool.numbers(column)  # it fails where a cell is no number
+        return np.column_stack([points.values_like(column, self.pool) for column in self.factors])
 
 
 def plain_terms(points: Points, reserved: Sequence[str]) -> tuple[Terms, Floats]:
     """Every numeric column that is not `reserved`, and no intercept."""
-    factors = {}
-    for name, values in points.columns.items():
-        if name not in reserved and (points.is_numeric(name) or partly_numeric(values)):
-            factors[name] = name
+    factors = tuple(
+        name
+        for name, values in points.columns.items()
+        if name not in reserved and (points.is_numeric(name) or partly_numeric(values))
+    )
     if not factors:
         raise InputError(
             f"{points.origin}: no column holds numbers. For text factors give a formula, "
             'such as --set formula="1 + a + b"'
         )
     limits.COEFFICIENTS.check(len(factors), points.origin)
-    terms = Terms(tuple(factors), factors)
+    terms = Terms(factors, factors, _Columns(points, factors), implied=factors, in_own_units=factors)
     return terms, terms.regressors(points)
-
-
-def partly_numeric(values: Any) -> bool:
-    """Whether a column of text is numbers with faults or units, which must not be dropped in silence."""
-    sample = [text for text in values[:200] if text]
-    return 2 * sum(bool(re.match(r"[-+−($€]?[.,]?\d", text)) for text in sample) >= len(sample) > 0
-
-
-def formula_terms(points: Points, formula: str, reserved: Sequence[str]) -> tuple[Terms, Floats]:
-    """The terms of a formula, in the order in which they are written. This evaluates it as Python."""
-    from formulaic import Formula
-
-    right = formula.rpartition("~")[2]
-    words = dict.fromkeys("".join(match) for match in _VARIABLE.findall(right))
-    factors = {word: column for word in words if (column := points.find(word))}
-    if _EVERY_COLUMN.search(right):
-        factors |= {name: name for name in points.columns if name not in [*reserved, *factors.values()]}
-    frame = _frame(points, factors)
-    with _explained(f"formula {formula!r}", points):
-        parsed = Formula(
-            right, _ordering="none", _context={"__formulaic_variables_available__": list(factors)}
-        )
-        if "|" in _outside_brackets(right):
-            raise InputError(
-                f"formula {formula!r}: | is not supported. Write blocks as terms, and as nuisance"
-            )
-        _check_size(parsed, frame, formula)
-        matrix = parsed.get_model_matrix(frame, context={}, na_action="ignore", output="numpy")
-    specification = matrix.model_spec
-    names = tuple(specification.column_names)
-    if not names:
-        raise InputError(f"formula {formula!r} has no terms")
-    groups = {str(term): columns for term, columns in specification.term_indices.items()}
-    return Terms(names, factors, groups, specification), _finite_rows(matrix, names, points)
-
-
-def formula_notes(points: Points, formula: str, terms: Terms) -> list[str]:
-    """Warnings about what is valid, but seldom meant."""
-    notes = [
-        f"In a formula {name}**{power} means just {name}. For the power write I({name}**{power})."
-        for name, power in _BARE_POWER.findall(_outside_brackets(formula))
-    ]
-    for column in terms.factors.values():
-        if not points.is_numeric(column):
-            levels = [str(level) for level in np.unique(points.columns[column])]
-            if len({normalize("NFKC", level).casefold().rstrip(".") for level in levels}) < len(levels):
-                notes.append(
-                    f"Levels of {column!r} differ only in spelling, and count apart: {listing(levels)}."
-                )
-            elif partly_numeric(points.columns[column]):
-                notes.append(
-                    f"Column {column!r} is not plain numbers, so it is categorical: {listing(levels)}."
-                )
-    return notes
-
-
-def _outside_brackets(formula: str) -> str:
-    while (shorter := re.sub(r"\([^()]*\)|\{[^{}]*\}|`[^`]*`", "@", formula)) != formula:
-        formula = shorter
-    return formula
-
-
-def _frame(points: Points, factors: Mapping[str, str]) -> Any:
-    import pandas as pd
-
-    frame = pd.DataFrame(index=range(len(points)))
-    for word, column in factors.items():
-        values = points.values(column)
-        if values.dtype.kind != "f":
-            present = set(values.tolist())
-            order = [level for level in points.levels.get(points.require(column), ()) if level in present]
-            values = pd.Categorical(values, categories=order or sorted(present))
-        frame[word] = values
-    return frame
-
-
-def _check_size(parsed: Any, frame: Any, formula: str) -> None:
-    """Refuse a factor with a level for every row, before its columns are made."""
-    total = 0.0
-    for term in parsed:
-        size = 1.0
-        for factor in term.factors:
-            name = re.sub(r"^C\(\s*`?([^,)`]+).*", r"\1", factor.expr)
-            if name in frame and (name != factor.expr or frame[name].dtype == "category"):
-                size *= max(frame[name].nunique() - 1, 1)
-        total += size
-    limits.COEFFICIENTS.check(total, f"formula {formula!r}")
-    limits.REGRESSOR_ENTRIES.check(total * len(frame), f"formula {formula!r}")
-
-
-@contextmanager
-def _explained(what: str, points: Points | None = None) -> Iterator[None]:
-    """Turn whatever a formula raises into one line."""
-    from formulaic.errors import DataMismatchWarning
-
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # values that are not finite are reported with their row
-            warnings.simplefilter("error", DataMismatchWarning)
-            yield
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # the formula is the user's Python, which may fail in any way
-        cause = str(error).split("\n")[0]
-        if called := next((name for name in _R_FUNCTIONS if re.search(rf"\b{name}\(", what)), None):
-            cause = f"{called}() is R's. Write {_R_FUNCTIONS[called]}"
-        elif points and (
-            missing := re.search(r"`([^`]+)` is not present|name '(\w+)' is not defined", cause)
-        ):
-            cause = f"{points.origin}: {unknown('column', missing[1] or missing[2], points.columns)}"
-        elif "xor" in cause:
-            cause = "inside I(...) a power is written with **, not ^"
-        elif isinstance(error, DataMismatchWarning):
-            cause = cause.split(" They are being cast")[0]
-        raise InputError(f"{what}: {cause}") from None
-
-
-def _finite_rows(matrix: Any, names: Sequence[str], points: Points) -> Floats:
-    try:
-        rows = np.array(matrix, dtype=np.float64)
-    except (TypeError, ValueError):
-        raise InputError(f"the formula's terms are not all numbers: {listing(names)}") from None
-    if not np.isfinite(rows).all():
-        row, column = np.argwhere(~np.isfinite(rows))[0]
-        raise InputError(f"{points.where(row)}: the term {names[column]} is {rows[row, column]} there")
-    return rows

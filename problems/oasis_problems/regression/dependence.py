@@ -1,0 +1,90 @@
+"""Columns that are linearly dependent but for their rounding, as the shares of a mixture are.
+
+Such a model looks estimable, and its best design seeks out the rows whose rounding errors are largest.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from oasis_opt.arrays import Floats
+from oasis_opt.errors import InputError, listing
+from oasis_problems.regression.experiment import triangular, unit_columns
+from oasis_problems.regression.points import Points
+from oasis_problems.regression.terms import Terms
+
+_MOST_ROWS = 1000  # a relation that holds in so many rows, drawn from all over the pool, holds in the pool
+_MOST_COLUMNS = 100
+_MOST_DECIMALS = 12
+_NEAR = 0.12  # what a relation may leave of standardised columns; shares with one decimal leave about this
+_EXACT = 1e-11  # the same, where only double precision has rounded them
+_PART = 0.05  # the least weight, against the largest, of a column that takes part in a relation
+_RANK_DROP = (
+    1e-6  # by which the least singular value falls when a relation that the model feels is made exact
+)
+
+
+def dependence_notes(pool: Points, terms: Terms) -> list[str]:
+    """A warning with the remedy, where the model's terms are dependent because its columns are."""
+    numeric = [name for name in terms.factors if pool.is_numeric(name)]
+    if not 2 <= len(numeric) <= _MOST_COLUMNS:
+        return []
+    rows = np.sort(np.random.default_rng(0).choice(len(pool), min(len(pool), _MOST_ROWS), replace=False))
+    names = [name for name in numeric if np.ptp(pool.columns[name][rows])]
+    if len(names) < 2 or len(rows) <= len(names) + 1:
+        return []
+    values = np.column_stack([pool.columns[name][rows] for name in names])
+    centre, spread = values.mean(axis=0), values.std(axis=0)
+    standard = (values - centre) / spread
+    _, sizes, relations = np.linalg.svd(triangular(standard) / np.sqrt(len(rows)))
+    for size, relation in zip(sizes[::-1], relations[::-1], strict=True):
+        if size > _NEAR:
+            break
+        residual = standard @ relation
+        if abs(residual).max() > 2 * (abs(relation) / spread) @ _rounding(values) + _EXACT:
+            continue
+        exact = values - np.outer(residual, relation * spread)
+        if _loses_rank(pool.take(rows), dict(zip(names, exact.T, strict=True)), terms):
+            part = abs(relation) > _PART * abs(relation).max()
+            involved = [name for name, taken in zip(names, part, strict=True) if taken]
+            return [_warning(involved, (relation / spread)[part], values[:, part], size <= _EXACT)]
+    return []
+
+
+def _rounding(values: Floats) -> Floats:
+    """For each column, half a unit of the last decimal that any of its numbers has."""
+    errors = np.zeros(values.shape[1])
+    for decimals in range(_MOST_DECIMALS, -1, -1):
+        unit = 10.0**-decimals
+        errors[(abs(values - values.round(decimals)) <= 1e-3 * unit).all(axis=0)] = unit / 2
+    return errors
+
+
+def _loses_rank(points: Points, exact: dict[str, Floats], terms: Terms) -> bool:
+    """Whether the regressors are dependent at the same points without their rounding."""
+    try:
+        before = terms.regressors(points)
+        after = terms.regressors(replace(points, columns={**points.columns, **exact}))
+    except InputError:  # a spline or C(x) takes no other values than the pool's, so this cannot be told
+        return False
+    least = [
+        np.linalg.svd(triangular(unit_columns(rows)[0]), compute_uv=False)[-1] for rows in (before, after)
+    ]
+    return len(before) >= before.shape[1] and bool(least[1] <= max(_RANK_DROP * least[0], _EXACT))
+
+
+def _warning(names: list[str], weights: Floats, values: Floats, is_exact: bool) -> str:
+    rounding = "" if is_exact else " but for rounding"
+    harm = (
+        "So the model's terms cannot all be estimated."
+        if is_exact
+        else "So the model's terms differ only by rounding errors, and the design is chosen by those."
+    )
+    if not np.allclose(weights, weights.mean(), rtol=_NEAR, atol=0):
+        return f"The columns {listing(names)} are linearly dependent{rounding}. {harm} Leave one of them out."
+    blend = " + ".join(name if name.isidentifier() else f"`{name}`" for name in names)
+    return (
+        f"The columns {listing(names)} sum to a constant ({np.median(values.sum(axis=1)):.6g}){rounding}, "
+        f"as in a mixture. {harm} Use Scheffé's form, which has no intercept and no squares: 0 + {blend}, "
+        f"or 0 + ({blend})**2 for a quadratic. Or leave one component out."
+    )
