@@ -18,7 +18,12 @@ from oasis_opt.files.text import read_bytes
 
 SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 _SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # a zip archive, and the container of old Excel files
-_HIDDEN_ROW = re.compile(rb'<row [^>]*hidden="(?:1|true)"')
+# What the reader passes over without a word, as the sheets of an .xlsx file mark it.
+_UNSEEN = {
+    rb'<row [^>]*hidden="(?:1|true)"': "hidden or filtered rows. They are read like all other rows.",
+    rb'<c [^>]*t="e"': "cells with errors, such as #N/A. They are read as empty.",
+    rb"</f>(?:<v ?/>|<v></v>)?</c>": "formulas with no saved value. They are read as empty.",
+}
 _LONGEST_CELL = 32_767  # Excel's limit
 _WIDEST_COLUMN = 40  # characters
 
@@ -68,14 +73,14 @@ def read_sheet(path: str, sheet: str | int | None, notes: list[str]) -> tuple[st
 
 
 def _inspect_archive(data: bytes, path: str, notes: list[str]) -> None:
-    """Refuse what unpacks to too much, and note hidden rows, of which the reader tells nothing."""
+    """Refuse what unpacks to too much, and note what the cells' values do not show."""
     if not data.startswith(_SIGNATURES[0]):
         return
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         limits.TEXT_BYTES.check(sum(entry.file_size for entry in archive.infolist()), f"{path}, unpacked")
         sheets = [name for name in archive.namelist() if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name)]
-        if any(_HIDDEN_ROW.search(archive.read(name)) for name in sheets):
-            notes.append(f"{path} has hidden or filtered rows. They are read like all other rows.")
+        found = [what for xml in map(archive.read, sheets) for mark, what in _UNSEEN.items() if re.search(mark, xml)]
+    notes += [f"{path} has {what}" for what in dict.fromkeys(found)]
 
 
 def _named(book: Any, sheet: str | int, path: str) -> Any:

@@ -34,6 +34,10 @@ class Domain:
         """Criteria beyond E, A and D, by the name that `--criterion` takes."""
         return {}
 
+    def attribute(self, word: str, totalled: bool) -> str:
+        """The attribute that a flag means by `word`. It may fail with the reason why that has no total."""
+        return word
+
     def constraints(self, selection: Selection, count: int | None) -> list[Constraint]:
         """Constraints that the source's settings imply. A `Request` adds them, and `count` is its K."""
         return []

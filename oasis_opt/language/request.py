@@ -64,16 +64,16 @@ class Request:
         return criteria[name](s).combined(self.combine)
 
     def constraints(self, s: Selection) -> list[Constraint]:
-        rows = []
+        rows, domain = [], s.model.domain
         if self.k is not None:
             self._check_count(self.k, s)
             rows.append(s.count() == self.k)
-        rows += [s.total(attribute) <= most for attribute, most in self.budget.items()]
-        rows += [s.count(per=attribute) <= most for attribute, most in self.max_per.items()]
+        rows += [s.total(domain.attribute(word, True)) <= most for word, most in self.budget.items()]
+        rows += [s.count(per=domain.attribute(word, False)) <= most for word, most in self.max_per.items()]
         rows += [(s[name] >= 1).named(f"require {name}") for name in dict.fromkeys(self.require)]
         rows += [(s[name] == 0).named(f"forbid {name}") for name in dict.fromkeys(self.forbid)]
         rows += [parse_row(text, s) for text in dict.fromkeys(self.rows)]
-        return rows + s.model.domain.constraints(s, self.k)
+        return rows + domain.constraints(s, self.k)
 
     @staticmethod
     def _check_count(k: int, s: Selection) -> None:

@@ -94,3 +94,11 @@ def test_a_cost_that_became_a_regressor_is_pointed_out(tmp_path):
     request = oa.Request(criterion="D", budget={"cost": 40}, at_most=1)
     assert "set attributes=cost" in oa.load(path).problem(request).solve().warnings[0]
     assert oa.load(path, {"attributes": "cost"}).problem(request).solve().names == ["0", "2"]
+
+
+def test_a_budget_finds_its_column_as_a_formula_does_and_names_a_bad_cell(tmp_path):
+    (path := tmp_path / "t.csv").write_text("x,Cost [EUR],mass\n1,10,1\n2,30,?\n3,20,2\n")
+    source = oa.load(path, {"formula": "x"})
+    assert source.problem(oa.Request(budget={"cost": 30})).solve().names == ["0", "2"]
+    with pytest.raises(oa.InputError, match=r"line 3, column 3 \('mass'\)"):
+        source.problem(oa.Request(budget={"mass": 3}))

@@ -79,6 +79,12 @@ def test_a_cell_without_a_number_is_refused_with_its_place(save, cell):
         read_table(save(s=[["x", "y"], [1, 2], [3, cell], [5, 6]])).numbers()
 
 
+@pytest.mark.parametrize(("cell", "note"), [("#N/A", "cells with errors"), ("=1+1", "no saved value")])
+def test_a_row_that_reads_as_empty_for_want_of_values_is_not_dropped_in_silence(save, cell, note):
+    table = read_table(save(s=[["x"], [1], [cell], [3]]))
+    assert len(table) == 2 and note in table.notes[0]
+
+
 def test_a_damaged_empty_or_vast_workbook_is_refused_and_text_named_as_one_is_read(save, tmp_path):
     path = tmp_path / "t.xlsx"
     with pytest.raises(oa.InputError, match="every visible sheet is empty"):

@@ -29,7 +29,7 @@ def advice(experiment: Experiment, request: Request, problem: Problem, solution:
             f"The column {name!r} is both a regressor and a budget. If it is no factor, set "
             f"attributes={name}."
             for name in experiment.terms.implied
-            if name in request.budget
+            if name in map(experiment.points.find, request.budget)
         ),
     ]
 
@@ -108,7 +108,7 @@ def _block_notes(experiment: Experiment, request: Request, solution: Solution) -
         )
     places = np.unique(points.columns[block], return_inverse=True)[1]
     sizes = np.bincount(places[solution.selected], minlength=places.max() + 1)
-    if np.ptp(sizes) > 1 and block not in request.max_per and solution.solver != "evaluate":
+    if np.ptp(sizes) > 1 and block not in map(points.find, request.max_per) and solution.solver != "evaluate":
         yield (
             f"The blocks are of uneven size ({listing([str(size) for size in sizes])}). "
             f"--max-per {block}={-(-sizes.sum() // len(sizes))} evens them."

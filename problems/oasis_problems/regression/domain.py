@@ -52,6 +52,14 @@ class Regression(Domain):
     def criteria(self) -> Mapping[str, Callable[[Selection], Objective]]:
         return {"I": criteria.I, "c": criteria.c}
 
+    def attribute(self, word: str, totalled: bool) -> str:
+        """A column answers to the same spellings as in a formula, and one with a bad cell names that cell."""
+        points = self.experiment.points
+        column = points.find(word) or word
+        if totalled and column in points.faults:
+            raise InputError(points.faults[column])
+        return column
+
     def constraints(self, selection: Selection, count: int | None) -> list[Constraint]:
         """The sizes of the blocks that the setting `block` added: as listed, or as even as they can be."""
         blocks = self.experiment.blocks

@@ -173,7 +173,8 @@ def _reworded(cause: str, spelling: Spelling) -> str:
     if missing := re.search(r"name '(\w+)' is not defined", cause):
         if f" {missing[1]} (" in " ".join(["", *words]):
             return f"unknown function {missing[1]!r}. NumPy's functions are written as np.NAME"
-        return f"{spelling.points.origin}: {unknown('column', spelling.restored(missing[1]), spelling.points.columns)}"
+        points = spelling.points
+        return f"{points.origin}: {unknown('column', spelling.restored(missing[1]), points.columns)}"
     if "xor" in cause or "for ^" in cause:
         return "inside I(...) a power is written with **, not ^"
     if "of_one_number" in cause:
