@@ -46,21 +46,36 @@ figure
 # %% [markdown]
 # ## Whole runs
 #
-# The relaxation bounds every selection, but no selection need reach it. With seven runs for six coefficients,
-# rounding leaves a *gap*. A search closes it: it walks through the selections, and skips every branch that
-# some cut puts below the best one found.
+# The relaxation bounds every selection, but no selection need reach it. We fit a full quadratic, which has
+# six coefficients, with six runs on a square that has lost a corner. The best weights spread over ten points.
+# The obvious way to round them is to keep the six heaviest, and that leaves a *gap* to the bound.
 
 # %%
-levels = [-1, 0, 1]
-model = regression.model(regression.grid(x=levels, y=levels), "1 + x + y + x:y + I(x**2) + I(y**2)")
-s = oa.Selection(model, at_most=7)
-surface = oa.Problem(oa.Maximize(oa.D(s)), [s.count() == 7])
-rounded, exact = surface.relax(), surface.solve("exact")
-print(f"rounded: value {rounded.value:.4f}, bound {rounded.upper_bound:.4f}, gap {rounded.gap:.1%}")
-print(f"searched: {exact.status}, value {exact.value:.4f}, det S = {exact.metrics['determinant']:.0f}")
-print(f"that took {exact.evaluations} evaluations, for {math.comb(15, 7)} selections")
-figure = regression.plot_design(surface, rounded)
+levels = np.linspace(-1, 1, 5)
+model = regression.model(regression.grid(x=levels, y=levels), "quad(x, y)", where="x + 2 * y <= 1.5")
+s = oa.Selection(model, at_most=6)
+surface = oa.Problem(oa.Maximize(oa.D(s)), [s.count() == 6])
+relaxed = surface.relax()
+rounded = surface.evaluate(np.argsort(relaxed.weights)[-6:])
+print(f"rounded: value {rounded.value:.4f}, bound {relaxed.upper_bound:.4f}")
+figure = regression.plot_design(surface, relaxed)
 figure.savefig("course-surface.png", dpi=90)
+figure
+
+# %% [markdown]
+# Is the rounding poor, or the bound weak? A search settles it. It walks through the selections, and skips
+# every branch that some cut puts below the best one found. Here both were true: the search finds a better
+# design, and it lowers the bound to meet it.
+
+# %%
+exact = surface.solve("exact")
+print(
+    f"searched: {exact.status}, value {exact.value:.4f}, {exact.value / rounded.value - 1:.1%} above the "
+    "rounding"
+)
+print(f"that took {exact.evaluations} evaluations, for {math.comb(len(model) + 5, 6):,} selections")
+figure = regression.plot_design(surface, exact)
+figure.savefig("course-searched.png", dpi=90)
 figure
 
 # %% [markdown]
@@ -69,4 +84,5 @@ figure
 # 1. Draw `regression.plot_sensitivity(cubic, even)`. Where would a thirteenth run help most?
 # 2. A cut holds for any z, not only for an eigenvector. What does a sloppy eigenvector cost: the truth of
 #    the bound, or its strength?
-# 3. Plot the gap of the rounded design for 6 to 60 runs. How fast does it fall?
+# 3. `relax` also rounds its weights, and reports the `gap` of that design. Find it for the quadratic with 6
+#    to 96 runs. How fast does it fall?

@@ -79,7 +79,12 @@ def _inspect_archive(data: bytes, path: str, notes: list[str]) -> None:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         limits.TEXT_BYTES.check(sum(entry.file_size for entry in archive.infolist()), f"{path}, unpacked")
         sheets = [name for name in archive.namelist() if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name)]
-        found = [what for xml in map(archive.read, sheets) for mark, what in _UNSEEN.items() if re.search(mark, xml)]
+        found = [
+            what
+            for xml in map(archive.read, sheets)
+            for mark, what in _UNSEEN.items()
+            if re.search(mark, xml)
+        ]
     notes += [f"{path} has {what}" for what in dict.fromkeys(found)]
 
 

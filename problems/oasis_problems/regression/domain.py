@@ -164,6 +164,8 @@ class Regression(Domain):
             return (
                 f"These runs cannot estimate {listing(missed)}. The model has {len(names)} coefficients, "
                 "which take as many distinct points, or a prior."
+            ) + " An effect that does not change within blocks is confounded with them." * bool(
+                self.experiment.block
             )
         return (
             "The terms are so nearly collinear that double precision cannot tell them apart. "

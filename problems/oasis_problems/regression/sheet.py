@@ -77,7 +77,10 @@ def runs(problem: Problem, solution: Solution, seed: int | None = None) -> Any:
     """
     import pandas as pd
 
-    return pd.DataFrame(_run_columns(problem.model, solution, seed))
+    columns = _run_columns(problem.model, solution, seed)
+    return pd.DataFrame(
+        {heading: np.nan if None in values else values for heading, values in columns.items()}
+    )
 
 
 def sheet_files(model: Model, solution: Solution) -> dict[str, bytes | str]:
