@@ -1,7 +1,7 @@
 """A problem as flags and files state it."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
@@ -9,7 +9,7 @@ from oasis_opt import limits
 from oasis_opt.errors import InputError, unknown
 from oasis_opt.language.expressions import Constraint, Selection
 from oasis_opt.language.model import Model
-from oasis_opt.language.objectives import A, D, E, Maximize, Objective
+from oasis_opt.language.objectives import Maximize, Objective, plain_criteria
 from oasis_opt.language.problem import Problem
 from oasis_opt.language.rows import parse_row
 from oasis_opt.standard.solution import Solution
@@ -56,8 +56,7 @@ class Request:
         return _Requested(self, Selection(model, 1 if self.at_most is None else self.at_most))
 
     def objective(self, s: Selection) -> Objective:
-        criteria: dict[str, Callable[[Selection], Objective]] = {"E": E, "A": A, "D": D}
-        criteria |= s.model.domain.criteria()
+        criteria = {**plain_criteria(), **s.model.domain.criteria()}
         name = self.criterion or "E"
         if name not in criteria:
             raise unknown("criterion", name, criteria)
