@@ -189,4 +189,6 @@ def test_other_dependent_columns_are_warned_of_and_merely_correlated_ones_are_no
     assert "celsius, fahrenheit are linearly dependent" in regression.model(points, ".").notes[0]
     points["fahrenheit"] = (1.8 * celsius + 32 + RNG.normal(0, 0.4, 12)).round(2)
     assert regression.model(points, ".").notes == ()
+    too_few = regression.model(regression.mixture("a,b,c", 2), "0 + a * b * c")  # singular for another reason
+    assert too_few.notes == ()
     assert "sum to a constant (1), as" in regression.model(regression.mixture("a,b,c", 3), ".").notes[0]

@@ -81,6 +81,9 @@ def test_a_condition_filters_a_table_and_the_faults_of_dropped_rows_with_it(tmp_
         ({"mixture": "u,v"}, "needs steps"),
         ({"mixture": "a,v", "steps": 2}, "component of the mixture too"),
         ({"mixture": "p,q,r,s,t,u,v", "steps": 100}, "components or steps"),
+        ({"formula": " "}, "has no terms"),
+        ({"formula": "quad(a, b"}, "not closed"),
+        ({"formula": "a + C(block)", "block": 2}, "take block out of the formula"),
         ({"sample": 0}, "whole number of points"),
         ({"block": 0}, "number of blocks"),
         ({"block": "day"}, "unknown column 'day'"),
@@ -98,6 +101,14 @@ def test_a_mixture_is_the_simplex_lattice_and_its_best_quadratic_design_is_schef
     solution = source.problem(oa.Request(k=6, criterion="D")).solve(time_limit=5)
     chosen = {settings_of(source.model)[k] for k in solution.selected}
     assert chosen == {shares for shares in product([0, 0.5, 1], repeat=3) if sum(shares) == 1}
+
+
+def test_the_default_model_of_a_mixture_with_other_factors_can_be_estimated_and_its_names_are_not_run():
+    settings = {"mixture": "oil,sea water", "steps": 2, "factors.t": [1, 2], "factors.pan": ["tin", "iron"]}
+    model = oa.load("grid", settings).model
+    assert np.linalg.matrix_rank(rows := model.scenarios[0].jacobian.toarray()) == rows.shape[1] == 6
+    with pytest.raises(oa.InputError, match="could run code"):
+        oa.load("grid", {**settings, "factors.t`+I(t+len(str(1)))+`t": [1, 2]})
 
 
 def test_a_pool_past_the_limit_is_a_stated_and_seeded_sample_of_the_allowed_points(monkeypatch):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import oasis_opt as oa
-from oasis_opt.trust import UntrustedText, untrusted
+from oasis_opt.language.trust import UntrustedText, untrusted
 
 GRID = {"factors.x": [1, 2, 3, 4, 5, 6], "factors.I": [-1, 0, 1], "factors.g": ["a", "b c"]}
 TOUCH = "open('ran', 'w').write('x')"

@@ -23,7 +23,7 @@ from oasis_problems.regression.points import Points, as_points, partly_numeric
 from oasis_problems.regression.pool import candidates
 from oasis_problems.regression.recoding import collinearity_notes
 from oasis_problems.regression.terms import RESPONSE, Terms, plain_terms
-from oasis_problems.regression.tokens import split_list
+from oasis_problems.regression.tokens import split_list, tokenize
 from oasis_problems.regression.weighting import weighting_of
 
 
@@ -72,6 +72,8 @@ def model(
     pool, sampled = candidates(source, where, sample, seed, blocks.count if blocks else 1)
     reserved = [pool.require(word) for word in split_list(attributes)]
     reserved += [pool.require(noise)] if isinstance(noise, str) else []
+    if blocks and pool.find(BLOCK) is None and BLOCK in (token.word for token in tokenize(str(formula))):
+        raise InputError(f"block={block} adds the blocks' effects itself: take block out of the formula")
     terms, regressors, notes = _terms(pool, formula, reserved)
     weighting = weighting_of(terms, family, theta, noise)
     width = len(terms.names) + len(blocks.names if blocks else ())
@@ -90,7 +92,7 @@ def model(
         region_rows=_padded(regressors if region is None else terms.regressors(predicted), width),
         combination=c,
         blocks=blocks,
-        block=BLOCK if blocks else block and pool.require(block),
+        block=BLOCK if blocks else None if block is None else pool.require(block),
         seed=seed,
         sampled=sampled,
     )

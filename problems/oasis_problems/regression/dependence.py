@@ -19,9 +19,7 @@ _MOST_DECIMALS = 12
 _NEAR = 0.12  # what a relation may leave of standardised columns; shares with one decimal leave about this
 _EXACT = 1e-11  # the same, where only double precision has rounded them
 _PART = 0.05  # the least weight, against the largest, of a column that takes part in a relation
-_RANK_DROP = (
-    1e-6  # by which the least singular value falls when a relation that the model feels is made exact
-)
+_NUDGE = 1e-3  # standard deviations off a relation: far above rounding, and too little to leave the region
 
 
 def dependence_notes(pool: Points, terms: Terms) -> list[str]:
@@ -44,7 +42,7 @@ def dependence_notes(pool: Points, terms: Terms) -> list[str]:
         if abs(residual).max() > 2 * (abs(relation) / spread) @ _rounding(values) + _EXACT:
             continue
         exact = values - np.outer(residual, relation * spread)
-        if _loses_rank(pool.take(rows), dict(zip(names, exact.T, strict=True)), terms):
+        if _loses_rank(pool.take(rows), names, exact, relation * spread, terms):
             part = abs(relation) > _PART * abs(relation).max()
             involved = [name for name, taken in zip(names, part, strict=True) if taken]
             return [_warning(involved, (relation / spread)[part], values[:, part], size <= _EXACT)]
@@ -60,17 +58,17 @@ def _rounding(values: Floats) -> Floats:
     return errors
 
 
-def _loses_rank(points: Points, exact: dict[str, Floats], terms: Terms) -> bool:
-    """Whether the regressors are dependent at the same points without their rounding."""
-    try:
-        before = terms.regressors(points)
-        after = terms.regressors(replace(points, columns={**points.columns, **exact}))
-    except InputError:  # a spline or C(x) takes no other values than the pool's, so this cannot be told
-        return False
-    least = [
-        np.linalg.svd(triangular(unit_columns(rows)[0]), compute_uv=False)[-1] for rows in (before, after)
-    ]
-    return len(before) >= before.shape[1] and bool(least[1] <= max(_RANK_DROP * least[0], _EXACT))
+def _loses_rank(points: Points, names: list[str], exact: Floats, across: Floats, terms: Terms) -> bool:
+    """Whether the regressors have a lower rank on the `exact` relation than a little way `across` it."""
+    ranks = []
+    for offsets in (np.zeros(len(exact)), _NUDGE * np.random.default_rng(0).normal(size=len(exact))):
+        moved = dict(zip(names, (exact + np.outer(offsets, across)).T, strict=True))
+        try:
+            rows = terms.regressors(replace(points, columns={**points.columns, **moved}))
+        except InputError:  # a spline or C(x) takes no other values than the pool's, so this cannot be told
+            return False
+        ranks.append(np.linalg.matrix_rank(triangular(unit_columns(rows)[0]), _EXACT))
+    return bool(ranks[0] < ranks[1])
 
 
 def _warning(names: list[str], weights: Floats, values: Floats, is_exact: bool) -> str:

@@ -12,7 +12,7 @@ import numpy as np
 from oasis_opt import limits
 from oasis_opt.arrays import Floats, Ints
 from oasis_opt.errors import InputError, listing, unknown
-from oasis_opt.trust import UntrustedText
+from oasis_opt.language.trust import UntrustedText
 from oasis_problems.regression.formula_notes import formula_notes
 from oasis_problems.regression.formula_size import check_coefficients, check_products
 from oasis_problems.regression.formula_trust import require_harmless
@@ -157,7 +157,8 @@ def _explained(what: str, spelling: Spelling | None = None) -> Iterator[None]:
     except MemoryError:
         raise
     except Exception as error:  # the formula is the user's Python, which may fail in any way
-        cause = str(error).split("\n")[0].split(" They are being cast")[0]
+        cause = str(error).split("\n")[0].split(" They are being")[0]
+        cause = re.sub(r"np\.float64\((.*?)\)", r"\1", cause)
         if spelling and not isinstance(error, InputError):
             cause = _reworded(cause, spelling)
         raise InputError(f"{what}: {cause}") from None

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from oasis_opt.errors import InputError, unknown
+from oasis_opt.language.trust import UntrustedText
 from oasis_opt.plugins import ProblemPlugin
 
 if TYPE_CHECKING:
@@ -53,13 +54,20 @@ def _grid_model(settings: dict[str, Any], seed: int) -> Model:
     if "formula" in settings:
         return model(points, seed=seed, **settings)
     # A grid's columns are factors, not regressors that are ready to use as a table's may be.
-    formula = "0 + ." if points.components else "1 + ."
-    built = model(points, formula, seed=seed, **settings)
-    built.notes += (
-        f"No formula is given, so the model has main effects only ({formula}). For curvature and "
-        f"interactions set formula to {'0 + .**2' if points.components else 'quad(.)'}.",
-    )
+    formula, richer = "1 + .", "quad(.)"
+    if points.components:
+        # The shares sum to 1, so they stand in for the intercept, also in each other factor's effect.
+        blend = f"({' + '.join(map(_in_formula, points.components))})"
+        others = [name for axis in points.axes[1:] for name in axis]
+        crossed = "".join(f" + {blend}:{_in_formula(name)}" for name in others)
+        formula, richer = f"0 + {blend}{crossed}", f"0 + {blend}**2{crossed}"
+    built = model(points, UntrustedText(formula), seed=seed, **settings)  # the names may be a file's
+    built.notes += (f"No formula is given, so the model is linear: {formula}. A quadratic one is {richer}.",)
     return built
+
+
+def _in_formula(name: str) -> str:
+    return name if name.isidentifier() else f"`{name}`"
 
 
 def _nested(settings: Mapping[str, Any]) -> dict[str, Any]:

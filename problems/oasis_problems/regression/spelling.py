@@ -70,6 +70,8 @@ def spell(formula: str, points: Points, reserved: Sequence[str]) -> Spelling:
     if len(tildes) > 1:
         raise InputError("it has more than one ~")
     left, right = (tokens[: tildes[0]], tokens[tildes[0] + 1 :]) if tildes else ([], tokens)
+    if not right:  # as when a shell variable is not set
+        raise InputError("it has no terms. For the intercept alone write 1")
     for place, token in enumerate(right):
         if token.text in ("|", "||") and not token.in_python:
             raise InputError(_RANDOM_EFFECTS.format(text_at(right, place + 1) or "block"))
@@ -100,7 +102,8 @@ def _written_out(spelling: Spelling, others: list[str]) -> str:
             text = f"({' + '.join(spelling.alias(name, name, False) for name in _implied(spelling, others))})"
         elif called and token.text == "quad" and not token.in_python:
             closing = (k for k in range(end + 1, len(tokens)) if tokens[k].depth <= token.depth)
-            end = next(closing, len(tokens)) + 1
+            if not (end := next(closing, -1) + 1):
+                raise InputError("the bracket of quad( is not closed")
             text = _quadratic(spelling, tokens[place + 2 : end - 1], others)
         elif called and token.text == "Q" and _is_quoted_name(tokens[place + 2 : place + 4]):
             end = place + 4
