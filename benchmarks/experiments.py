@@ -17,7 +17,7 @@ _WORKBOOK = """
 import numpy as np, xlsxwriter
 with xlsxwriter.Workbook("pool.xlsx") as book:
     sheet = book.add_worksheet()
-    for number, row in enumerate([list("abcde"), *np.random.default_rng(0).normal(size=(50_000, 5)).tolist()]):
+    for number, row in enumerate([list("abcde"), *np.random.default_rng(0).normal(size=(50_000, 5))]):
         sheet.write_row(number, 0, row)
 """
 _GRID = (
