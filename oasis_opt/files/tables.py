@@ -140,8 +140,8 @@ class Table:
             first = first or currency
             if currency and currency != first:
                 raise InputError(
-                    f"{self.where(row, column)}: a price in {currency} among prices in {first}. Use one "
-                    "currency"
+                    f"{self.where(row, column)}: a price in {currency} among prices in {first}. "
+                    "Use one currency"
                 )
 
 

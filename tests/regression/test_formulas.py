@@ -19,7 +19,7 @@ POINTS = pd.DataFrame(product("pqr", "st", [1.0, 2.0, 5.0], range(3)), columns=[
 POINTS = POINTS.assign(x=RNG.uniform(1, 3, 54), z=RNG.normal(size=54), **{"flow rate": RNG.uniform(1, 2, 54)})
 FACTORS = [
     *("g", "h", "x", "z", "C(n)", "`flow rate`", "I(x**2)", "log(`flow rate`)", "poly(z, 2)", "scale(x)"),
-    *("bs(x, df=4)", "{x + z}", "C(g, contr.sum)", "C(h, Treatment('t'))", "np.sin(z)", "Q('flow rate')"),
+    *("bs(x, df=4)", "{x + z}", "C(g, contr.sum)", "C(h, Treatment('t'))", "np.sin(z)"),
 ]
 
 

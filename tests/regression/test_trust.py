@@ -36,7 +36,6 @@ def test_the_mark_reaches_every_text_and_changes_neither_equality_nor_json():
         f"g:poly(x, degree={TOUCH})",
         f"C(g, levels=['a', 'b c'][:{TOUCH} + 1])",
         f"I(x + [1 for _ in [{TOUCH}]][0])",
-        f"I(x + (lambda: {TOUCH})())",
         "I(x + len(x.to_csv('ran') or ''))",
         "I(x + (np.savetxt('ran', x) is None))",
         f'I(x + eval("{TOUCH}"[:99]))',
@@ -61,6 +60,7 @@ def test_code_in_a_formula_from_a_file_is_refused_and_runs_when_typed(formula, f
         "poly(*[x, 2])",
         "I(f'{x}')",
         "I(exit)",
+        "I(x + (lambda: 1)())",
         "I(x + (y := 1))",
     ],
 )

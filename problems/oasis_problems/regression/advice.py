@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from oasis_opt import Problem, Request, Solution
-from oasis_opt.errors import listing
+from oasis_opt.errors import InputError, listing
 from oasis_problems.regression.experiment import Experiment
 
 _MUCH_MORE = 1.1  # repeats are worth a word when they give this many times the value
@@ -85,7 +85,10 @@ def _repeat_notes(request: Request, problem: Problem, solution: Solution) -> Ite
     if solution.status == "interrupted":
         return
     freed = replace(request, at_most=runs).problem(problem.model)
-    better = freed.relax(time_limit=_TRIAL_SECONDS, gap=_TRIAL_GAP)
+    try:
+        better = freed.relax(time_limit=_TRIAL_SECONDS, gap=_TRIAL_GAP)
+    except InputError:  # a problem that the relaxation declines still has its answer
+        return
     enough = max(_MUCH_MORE * solution.value, solution.upper_bound or 0.0)
     if better.value and better.value > enough:
         yield (

@@ -57,9 +57,8 @@ def factors_of(points: Points, names: list[str], block: str | None = None) -> li
 
 def split_factors(factors: list[Factor]) -> tuple[list[Factor], list[Factor]]:
     """The numeric factors, and the categorical ones."""
-    return [factor for factor in factors if not factor.levels], [
-        factor for factor in factors if factor.levels
-    ]
+    numeric = [factor for factor in factors if not factor.levels]
+    return numeric, [factor for factor in factors if factor.levels]
 
 
 def _follows(factor: Factor, first: Factor) -> bool:
