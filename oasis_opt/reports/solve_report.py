@@ -17,6 +17,11 @@ if TYPE_CHECKING:
     from oasis_opt.standard.solution import Solution
 
 _MOST_CHIPS, _MOST_LINES = 16, 2000
+_COMBINED = {
+    "mean": "The value is their mean.",
+    "pooled": "The value is their harmonic mean.",
+    "worst": "The value is the least of them.",
+}
 
 
 def figures(problem: Problem, solution: Solution) -> dict[str, Figure]:
@@ -117,7 +122,9 @@ def _tables(problem: Problem, solution: Solution) -> Iterator[Table]:
     if len(solution.scenario_values) > 1:
         names = (scenario.name or str(place) for place, scenario in enumerate(model.scenarios))
         lines = [[name, number(value)] for name, value in zip(names, solution.scenario_values, strict=True)]
-        yield Table("Scenarios", ["scenario", "value"], lines, [False, True], "The value is their mean.")
+        way = problem.compile().criterion.combine
+        note = _COMBINED.get(way, f"They are combined as {way}.")
+        yield Table("Scenarios", ["scenario", "value"], lines, [False, True], note)
     rows = problem.compile().constraints
     if rows.labels:
         totals = rows.matrix[:_MOST_LINES, solution.selected].sum(axis=1)
