@@ -53,6 +53,7 @@ def compare(
         str | None, Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
     ] = None,
     retry: Annotated[bool, Option("--retry", help="Repeat the runs that failed or were declined.")] = False,
+    trust: Annotated[bool, Option("--trust", help="Let the study file's formulas run any Python.")] = False,
     as_json: flags.AsJson = False,
 ) -> None:
     """Compare solvers and baselines, and write a report. Flags override a study file."""
@@ -83,7 +84,7 @@ def compare(
     how: dict[str, Any] = {"overrides": overrides, "workers": workers, "scheduler": scheduler, "retry": retry}
     try:
         with _progress() as progress:
-            comparison = harness.compare(_study(sources), out, progress=progress, **how)
+            comparison = harness.compare(_study(sources), out, progress=progress, trust=trust, **how)
     except KeyboardInterrupt:
         print("interrupted: the finished runs are saved, and the same command resumes", file=sys.stderr)
         raise Exit(130) from None

@@ -17,7 +17,9 @@ if TYPE_CHECKING:
     from oasis_opt.language.request import Request
 
 
-def _count(text: str) -> int:
+def _count(text: str) -> int | str:
+    if text.rstrip().endswith("%"):
+        return text
     try:
         return int(text)
     except ValueError:
@@ -27,9 +29,14 @@ def _count(text: str) -> int:
 
 Sources = Annotated[
     list[str],
-    Argument(metavar="SOURCE", help="A preset (room), a design file, logs, a table or a saved instance."),
+    Argument(
+        metavar="SOURCE", help="A preset (room, grid), a design file, logs, a graph, a table or an instance."
+    ),
 ]
-Count = Annotated[int | None, Option("-k", metavar="K", parser=_count, help="Choose exactly K candidates.")]
+Count = Annotated[
+    int | None,
+    Option("-k", metavar="K", parser=_count, help="Choose exactly K candidates, or a share such as 10%."),
+]
 CriterionName = Annotated[
     str | None,
     Option("--criterion", metavar="NAME", help="E (the default), A, D, or the source's: position, I, c."),

@@ -1,8 +1,8 @@
 """A scenario with a `bias`: constant errors that the estimator takes to be 0.
 
-Its value is c over the variance plus the squared bias, which is neither concave nor monotone, so it has no cuts of
-its own. But an estimator that *refines* those errors, with their prior, is the best of all linear estimators. So
-the value of the refined scenario is at least as high, and its cuts bound this one too.
+Its value is c over the variance plus the squared bias, which is neither concave nor monotone, so it has no
+cuts of its own. But an estimator that *refines* those errors, with their prior, is the best of all linear
+estimators. So the value of the refined scenario is at least as high, and its cuts bound this one too.
 """
 
 from collections.abc import Callable
@@ -24,11 +24,15 @@ _TRUSTED = 1e-9  # With a lower scaled eigenvalue, the quick bound may be spoilt
 
 
 def refined(scenario: Scenario) -> Scenario:
-    """The scenario whose estimator treats the bias's errors as nuisance. Each owner has its own unit prior rows."""
+    """The scenario in which the errors are nuisance variables. Each owner has their unit prior rows."""
     assert scenario.bias is not None
     errors = scenario.bias.shape[1]
-    unit_rows = sparse.eye_array(errors, scenario.jacobian.shape[1] + errors, k=scenario.jacobian.shape[1], format="csr")
-    jacobian = sparse.vstack([sparse.hstack([scenario.jacobian, scenario.bias], format="csr"), unit_rows], format="csr")
+    unit_rows = sparse.eye_array(
+        errors, scenario.jacobian.shape[1] + errors, k=scenario.jacobian.shape[1], format="csr"
+    )
+    jacobian = sparse.vstack(
+        [sparse.hstack([scenario.jacobian, scenario.bias], format="csr"), unit_rows], format="csr"
+    )
     owner = np.concatenate([scenario.owner, bias_owners(scenario.bias, scenario.owner)])
     return Scenario(jacobian, owner, scenario.interest, scenario.name)
 
@@ -49,13 +53,19 @@ class BiasedEvaluator(ScenarioEvaluator):
         result = super().evaluate(weights, cuts=False)
         if result.value:
             value = self._constant / (self._constant / result.value + self._squared_bias(weights))
-            result = replace(result, value=value, ceiling=value, from_prior=result.from_prior * value / result.value)
+            result = replace(
+                result, value=value, ceiling=value, from_prior=result.from_prior * value / result.value
+            )
         return replace(result, cuts=self._refined.evaluate(weights).cuts) if cuts else result
 
     def quick_bound(self, weights: Floats) -> float:
         """An upper bound on the value from the bias alone, for one factorisation and a few solves."""
         self.factor.update(weights)
-        if self.factor.ridge or self.factor.unclear or self.factor.estimate_scaled_eigenvalue(self._x) < _TRUSTED:
+        if (
+            self.factor.ridge
+            or self.factor.unclear
+            or self.factor.estimate_scaled_eigenvalue(self._x) < _TRUSTED
+        ):
             return np.inf
         return self._constant / max(_LOWERED * self._squared_bias(weights), 1e-300)
 
@@ -73,7 +83,9 @@ class BiasedEvaluator(ScenarioEvaluator):
             self._z.fill(0.0)
             for column, error in enumerate(in_use[first : first + LANES].tolist()):
                 entries = slice(pulls.indptr[error], pulls.indptr[error + 1])
-                self._z[pulls.indices[entries], column] = pulls.data[entries] * np.sqrt(weights[self._error_owner[error]])
+                self._z[pulls.indices[entries], column] = pulls.data[entries] * np.sqrt(
+                    weights[self._error_owner[error]]
+                )
             self.factor.solve_all(self._z, self._x)
             total += float(np.square(self._K_transposed @ self._x[: self.factor.n]).sum())
         return total

@@ -46,7 +46,9 @@ def linear_rows(region: Region, w: Any) -> list[Any]:
 
 def cone_program(instance: Instance, integer: bool = False) -> ConeProgram:
     if instance.has_bias:
-        raise InputError("errors that the estimator ignores make the value non-concave, so there is no cone program")
+        raise InputError(
+            "errors that the estimator ignores make the value non-concave, so there is no cone program"
+        )
     w = cp.Variable(instance.size, name="w", integer=integer)
     rows = linear_rows(instance.constraints.region, w)
     typical = instance.upper * max(instance.constraints.count_range[1], 1) / max(instance.upper.sum(), 1)

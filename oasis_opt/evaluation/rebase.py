@@ -36,7 +36,9 @@ def rebased_if_dense(
             or (columns <= _MOST_VARIABLES and jacobian.nnz >= _DENSE * rows * columns)
         )
 
-    if not all(scenario.bias is None and is_dense(scenario.jacobian) for scenario in scenarios) or _well_conditioned(scenarios):
+    if not all(
+        scenario.bias is None and is_dense(scenario.jacobian) for scenario in scenarios
+    ) or _well_conditioned(scenarios):
         return scenarios, criterion
     # One very strong candidate makes a pool look collinear too, but the basis that suits it would spoil every
     # selection without it. So the basis is found with all rows at about the same length.

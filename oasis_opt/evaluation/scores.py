@@ -7,7 +7,7 @@ import numpy as np
 from oasis_opt.arrays import Floats
 from oasis_opt.criteria import formula_of
 from oasis_opt.evaluation.biased import evaluator_of
-from oasis_opt.evaluation.scenario_evaluator import ScenarioEvaluator, factor_choice
+from oasis_opt.evaluation.scenario_evaluator import factor_choice
 from oasis_opt.evaluation.singularity import SingularityTest
 from oasis_opt.factorisation.choice import choose_factor, envelope_factor
 from oasis_opt.standard.criterion import Criterion

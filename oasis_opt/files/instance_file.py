@@ -85,13 +85,22 @@ def instance_bytes(instance: Instance) -> bytes:
             "constants": [float(constant) for constant in criterion.constants],
             "columns": [int(matrix.shape[1]) for matrix in criterion.matrices],
         },
-        "scenarios": [{"name": s.name, "columns": int(s.jacobian.shape[1]), "bias_columns": 0 if s.bias is None else int(s.bias.shape[1])} for s in instance.scenarios],
+        "scenarios": [
+            {
+                "name": s.name,
+                "columns": int(s.jacobian.shape[1]),
+                "bias_columns": 0 if s.bias is None else int(s.bias.shape[1]),
+            }
+            for s in instance.scenarios
+        ],
         "rebased": instance.rebased,
         "labels": constraints.labels,
         "attributes": attributes,
         "names": instance.names,
     }
-    return pack(header, arrays, raw={name for name in arrays if name.endswith(("jacobian.data", "bias.data"))})
+    return pack(
+        header, arrays, raw={name for name in arrays if name.endswith(("jacobian.data", "bias.data"))}
+    )
 
 
 def _csr_arrays(name: str, matrix: Any) -> dict[str, NDArray[Any]]:

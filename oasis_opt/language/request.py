@@ -1,8 +1,10 @@
 """A problem as flags and files state it."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
+from fractions import Fraction
 from typing import Any
 
 from oasis_opt import limits
@@ -19,11 +21,12 @@ from oasis_opt.standard.solution import Solution
 class Request:
     """What is asked of a model. None and empty mean "not stated".
 
-    `max_per` caps the picks in each group of an attribute. `rows` are linear constraints as text, such as
-    `total(cost) + 50 * count() <= 900`.
+    `k` is a count, or a share of the pool such as "10%", which is rounded down. `max_per` caps the picks in
+    each group of an attribute. `rows` are linear constraints as text, such as `total(cost) + 50 * count() <=
+    900`.
     """
 
-    k: int | None = None
+    k: int | str | None = None
     criterion: str | None = None
     at_most: int | None = None
     budget: Mapping[str, float] = field(default_factory=dict)
@@ -64,15 +67,25 @@ class Request:
 
     def constraints(self, s: Selection) -> list[Constraint]:
         rows, domain = [], s.model.domain
-        if self.k is not None:
-            self._check_count(self.k, s)
-            rows.append(s.count() == self.k)
+        if (k := self._count(len(s))) is not None:
+            self._check_count(k, s)
+            rows.append(s.count() == k)
         rows += [s.total(domain.attribute(word, True)) <= most for word, most in self.budget.items()]
         rows += [s.count(per=domain.attribute(word, False)) <= most for word, most in self.max_per.items()]
         rows += [(s[name] >= 1).named(f"require {name}") for name in dict.fromkeys(self.require)]
         rows += [(s[name] == 0).named(f"forbid {name}") for name in dict.fromkeys(self.forbid)]
         rows += [parse_row(text, s) for text in dict.fromkeys(self.rows)]
-        return rows + domain.constraints(s, self.k)
+        return rows + domain.constraints(s, k)
+
+    def _count(self, candidates: int) -> int | None:
+        """`k` as a number, for a pool of this size."""
+        if not isinstance(self.k, str):
+            return self.k
+        if not (share := re.fullmatch(r"\s*(\d{1,9}\.?\d{0,9}|\.\d{1,9})\s*%\s*", self.k)):
+            raise InputError(f"K is {self.k!r}, but must be a whole number or a share such as 10%")
+        if not (count := int(Fraction(share[1]) * candidates / 100)):
+            raise InputError(f"K is {self.k} of {candidates} candidates, which is less than one")
+        return count
 
     @staticmethod
     def _check_count(k: int, s: Selection) -> None:

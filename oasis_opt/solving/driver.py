@@ -13,6 +13,7 @@ from oasis_opt.arrays import Floats
 from oasis_opt.errors import InputError
 from oasis_opt.evaluation.evaluator import with_prior
 from oasis_opt.evaluation.scenario_set import ScenarioSet
+from oasis_opt.evaluation.scores import scenario_values
 from oasis_opt.plugins import Solver, find_solver, solver_plugins
 from oasis_opt.solving.clock import Clock, Stop
 from oasis_opt.solving.completion import Completion, conflict
@@ -184,8 +185,19 @@ def score(instance: Instance, selection: Floats) -> Outcome:
 
 
 def _prior_share(instance: Instance, scored: Scored) -> float:
+    """The prior's part of the tight cut, or 0 if the picks have multiplied what the prior gives alone.
+
+    That happens where the picks bridge a chain of prior factors, as loop closures do. The chain then takes
+    most of the strain, and yet the choice matters a great deal.
+    """
     if not scored.value:
         return 0.0
     multipliers = instance.combination.multipliers(np.array([result.value for result in scored.results]))
     from_prior = [result.from_prior if result.value else 0.0 for result in scored.results]
-    return min(float(multipliers @ from_prior) / scored.value, 1.0)
+    share = min(float(multipliers @ from_prior) / scored.value, 1.0)
+    if share <= 0.5:
+        return share
+    alone = instance.combination.value(
+        scenario_values(instance.scenarios, instance.criterion, np.zeros(instance.size))
+    )
+    return 0.0 if 0 < 2 * alone < scored.value else share

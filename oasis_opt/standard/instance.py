@@ -38,13 +38,14 @@ class Instance:
     def __post_init__(self) -> None:
         if self.has_bias and self.criterion.kind not in _SUMMED_VARIANCES:
             raise InputError(
-                f"the criterion {self.criterion.name} cannot take errors that the estimator ignores, such as those of "
-                "a trusted calibration: choose by position or A, or let the estimator refine them"
+                f"the criterion {self.criterion.name} cannot take errors that the estimator ignores, "
+                "such as those of a trusted calibration: choose by position or A, or let the estimator "
+                "refine them"
             )
 
     @property
     def has_bias(self) -> bool:
-        """Whether some scenario has a `bias`. The value is then neither concave nor monotone in the weights."""
+        """Whether some scenario has a `bias`. The value is then neither concave nor monotone."""
         return any(scenario.bias is not None for scenario in self.scenarios)
 
     @property

@@ -21,10 +21,10 @@ class Scenario:
     `interest` lists the columns of the variables of interest, in the order of the rows of S. Every other
     column is nuisance. The rows are stored sorted by owner, as a CSR array.
 
-    `bias` is for constant errors that the estimator takes to be 0, such as those of a trusted calibration. It is the
-    whitened Jacobian B by those errors, each scaled to unit variance, with the same rows as `jacobian`. Each of its
-    columns is used by one owner, and each pick of that owner has an error of its own. Only an L takes it: the
-    squared error is then tr(Kᵀ I⁻¹ K) + Σ w_k ‖Kᵀ I⁻¹ J_kᵀ B_k‖².
+    `bias` is for constant errors that the estimator takes to be 0, such as those of a trusted calibration. It
+    is the whitened Jacobian B by those errors, each scaled to unit variance, with the same rows as
+    `jacobian`. Each of its columns is used by one owner, and each pick of that owner has an error of its own.
+    Only an L takes it: the squared error is then tr(Kᵀ I⁻¹ K) + Σ w_k ‖Kᵀ I⁻¹ J_kᵀ B_k‖².
     """
 
     jacobian: Sparse
@@ -49,7 +49,12 @@ class Scenario:
         if (owner[1:] < owner[:-1]).any():
             order = np.argsort(owner, kind="stable")
             jacobian, owner, bias = jacobian[order], owner[order], None if bias is None else bias[order]
-        for field, value in (("jacobian", jacobian), ("owner", owner), ("interest", interest), ("bias", bias)):
+        for field, value in (
+            ("jacobian", jacobian),
+            ("owner", owner),
+            ("interest", interest),
+            ("bias", bias),
+        ):
             object.__setattr__(self, field, value)
 
     @cached_property
@@ -78,7 +83,11 @@ def _checked_bias(matrix: object, owner: Ints) -> Sparse:
     bias = as_jacobian(matrix, "the bias")
     if bias.shape[0] != len(owner):
         raise InputError(f"the bias has {bias.shape[0]} rows, but the Jacobian has {len(owner)}")
-    if len(mixed := np.flatnonzero(bias_owners(bias, owner)[bias.indices] != np.repeat(owner, np.diff(bias.indptr)))):
+    if len(
+        mixed := np.flatnonzero(
+            bias_owners(bias, owner)[bias.indices] != np.repeat(owner, np.diff(bias.indptr))
+        )
+    ):
         raise InputError(f"column {bias.indices[mixed[0]]} of the bias is used by more than one owner")
     return bias
 

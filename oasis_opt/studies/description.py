@@ -14,6 +14,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from oasis_opt import limits
 from oasis_opt.errors import InputError, unknown
 from oasis_opt.files.text import read_text
+from oasis_opt.language.trust import untrusted
 
 FILE_VERSION = 1
 USUAL_SOLVERS = ("auto", "swap", "greedy", "frank-wolfe", "random")
@@ -40,6 +41,13 @@ def _whole_numbers(value: Any) -> Any:
     return numbers
 
 
+def _counts(value: Any) -> Any:
+    """As `_whole_numbers`, or shares of the pool such as `10%, 20%`."""
+    if isinstance(value, str) and "%" in value:
+        return [piece.strip() for piece in value.split(",")]
+    return _whole_numbers(value)
+
+
 def _seeds(value: Any) -> Any:
     """As `_whole_numbers`, but a number alone is a count."""
     if isinstance(value, str) and re.fullmatch(r"\s*\d{1,18}\s*", value):
@@ -59,6 +67,7 @@ def _solvers(value: Any) -> Any:
 
 
 Texts = Annotated[list[str], BeforeValidator(_several)]
+Share = Annotated[str, Field(pattern="%$")]
 Seconds = Annotated[float, Field(gt=0, le=1e6)]
 _STRICT = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
 
@@ -90,7 +99,7 @@ class Part(BaseModel):
     seeds: Annotated[list[Annotated[int, Field(ge=0)]] | None, BeforeValidator(_seeds)] = Field(
         None, min_length=1
     )
-    k: Annotated[list[int] | None, BeforeValidator(_whole_numbers)] = Field(None, min_length=1)
+    k: Annotated[list[int | Share] | None, BeforeValidator(_counts)] = Field(None, min_length=1)
     criteria: Texts | None = Field(None, min_length=1)
     combine: str | None = None
     solvers: Annotated[list[Entrant], BeforeValidator(_solvers)] = [Entrant(name=n) for n in USUAL_SOLVERS]
@@ -124,7 +133,9 @@ def is_study_file(name: str) -> bool:
 
 
 def read_study(
-    study: str | PathLike[str] | Mapping[str, Any], overrides: Mapping[str, Any] | None = None
+    study: str | PathLike[str] | Mapping[str, Any],
+    overrides: Mapping[str, Any] | None = None,
+    trust: bool = False,
 ) -> Study:
     """A study from a file, or from the contents of its `[study]` table. `overrides` apply to every part."""
     if isinstance(study, Mapping):
@@ -135,7 +146,8 @@ def read_study(
         raise InputError(f"{path}: there is no [study] table")
     for key in document.keys() - {"study"}:
         raise InputError(f"{path}: {key!r} stands outside [study]; write it below [study], or as study.{key}")
-    return _from_table(document["study"], overrides or {}, path.resolve().parent, str(path), path.stem)
+    table = document["study"] if trust else untrusted(document["study"])
+    return _from_table(table, overrides or {}, path.resolve().parent, str(path), path.stem)
 
 
 def flatten(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

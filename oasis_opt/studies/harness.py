@@ -24,6 +24,7 @@ def compare(
     workers: int | None = None,
     scheduler: str | None = None,
     retry: bool = False,
+    trust: bool = False,
     progress: Callable[[int, int], None] | None = None,
 ) -> Comparison:
     """Run a study, given as a file or as the contents of its `[study]` table.
@@ -31,10 +32,10 @@ def compare(
     With `out`, rows are saved there as they finish, the same call resumes, and the report is written.
     `overrides` replace keys of the study in every part. Runs go to `workers` local processes (default: one
     per core) or to the Dask `scheduler` at that address. `retry` repeats the saved runs that failed or
-    were declined. `progress(done, total)` is called as runs finish.
+    were declined. `progress(done, total)` is called as runs finish. `trust` lets a file's formulas run code.
     """
     executor = _executor(workers, scheduler)
-    described = read_study(study, overrides)
+    described = read_study(study, overrides, trust)
     jobs = plan(described)
     runs, paths = [job.run for job in jobs], {job.source: job.paths for job in jobs}
     with ExitStack() as stack:

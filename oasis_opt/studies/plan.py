@@ -112,7 +112,7 @@ def _first_seed(case: Job, part: Part) -> Iterator[Job]:
         if not len(instance.constraints.labels):
             raise InputError("nothing limits the selection: give k (such as -k 2-6) or a budget")
         combine = instance.criterion.combine if len(instance.scenarios) > 1 else "mean"
-        job = replace(job, k=k or instance.count, criterion=instance.criterion.name, combine=combine)
+        job = replace(job, k=instance.count, criterion=instance.criterion.name, combine=combine)
         offered |= dict.fromkeys(baselines)
         for entrant in part.solvers:
             how: Mapping[str, Any] = {"solver": entrant.name, "options": entrant.options}

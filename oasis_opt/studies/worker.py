@@ -103,7 +103,13 @@ def _prepare(name: str) -> None:
 def _private_copy(instance: Instance) -> Instance:
     """The instance with nothing cached on it, and nothing that a solver could alter for the next run."""
     scenarios = tuple(
-        replace(s, jacobian=s.jacobian.copy(), owner=s.owner.copy(), interest=s.interest.copy(), bias=None if s.bias is None else s.bias.copy())
+        replace(
+            s,
+            jacobian=s.jacobian.copy(),
+            owner=s.owner.copy(),
+            interest=s.interest.copy(),
+            bias=None if s.bias is None else s.bias.copy(),
+        )
         for s in instance.scenarios
     )
     rows = instance.constraints

@@ -91,4 +91,10 @@ def _write_scores(run: Run, path: Path, scores: list[tuple[Any, Any, float]]) ->
 
 
 SOLVER = Solver(
-    solve, "scores every selection", proves=True, options={"limit": 1_000_000, "csv": ""}, refuses=_too_many, bias=True)
+    solve,
+    "scores every selection",
+    proves=True,
+    options={"limit": 1_000_000, "csv": ""},
+    refuses=_too_many,
+    bias=True,
+)

@@ -67,4 +67,6 @@ SOLVER = Solver(
     "the proved optimum, by our own searches",
     proves=True,
     options={"search": "auto"},
-    refuses=_refuses, bias=True)
+    refuses=_refuses,
+    bias=True,
+)

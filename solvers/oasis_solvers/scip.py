@@ -24,4 +24,6 @@ SOLVER = Solver(
     "the proved optimum, by SCIP's branch and bound with lazy cuts",
     proves=True,
     options={"nodes": 0},  # 0 sets no limit
-    prepare=lambda: import_module("oasis_solvers.backends.scip_model"), bias=True)
+    prepare=lambda: import_module("oasis_solvers.backends.scip_model"),
+    bias=True,
+)

@@ -129,7 +129,7 @@ def analyse(graph: Sparse, sizes: Ints, checkpoint: Callable[[], None]) -> Symbo
 
 
 def _minimum_degree_order(graph: Sparse) -> Ints:
-    """QDLDL gives the approximate minimum degree order only with a factor, so we give it a matrix with one."""
+    """QDLDL gives the approximate minimum degree order only with a factor, so it gets a matrix with one."""
     if graph.nnz == graph.shape[0]:
         return np.arange(graph.shape[0])
     import qdldl

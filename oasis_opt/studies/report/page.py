@@ -11,6 +11,7 @@ from oasis_opt.errors import InputError
 from oasis_opt.files.tables import csv_text
 from oasis_opt.language.model import Model
 from oasis_opt.language.sources import load
+from oasis_opt.language.trust import untrusted
 from oasis_opt.reports.page import Page, Plate, Section, page_files
 from oasis_opt.reports.wording import duration
 from oasis_opt.studies.job import Row
@@ -127,7 +128,7 @@ def _picks(rows: Sequence[Row], paths: Mapping[str, list[str]]) -> Iterator[Plat
 def _model(rows: Sequence[Row], paths: Mapping[str, list[str]]) -> Model | None:
     """The model that these rows came from, unless its files have gone or changed since."""
     try:
-        model = load(paths.get(rows[0]["source"], []), rows[0]["settings"], rows[0]["seed"]).model
+        model = load(paths.get(rows[0]["source"], []), untrusted(rows[0]["settings"]), rows[0]["seed"]).model
     except InputError:
         return None
     known = dict(enumerate(model.names))

@@ -12,6 +12,7 @@ from oasis_opt.files.tables import name_key
 from oasis_opt.language.square_root import square_root
 from oasis_opt.standard.scenario import PRIOR
 from oasis_problems.regression.blocks import BLOCK, Blocks, blocks_of, earlier_places
+from oasis_problems.regression.collinearity import collinearity_notes
 from oasis_problems.regression.dependence import dependence_notes
 from oasis_problems.regression.domain import Regression
 from oasis_problems.regression.experiment import Experiment
@@ -21,7 +22,6 @@ from oasis_problems.regression.lattice import Lattice
 from oasis_problems.regression.own_design import run_counts
 from oasis_problems.regression.points import Points, as_points, partly_numeric
 from oasis_problems.regression.pool import candidates
-from oasis_problems.regression.recoding import collinearity_notes
 from oasis_problems.regression.terms import RESPONSE, Terms, plain_terms
 from oasis_problems.regression.tokens import split_list, tokenize
 from oasis_problems.regression.weighting import weighting_of

@@ -10,10 +10,11 @@ import numpy as np
 from oasis_opt import Domain, Model, Problem, Request, Scenario, Selection, Solution
 from oasis_opt.arrays import Floats
 from oasis_opt.errors import InputError, listing
+from oasis_opt.evaluation.rebase import rebased
 from oasis_opt.language.objectives import Objective
 from oasis_opt.standard.criterion import Criterion
 from oasis_opt.standard.solution import counts_of
-from oasis_problems.regression import criteria, recoding, sheet
+from oasis_problems.regression import criteria, sheet
 from oasis_problems.regression.advice import advice
 from oasis_problems.regression.blocks import BLOCK
 from oasis_problems.regression.experiment import Experiment, determinant, mean_variances, variances
@@ -90,7 +91,7 @@ class Regression(Domain):
     def condition(
         self, scenarios: tuple[Scenario, ...], criterion: Criterion
     ) -> tuple[tuple[Scenario, ...], Criterion]:
-        return recoding.recode(scenarios, criterion)
+        return rebased(scenarios, criterion)
 
     def metrics(self, model: Model, weights: Floats) -> dict[str, Any]:
         """Means over the scenarios. The variances are of the whole fitted predictor, over the region."""

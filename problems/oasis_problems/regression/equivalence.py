@@ -8,7 +8,7 @@ from scipy.optimize import linprog
 from oasis_opt import Evaluator, Instance, Problem, Solution
 from oasis_opt.arrays import Floats
 from oasis_opt.errors import InputError
-from oasis_opt.evaluation.scenario_evaluator import ScenarioEvaluator
+from oasis_opt.evaluation.scenario_set import ScenarioSet
 from oasis_opt.standard.solution import counts_of
 
 
@@ -30,7 +30,7 @@ def sensitivity(problem: Problem, solution: Solution) -> Floats:
     evaluation = Evaluator(instance).evaluate(weights)
     if not evaluation.value:
         raise InputError("a design of value 0 has no sensitivity function")
-    cuts = np.array([*evaluation.cuts, *_certified_cuts(instance, solution)]) / evaluation.value
+    cuts = np.array([*evaluation.cuts, *_certified_cuts(instance, solution, weights)]) / evaluation.value
     heights = cuts @ np.append(weights, 1.0)
     tight = cuts[heights <= max(1 + 1e-4, heights[0])]
     curves = tight[:, :-1] * weights.sum() + tight[:, -1:]
@@ -38,15 +38,14 @@ def sensitivity(problem: Problem, solution: Solution) -> Floats:
     return np.asarray(lowest if len(curves) == 1 or lowest.max() <= 1 + 1e-5 else _lowest_mix(curves))
 
 
-def _certified_cuts(instance: Instance, solution: Solution) -> Iterator[Floats]:
+def _certified_cuts(instance: Instance, solution: Solution, weights: Floats) -> Iterator[Floats]:
     """The solver's own cuts. At a repeated eigenvalue or a singular optimum only they prove the design."""
-    for lifts in solution.certificate.lifts if solution.certificate else ():
-        cuts = [
-            ScenarioEvaluator(scenario, instance.criterion, index, instance.size).cut_from(lifts[index])
-            for index, scenario in enumerate(instance.scenarios)
-        ]
+    stored = solution.certificate.lifts if solution.certificate else ()
+    scenarios = ScenarioSet(instance, 1).evaluators if stored else []
+    for lifts in stored:
+        cuts = [scenario.cut_from(z) for scenario, z in zip(scenarios, lifts, strict=True)]
         if len(found := [cut for cut in cuts if cut is not None]) == len(cuts):
-            yield np.mean(found, axis=0)
+            yield instance.combination.multipliers(np.array(found) @ np.append(weights, 1.0)) @ found
 
 
 def _lowest_mix(curves: Floats) -> Floats:

@@ -1,9 +1,7 @@
-"""Regressors in raw units are often nearly collinear: the better basis for them, and the warning."""
+"""The warning for regressors that are nearly collinear, as they often are in raw units."""
 
 from oasis_opt import Scenario
-from oasis_opt.evaluation.rebase import collinearity, rebased
-
-recode = rebased
+from oasis_opt.evaluation.rebase import collinearity
 
 
 def collinearity_notes(scenario: Scenario) -> list[str]:
