@@ -49,7 +49,11 @@ class Truth:
         self.instance = instance
         self.grams = []
         for scenario in instance.scenarios:
-            dense, width = scenario.jacobian.toarray(), scenario.jacobian.shape[1]
+            # The columns of a bias come last, so that elimination carries Jᵀ B along.
+            dense = np.hstack(
+                [part.toarray() for part in (scenario.jacobian, scenario.bias) if part is not None]
+            )
+            width = dense.shape[1]
             grams = np.full((instance.size + 1, width, width), mp.mpf(0), dtype=object)
             for row, owner in zip(dense, scenario.owner, strict=True):
                 used = np.flatnonzero(row)
@@ -69,7 +73,8 @@ class Truth:
         scenario, criterion = self.instance.scenarios[index], self.instance.criterion
         matrix = self.grams[index][-1] + sum(int(c) * self.grams[index][k] for k, c in enumerate(counts) if c)
         diagonal = matrix.diagonal().copy()
-        waiting = [j for j in range(len(matrix)) if j not in scenario.interest and diagonal[j]]
+        variables = scenario.jacobian.shape[1]
+        waiting = [j for j in range(variables) if j not in scenario.interest and diagonal[j]]
         while waiting:
             j = max(waiting, key=lambda j: matrix[j, j] / diagonal[j])
             waiting.remove(j)
@@ -80,15 +85,29 @@ class Truth:
         S = mp.matrix(matrix[np.ix_(scenario.interest, scenario.interest)].tolist())
         strengths, vectors = mp.eigsy(units * S * units)
         n, weakest = S.rows, float(min(strengths))
-        if criterion.kind == "L":
-            given = criterion.matrices[index].toarray()
+        if criterion.kind == "E" and criterion.matrices:  # It leaves out the one null vector of a graph.
+            second = float(sorted(strengths)[1])
+            return (
+                (float(sorted(mp.eigsy(S, eigvals_only=True))[1]), second / 100)
+                if second > NULL
+                else (0.0, 0.0)
+            )
+        if criterion.kind == "L" or (scenario.bias is not None and weakest > NULL):
+            given = criterion.matrices[index].toarray() if criterion.matrices else np.eye(n)
             K = vectors.T * units * mp.matrix(given.tolist())
             parts = [(strengths[i], mp.norm(K[i, :]) ** 2) for i in range(n)]
             leak = sum(part for strength, part in parts if strength <= NULL) / sum(part for _, part in parts)
             if leak > 1e-15 or given[diagonal[scenario.interest] == 0].any():
                 return 0.0, 0.0
             seen = [(strength, part) for strength, part in parts if strength > NULL]
-            value = float(criterion.constants[index] / sum(p / s for s, p in seen))
+            squared_error = sum(p / s for s, p in seen)
+            for k in np.flatnonzero(counts) if scenario.bias is not None else ():  # Candidate k has error k.
+                pull = vectors.T * units * mp.matrix(matrix[scenario.interest, variables + k].tolist())
+                shift = sum(
+                    (K[i, :] * pull[i] / strengths[i] for i in range(n) if strengths[i] > NULL), 0 * K[0, :]
+                )
+                squared_error += mp.norm(shift) ** 2 / int(counts[k])
+            value = float((criterion.constants[index] if criterion.constants else n) / squared_error)
             # A K that leaves the range by a hair has value 0 in exact arithmetic, so either answer passes.
             return value, float(min(s for s, _ in seen)) if leak < NULL else 0.0
         if weakest <= NULL:
@@ -122,7 +141,9 @@ def wrong_claims(problem, solution):
         return [f"unobservable, but the optimum is {best}"] if best else []
     counts = np.bincount(np.array(solution.selected, dtype=int), minlength=instance.size)
     most, least = truth.value(counts)
-    if instance.rebased:  # The rule for what counts as singular applies in the new basis.
+    if (
+        instance.rebased and not given.criterion.matrices[: given.criterion.kind == "E"]
+    ):  # The rule for what counts as singular applies in the new basis.
         least = min(least, Truth(instance).value(counts)[1])
     withdrawn = any("cannot settle this value" in warning for warning in solution.warnings)
     slack = 1e-2 if withdrawn and solution.status != "optimal" else 1e-6
@@ -158,6 +179,8 @@ def _check(seed):
     """The hardship, the solution, and what is wrong with it."""
     kind, problem = hard_problem(seed)
     solver, limit = SOLVERS[seed % len(SOLVERS)], 0 if seed % 13 == 0 else 20
+    if problem.compile().has_bias and solver in ("frank-wolfe", "sdp", "relax"):
+        solver = "auto"
     if kind == "symmetric" or seed % 11 in (3, 7):
         # The tree looks for symmetries at its first pause, and the start must not do its work for it.
         with mock.patch.object(search, "_EFFORT", 1):

@@ -1,5 +1,6 @@
 """The small, hard problems of the soak."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -29,6 +30,8 @@ def hard_problem(seed):
         return kind, oa.Problem(oa.Maximize(objective), [s.count() == rng.integers(1, 4)])
     if seed % 20 == 3:
         return "symmetric", symmetric_problem(rng)
+    if seed % 20 == 12:
+        return "a graph", graph_problem(rng)
     if seed % 10 == 5:
         return "K in the range of a singular S", _estimable(rng)
     kind = HARDSHIPS[seed % len(HARDSHIPS)]
@@ -38,13 +41,35 @@ def hard_problem(seed):
         _model(rng, kind, size, n, nuisance, blind=world == 1 and kind == "one blind scenario")
         for world in range(worlds)
     ]
+    if biased := seed % 8 == 6:
+        kind, models = f"{kind}, with a bias", [_with_bias(rng, model) for model in models]
     s = oa.Selection(oa.Model.from_scenarios(models), 2 if size == 4 and rng.random() < 0.5 else 1)
     K = rng.integers(-2, 3, (n, rng.integers(1, 3))) + np.eye(n, 1) * 3
-    objective = (oa.E(s), oa.A(s), oa.D(s), oa.L(s, K))[rng.integers(4)]
+    objective = (oa.E(s), oa.A(s), oa.D(s), oa.L(s, K))[rng.integers(4) | biased]
     rows = [s.count() == 2 + rng.integers(2) if rng.random() < 0.8 else rng.integers(1, 4, size) @ s <= 5]
     if rng.random() < 0.3:
         rows.append(rng.integers(-3, 4, size) * 2.0 ** rng.choice([-40, 0, 40]) @ s <= 0)
     return kind, oa.Problem(oa.Maximize(objective.combined(str(rng.choice(WAYS)))), rows)
+
+
+def _with_bias(rng, model):
+    (scenario,) = model.scenarios
+    owned = scenario.owner[:, None] == np.arange(len(model))
+    bias = owned * rng.integers(-3, 4, owned.shape) * 10.0 ** rng.integers(-3, 3)
+    return oa.Model([replace(scenario, bias=bias)], model.names)
+
+
+def graph_problem(rng):
+    """The algebraic connectivity of a few edges whose weights may lie far apart."""
+    nodes = int(rng.integers(3, 6))
+    ends = np.array([rng.choice(nodes, 2, replace=False) for _ in range(7)])
+    rows = (np.eye(nodes)[ends[:, 0]] - np.eye(nodes)[ends[:, 1]]) * 2.0 ** rng.choice(
+        [0, 0, 1, 10, -10], (7, 1)
+    )
+    s = oa.Selection(oa.Model.from_rows(rows))
+    return oa.Problem(
+        oa.Maximize(oa.E(s, without=np.ones(nodes))), [s.count() == nodes - 1 + rng.integers(2)]
+    )
 
 
 def _estimable(rng):

@@ -31,7 +31,7 @@ _UNSEEN, _IN_RANGE = 1e-9, 1e-8
 
 
 def random_problem(seed: int) -> Problem:
-    """A small problem. Seeds vary its criterion, nuisance, rank, scenarios, replicates and constraints."""
+    """A small problem. Seeds vary its criterion, nuisance, rank, scenarios, bias and constraints."""
     rng = np.random.default_rng(seed)
     at_most = int(rng.choice([1, 1, 2, 3]))
     size, n = int(rng.integers(5, 9)) if at_most == 1 else int(rng.integers(3, 6)), int(rng.integers(1, 5))
@@ -40,6 +40,8 @@ def random_problem(seed: int) -> Problem:
     worlds = [_random_model(rng, size, n, blocks, attributes) for _ in range(rng.choice([1, 1, 2, 3]))]
     if len(worlds) > 1 and seed % 7 == 3:  # A blind scenario, in which nobody sees the first variable.
         worlds[-1] = _random_model(np.random.default_rng(seed), size, n, blocks, attributes, blind=True)
+    if seed % 14 == 13:  # These seeds have the criterion A or L, which can take a bias.
+        worlds = [_with_bias(np.random.default_rng(seed), world) for world in worlds]
     s = Selection(Model.from_scenarios(worlds), at_most)
     kind = seed % 4
     objective = L(s, rng.normal(size=(n, rng.integers(1, n + 2))), 2.0) if kind == 3 else (E, A, D)[kind](s)
@@ -67,6 +69,15 @@ def _random_model(
     jacobians = [rows(int(rng.integers(1, 4 + len(blocks)))) * rng.lognormal(0, 0.5) for _ in range(size)]
     prior = 0.3 * rows(n) if rng.random() < 0.3 else None
     return Model.from_jacobians(jacobians, prior=prior, nuisance=range(n, starts[-1]), attributes=attributes)
+
+
+def _with_bias(rng: np.random.Generator, model: Model) -> Model:
+    """Each candidate gets two errors that the estimator ignores."""
+    (scenario,) = model.scenarios
+    owned = scenario.owner[:, None] == np.repeat(np.arange(len(model)), 2)
+    return Model(
+        [replace(scenario, bias=owned * rng.normal(size=owned.shape))], model.names, model.attributes
+    )
 
 
 def _random_constraints(rng: np.random.Generator, s: Selection) -> list[Constraint]:
@@ -97,7 +108,12 @@ def plain_value(instance: Instance, weights: Floats) -> float:
         formula = formula_of(criterion, index, len(singular))
         asked = np.eye(len(singular)) if formula.must_be_in_range is None else formula.must_be_in_range
         if np.abs(right[~seen] @ asked).max(initial=0.0) < _IN_RANGE:
-            values.append(formula.value(right[seen] / singular[seen, None], 2 * np.log(singular[seen]).sum()))
+            root = right[seen] / singular[seen, None]
+            values.append(formula.value(root, 2 * np.log(singular[seen]).sum()))
+            if scenario.bias is not None and formula.summed_variance:
+                K, constant = formula.summed_variance
+                shifts = K.T @ root.T @ root @ (scenario.bias.T @ rest).T
+                values[-1] = 1 / (1 / values[-1] + np.square(shifts).sum() / constant)
         else:
             values.append(0.0)
     return float(instance.combination.value(np.array(values)))

@@ -7,8 +7,9 @@ import numpy as np
 from oasis_opt.arrays import Floats
 from oasis_opt.checker.combinations import way_named
 from oasis_opt.checker.feasibility import Rules
+from oasis_opt.checker.information import information_at
 from oasis_opt.checker.proof import Effort, Proof
-from oasis_opt.checker.scores import Information, Score
+from oasis_opt.checker.scores import Score
 from oasis_opt.checker.world import World
 from oasis_opt.errors import counted, listing
 from oasis_opt.files.result_file import SavedResult
@@ -67,7 +68,9 @@ class Claims:
     def _check_selection(self) -> Iterator[str]:
         claimed = self._claimed
         if claimed.status == "unobservable" and not claimed.selected:
-            if claimed.value or claimed.names or any(claimed.scenario_values):
+            # Under `pooled` and `worst`, one blind scenario is enough to make the value 0.
+            combined = self._way.value(np.array(claimed.scenario_values or [0.0]))
+            if claimed.value or claimed.names or combined:
                 raise FalseClaim("the status is unobservable, but there is a value above 0 or a name")
         elif claimed.value is not None:
             selection = self._feasible_selection("the selection", claimed.selected, claimed.names)
@@ -180,7 +183,7 @@ class Claims:
         scores = []
         for world in self._worlds:
             self._effort.seconds_left()
-            scores.append(Information(world, weights).score())
+            scores.append(information_at(world, weights).score())
         return scores
 
     def _prove(
@@ -191,7 +194,7 @@ class Claims:
         if found is not None:
             picks = np.repeat(np.arange(len(found)), found.astype(np.int64))
             names = listing([self._instance.names[k] for k in picks])
-            value = self._combined([Information(world, found).score() for world in self._worlds]).value
+            value = self._combined([information_at(world, found).score() for world in self._worlds]).value
             raise FalseClaim(
                 f"{claim}, but the selection [{names}] is feasible and has the value {value:.10g}"
             )

@@ -14,18 +14,23 @@ _RESOLVED = 1e-13  # an eigenvalue of its Gram matrix is noise below this
 class Blocks:
     """`columns` lists the nuisance columns block by block. A block-diagonal matrix over them is stored
     flat: block after block, each by rows.
+
+    If some block is larger than `largest`, the blocks are instead the columns that appear in the same rows,
+    such as those of one landmark. Rows then join different blocks, and `is_split` says so.
     """
 
-    def __init__(self, jacobian: Sparse, interest: Ints) -> None:
+    def __init__(self, jacobian: Sparse, interest: Ints, largest: float = np.inf) -> None:
         used = np.setdiff1d(jacobian.indices[jacobian.data != 0], interest)
         block = _components(jacobian[:, used])
+        self.is_split = bool(np.bincount(block).max(initial=0) > largest)
+        block = _twins(jacobian[:, used]) if self.is_split else block
         size = np.bincount(block)[block]
         order = np.lexsort((block, size))
         self.columns, block, size = used[order], block[order], size[order]
         limits.FACTOR_ENTRIES.check(size.sum(), "the nuisance blocks")
         place = np.arange(len(block))
         first = np.maximum.accumulate(np.where(np.diff(block, prepend=-1) != 0, place, 0))
-        self._within = place - first
+        self._first, self._within = first, place - first
         self._starts = np.concatenate([[0], np.cumsum(size)])
         self._indices = np.arange(self._starts[-1]) + np.repeat(first - self._starts[:-1], size)
         self._sizes = [
@@ -63,7 +68,7 @@ class Blocks:
 
     def _gram(self, rows: Sparse) -> Floats:
         gram = sparse.coo_array(rows.T @ rows)
-        real = gram.data != 0
+        real = (gram.data != 0) & (self._first[gram.row] == self._first[gram.col])
         return self.flatten(self.flat_index(gram.row[real], gram.col[real]), gram.data[real])
 
 
@@ -73,3 +78,11 @@ def _components(rows: Sparse) -> Ints:
     linked = row[1:] == row[:-1]
     links = (np.ones(linked.sum()), (column[:-1][linked], column[1:][linked]))
     return np.asarray(connected_components(sparse.coo_array(links, shape=(rows.shape[1],) * 2), False)[1])
+
+
+def _twins(rows: Sparse) -> Ints:
+    """The same label for columns that have entries in the same rows, as told by a random sum over those."""
+    pattern = sparse.csr_array((np.ones(rows.nnz), rows.indices, rows.indptr), shape=rows.shape)
+    return np.asarray(
+        np.unique(pattern.T @ np.random.default_rng(0).random(rows.shape[0]), return_inverse=True)[1]
+    )

@@ -6,8 +6,8 @@ import numpy as np
 
 from oasis_opt.arrays import Floats
 from oasis_opt.checker.combinations import Way
+from oasis_opt.checker.information import information_at
 from oasis_opt.checker.quick import QuickCuts, pays
-from oasis_opt.checker.scores import Information
 from oasis_opt.checker.world import World
 
 _MOST_ENTRIES = 40_000_000
@@ -86,7 +86,7 @@ class Pool:
 
     def _cuts_at(self, i: int, weights: Floats, carefully: bool) -> list[Floats]:
         if carefully or not self._pays[i]:
-            return Information(self.worlds[i], weights).cuts()
+            return information_at(self.worlds[i], weights).cuts()
         if i not in self._quick:
             self._quick[i] = QuickCuts(self.worlds[i])
         return self._quick[i].cuts(weights)

@@ -17,9 +17,9 @@ import numpy as np
 from oasis_opt.arrays import Floats
 from oasis_opt.checker.combinations import Way
 from oasis_opt.checker.feasibility import Box, Rules
+from oasis_opt.checker.information import information_at
 from oasis_opt.checker.pool import Pool
 from oasis_opt.checker.relaxation import Mix, Relaxation
-from oasis_opt.checker.scores import Information
 from oasis_opt.checker.small_model import checked_group, small_model
 from oasis_opt.checker.world import World, dense
 from oasis_opt.standard.solution import Certificate
@@ -81,7 +81,7 @@ class Proof:
     ) -> None:
         self._worlds, self._rules, self._bound, self._effort = worlds, rules, bound, effort
         self._settled = {_key(selection) for selection in excused}
-        self._pool = Pool(worlds, way, bound)
+        self._pool = Pool([world.bounding for world in worlds], way, bound)
         self._rows = rules.rows() if bound < 0 else np.vstack([rules.rows(), _enough_rows(worlds, way)])
 
     def counterexample(self, certificate: Certificate | None) -> Floats | None:
@@ -217,7 +217,9 @@ class Proof:
     def _start_tree(self, root: Box, certificate: Certificate | None) -> "RelaxationTree | None":
         power = self._pool.way.power
         model = (
-            small_model(self._worlds, power, self._rows, self._bound) if self._bound > 0 < root.most else None
+            small_model(self._pool.worlds, power, self._rows, self._bound)
+            if self._bound > 0 < root.most
+            else None
         )
         if model is None:
             return None
@@ -252,12 +254,14 @@ class Proof:
         A little of every candidate, blended in, gives cuts that rule out many other selections too.
         """
         new = [np.zeros((0, len(selection) + 1))]
+        if self._bound > 0 and any(world.bias is not None for world in self._worlds):
+            return None if self._beats_the_bound(selection) else new[0]  # Cuts rule out too little there.
         for blend in _BLENDS if self._bound > 0 else ():
             if self._pool.lowest(selection)[0] > 1:
                 new.append(self._add_at(selection + blend * self._middle))
         if self._pool.lowest(selection)[0] > 1:
             self._effort.scored += 1
-            each = [Information(world, selection) for world in self._worlds]
+            each = [information_at(world, selection) for world in self._worlds]
             if (
                 self._pool.way.value(np.array([information.score().low for information in each]))
                 > self._bound
@@ -271,6 +275,19 @@ class Proof:
         elif len(new) == 1:  # the cut came from another walk
             new.append(self._pool.lowest(selection)[1][None])
         return np.vstack(new)
+
+    def _beats_the_bound(self, selection: Floats) -> bool:
+        """Score one scenario after another, until the rest cannot make up for those."""
+        point = np.append(selection, 1.0)
+        heights = np.array([(table.rows @ point).min() for table in self._pool.tables])
+        highest = np.where(heights < self._pool.cap, heights * self._bound, np.inf)
+        self._effort.scored += 1
+        for i, world in enumerate(self._worlds):
+            highest[i] = information_at(world, selection).score().low
+            if self._pool.way.value(highest) <= self._bound:
+                self._settled.add(_key(selection))
+                return False
+        return True
 
 
 def _key(selection: Floats) -> bytes:
@@ -289,7 +306,7 @@ def _enough_rows(worlds: Sequence[World], way: Way) -> Floats:
         counts = world.per_owner(np.ones(len(world.owner)))
         rank = world.n
         if world.measure.allows_singular and counts[-1] < rank:
-            K = dense(world.measure.K)
+            K = dense(world.measure.K[:, : 1 if world.is_large else None])
             rank = np.linalg.matrix_rank(K / np.maximum(np.abs(K).max(axis=0), 1e-300), rtol=1e-3)
         counts[-1] -= rank - 1e-6
         rows.append(counts)

@@ -13,7 +13,7 @@ from oasis_opt.checker.world import CHUNK_ENTRIES, World, dense
 
 def pays(world: World) -> bool:
     """Whether the information matrices are not much larger than the Jacobian, as with many rows each."""
-    if not sparse.issparse(world.jacobian):
+    if world.is_large or not sparse.issparse(world.jacobian):
         return False
     per_owner = world.per_owner(np.diff(world.jacobian.indptr) ** 2.0)
     return bool(np.minimum(per_owner, len(world.columns) ** 2).sum() <= 20 * world.jacobian.nnz)

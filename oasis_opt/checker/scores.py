@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from oasis_opt.arrays import Floats, Sparse
+from oasis_opt.arrays import Floats, Ints, Sparse
 from oasis_opt.checker.criteria import EPSILON
 from oasis_opt.checker.world import CHUNK_ENTRIES, World, dense, row_squares
 
@@ -31,6 +31,7 @@ class Information:
         per_row = np.append(weights, 1.0)[world.owner]
         used = np.flatnonzero(per_row > 0)
         rows = world.jacobian[used] * np.sqrt(per_row[used])[:, None]
+        self._used = used
         self._rows: Sparse = rows if isinstance(rows, np.ndarray) else rows.tocsr()
         interest, nuisance = self._rows[:, :n], self._rows[:, n:]
         S = dense(interest.T @ interest)
@@ -104,22 +105,43 @@ class Information:
         doubt = float(8 * EPSILON * np.sqrt(reach / squares) + (EPSILON / lowest) ** 2)
         unsure = near.any() or leak > _IN_RANGE
         low, high = 0.0 if unsure else value * max(1 - doubt, 0.0), value * (1 + doubt)
-        return Score(0.0 if leak > _OUT_OF_RANGE else value, low, high)
+        found = Score(0.0 if leak > _OUT_OF_RANGE else value, low, high)
+        return with_bias(found, self.world, self._used, self._rows, Z, lowest)
 
     def cuts(self) -> list[Floats]:
         leak, direction = self._leak()
         blind = leak > _OUT_OF_RANGE
         directions = self._directions(pseudo_inverse=self.world.measure.allows_singular and not blind)
         cuts = [self.world.cut(self._lift(X)) for X in directions]
-        return [*cuts, self._blind_cut(direction)] if blind else cuts
-
-    def _blind_cut(self, direction: Floats) -> Floats:
-        """Infinite for each owner that sees a null direction z, else 0: without one, S stays singular.
-
-        The rule's eigenvalue is at most ‖J z‖² / Σ dᵢ zᵢ², and both are sums over the owners.
-        """
-        world = self.world
+        if not blind:
+            return cuts
         z = self._lift((self._unit * np.where(np.abs(direction) > 1e-11, direction, 0.0))[:, None])
-        seen = world.per_owner(row_squares(world.jacobian, z))
-        diagonal = world.per_owner((world.jacobian[:, : world.n] ** 2) @ z[: world.n, 0] ** 2)
-        return np.where(seen <= SINGULAR / 2 * diagonal, 0.0, np.inf)
+        return [*cuts, blind_cut(self.world, z)]
+
+
+def blind_cut(world: World, z: Floats) -> Floats:
+    """Infinite for each owner that sees a null direction z, else 0: without one, S stays singular.
+
+    The rule's eigenvalue is at most ‖J z‖² / Σ dᵢ zᵢ², and both are sums over the owners.
+    """
+    seen = world.per_owner(row_squares(world.jacobian, z))
+    diagonal = world.per_owner((world.jacobian[:, : world.n] ** 2) @ z[: world.n, 0] ** 2)
+    return np.where(seen <= SINGULAR / 2 * diagonal, 0.0, np.inf)
+
+
+def with_bias(score: Score, world: World, used: Ints, rows: Sparse, Z: Floats, lowest: float) -> Score:
+    """The score with the bias in it. `rows` are the weighted rows in use, and Z is a multiple of I⁻¹ K.
+
+    The estimate's error is Zᵀ Jᵀ times the measurements' errors, of which the bias B is one part.
+    """
+    if world.bias is None or not score.high:
+        return score
+    images = rows @ Z
+    # The variance is ‖J Z‖², so this is the squared bias as a share of it, whatever the multiple.
+    share = np.square(world.bias[used].T @ images).sum() / np.vdot(images, images)
+    doubt = 8 * EPSILON / lowest
+    return Score(
+        score.value / (1 + share),
+        score.low / (1 + share * (1 + doubt)),
+        score.high / (1 + share / (1 + doubt)),
+    )

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.sparse.linalg import ArpackError
 from threadpoolctl import threadpool_limits
 
 from oasis_opt.checker.claims import Claims, FalseClaim
@@ -80,6 +81,6 @@ def verify(path: str | os.PathLike[str], *, time_limit: float = 600.0, gap: floa
         outcome, reason = "refuted", str(error)
     except OutOfTime:
         outcome, reason = "undecided", f"could not decide in {time_limit:g} s; raise --time-limit"
-    except (np.linalg.LinAlgError, FloatingPointError) as error:
+    except (np.linalg.LinAlgError, FloatingPointError, ArpackError) as error:
         outcome, reason = "undecided", f"could not decide in double precision ({error})"
     return Verdict(outcome, reason, checked, warnings, time.monotonic() - start)

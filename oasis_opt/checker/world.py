@@ -1,5 +1,6 @@
 """One scenario under one criterion, and the cut that any matrix Z gives there."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +11,12 @@ from oasis_opt.arrays import Floats, Sparse
 from oasis_opt.checker.criteria import EPSILON, measure_of
 from oasis_opt.checker.nuisance import Blocks
 from oasis_opt.standard.instance import Instance
+from oasis_opt.standard.scenario import Scenario
 
+# With more variables of interest than the first of these, or a larger nuisance block than the second, a
+# scenario is checked by sparse algebra if the share of its Jacobian that has entries is below the third.
+_LARGE, _LARGE_BLOCK, _SPARSE = 400, 100, 0.2
+_AFFORDABLE = 3000  # Up to so many variables, dense algebra settles what sparse algebra leaves in doubt.
 CHUNK_ENTRIES = 4_000_000
 _UNDERFLOW = 1e-295  # more than a sum of squares can lose to it
 
@@ -35,20 +41,51 @@ class World:
     A cut has one coefficient per candidate, and then its constant, which is the prior's share.
     """
 
-    def __init__(self, instance: Instance, index: int) -> None:
+    def __init__(self, instance: Instance, index: int, *, densely: bool = False) -> None:
+        """With many variables or a large nuisance block, the world `is_large` unless it is wanted `densely`."""
         scenario, criterion = instance.scenarios[index], instance.criterion
+        self._instance, self._index, self.bias = instance, index, scenario.bias
         self.n, self.size = len(scenario.interest), instance.size
-        limits.CHECKED_VARIABLES.check(self.n)
-        self.blocks = Blocks(scenario.jacobian, scenario.interest)
+        self.blocks = Blocks(scenario.jacobian, scenario.interest, np.inf if densely else _LARGE_BLOCK)
+        is_sparse = scenario.jacobian.nnz < _SPARSE * np.prod(scenario.jacobian.shape)
+        if self.blocks.is_split and not is_sparse:
+            self.blocks = Blocks(scenario.jacobian, scenario.interest)
+        self.is_large = not densely and is_sparse and (self.n > _LARGE or self.blocks.is_split)
+        if not self.is_large:
+            limits.CHECKED_VARIABLES.check(self.n)
         self.columns = np.concatenate([scenario.interest, self.blocks.columns])
         self.owner = np.where(scenario.owner < 0, self.size, scenario.owner)
         jacobian = scenario.jacobian[:, self.columns]
         self.terms = int(np.diff(jacobian.indptr).max(initial=0)) + 1
         is_dense = jacobian.shape[0] * jacobian.shape[1] <= max(4 * jacobian.nnz, 20_000)
-        self.jacobian: Sparse = jacobian.toarray() if is_dense else jacobian
+        self.jacobian: Sparse = jacobian.toarray() if is_dense and not self.is_large else jacobian
         self.measure = measure_of(criterion, index, self.n)
-        if self.measure.allows_singular:
+        if self.measure.allows_singular and not self.is_large:
             limits.FACTOR_ENTRIES.check(self.measure.K.shape[1] * len(self.columns), "K")
+
+    @cached_property
+    def densely(self) -> "World | None":
+        """The same world for dense algebra, if that can be afforded."""
+        affordable = len(self.columns) <= _AFFORDABLE or (self.n <= _AFFORDABLE and not self.blocks.is_split)
+        return World(self._instance, self._index, densely=True) if affordable else None
+
+    @cached_property
+    def bounding(self) -> "World":
+        """The world whose cuts bound this one: itself, or one that also estimates the bias's errors.
+
+        That estimator is the best linear one, so it does no worse than one that takes the errors to be 0.
+        """
+        if self.bias is None:
+            return self
+        given, entries = self._instance.scenarios[self._index], self.bias.tocoo()
+        owners = np.full(self.bias.shape[1], -1)
+        owners[entries.col] = given.owner[entries.row]
+        jacobian = sparse.block_array(
+            [[given.jacobian, self.bias], [None, sparse.eye_array(len(owners))]], format="csr"
+        )
+        estimated = Scenario(jacobian, np.r_[given.owner, owners], given.interest)
+        scenarios = tuple(estimated if each is given else each for each in self._instance.scenarios)
+        return World(replace(self._instance, scenarios=scenarios), self._index)
 
     @cached_property
     def magnitudes(self) -> Sparse:

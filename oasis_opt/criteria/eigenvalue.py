@@ -35,23 +35,22 @@ class LeastEigenvalue(Formula):
         return max(length * (1 - _ROUNDING) - float(np.sum((self.matrix.T @ x) ** 2)), 0.0)
 
     def cut_maker(self, factor: Factor) -> CutMaker:
-        x, z, root = factor.new_x(), factor.new_z(), None
+        x, z, shrinking, null = factor.new_x(), factor.new_z(), None, np.zeros((0, factor.width))
         if self.matrix is not None:
-            basis, shrink = self._root_parts()
-            basis = np.vstack(
-                [basis[np.argsort(factor.places)], np.zeros((factor.width - self.n, len(shrink)))]
+            basis, shares = self._root_parts()
+            directions, null = (
+                np.zeros((len(shares), factor.width)),
+                np.zeros((self.matrix.shape[1], factor.width)),
             )
-            shrunk = np.ascontiguousarray((basis * shrink).T)
-
-            def root(v: Floats) -> None:
-                v -= basis @ (shrunk @ v)
+            directions[:, factor.places], null[:, factor.places] = basis.T, self.matrix.T.toarray()
+            shrinking = directions, shares
 
         def cuts(weights: Floats, asked: Ints, rough: bool) -> Cuts:
-            factor.lowest_eigenvectors(x, _ROUGH if rough else _TIGHT, root)
+            factor.lowest_eigenvectors(x, _ROUGH if rough else _TIGHT, shrinking)
             factor.lift(x, z)
             scales = np.einsum("pa,pa->a", x, x)[:_EIGENVECTORS]
             if self.matrix is not None:
-                along = self.matrix.T @ x[factor.places, :_EIGENVECTORS]
+                along = (null @ x)[:, :_EIGENVECTORS]
                 scales = scales * (1 - _ROUNDING) - np.einsum("ja,ja->a", along, along)
             found = np.flatnonzero(scales > 0.5)  # A small S has fewer eigenvectors, and the rest are 0.
             coefficients = factor.rows.squares(z, asked).T[found] / scales[found, None]

@@ -5,7 +5,6 @@ cuts of its own. But an estimator that *refines* those errors, with their prior,
 estimators. So the value of the refined scenario is at least as high, and its cuts bound this one too.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
@@ -21,6 +20,7 @@ from oasis_opt.standard.scenario import Scenario, bias_owners
 
 _LOWERED = 1 - 1e-6  # A quick bound takes this share of the squared bias, which leaves room for rounding.
 _TRUSTED = 1e-9  # With a lower scaled eigenvalue, the quick bound may be spoilt by more than that.
+_SLOWEST_REFINED = 0.5  # The predicted seconds for one evaluation.
 
 
 def refined(scenario: Scenario) -> Scenario:
@@ -69,12 +69,6 @@ class BiasedEvaluator(ScenarioEvaluator):
             return np.inf
         return self._constant / max(_LOWERED * self._squared_bias(weights), 1e-300)
 
-    def set_background(self, candidates: Floats) -> None:
-        self._refined.set_background(candidates)
-
-    def blended_cuts(self, weights: Floats, blend: float, sketch: bool) -> Floats:
-        return self._refined.blended_cuts(weights, blend, sketch=False)
-
     def _squared_bias(self, weights: Floats) -> float:
         """At the weights that the factor holds."""
         pulls, total, in_use = self._pulls, 0.0, np.flatnonzero(weights[self._error_owner])
@@ -92,10 +86,13 @@ class BiasedEvaluator(ScenarioEvaluator):
 
     @cached_property
     def _refined(self) -> ScenarioEvaluator:
+        """The evaluator whose cuts we take: the refined one or, if that is too slow, the one with no errors."""
         scenario, candidates = refined(self.scenario), len(self.factor.rows.all_owners) - 1
-        checkpoint: Callable[[], None] = lambda: self.factor.checkpoint()  # noqa: E731
-        factor = factor_choice(scenario, self.formula, candidates, True, checkpoint).build()
-        factor.checkpoint = checkpoint
+        choice = factor_choice(scenario, self.formula, candidates, True, lambda: self.factor.checkpoint())
+        if choice.seconds > _SLOWEST_REFINED:
+            return ScenarioEvaluator(self.scenario, self.formula, self.factor)
+        factor = choice.build()
+        factor.checkpoint = lambda: self.factor.checkpoint()
         return ScenarioEvaluator(scenario, self.formula, factor)
 
 

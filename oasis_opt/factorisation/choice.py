@@ -24,7 +24,7 @@ _INVERSE, _DERIVATIVE = (
     2.0,
     5.0,
 )  # Evaluations by the selected inverse and by its derivative, in evaluations of E.
-_QUICK_ENOUGH = 3e-4  # An envelope this quick is not worth a second analysis,
+_QUICK_ENOUGH = 5e-4  # An envelope this quick is not worth a second analysis,
 _SMALL = 600  # and neither is one of so few variables of interest, unless it has a large nuisance block.
 
 

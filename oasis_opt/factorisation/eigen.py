@@ -3,7 +3,7 @@
 import numpy as np
 
 from oasis_opt.arrays import Floats
-from oasis_opt.compiling import Matrix, kernel, subroutine
+from oasis_opt.compiling import Matrix, Vector, kernel, subroutine
 from oasis_opt.factorisation.simd import (
     LANES,
     TILE_ROWS,
@@ -13,7 +13,7 @@ from oasis_opt.factorisation.simd import (
     load,
     splat,
     store,
-    subtract_tile,
+    store_tile,
     times,
 )
 
@@ -21,16 +21,19 @@ from oasis_opt.factorisation.simd import (
 # Gram-Schmidt (underflow), or below the second in the next pass, which it entered with length 1.
 _UNDERFLOW, _DEPENDENT = 1e-290, 1e-8
 _DIAGONAL = 1e-15  # Beside its diagonal entries, an entry this small is rounding.
+# A Gram matrix squares the ratio of the eigenvalues, so it is used only if they are within the first of these
+# of each other. Even then it cannot resolve a squared residual below the second.
+_ONE_SIZE, _GRAM_RESOLVES = 1e-3, 1e-13
 
 
 @subroutine
-def _rotate(x: Floats, rotation: Floats) -> None:
-    """x ← x @ rotation."""
+def _rotate(x: Floats, rotation: Floats, y: Floats) -> None:
+    """y ← x @ rotation. They may be the same array."""
     for p in range(len(x)):
         row = splat(0.0)
         for a in range(LANES):
             row = add_scaled(row, x[p, a], load(rotation, LANES * a))
-        store(x, LANES * p, row)
+        store(y, LANES * p, row)
 
 
 @subroutine
@@ -102,23 +105,73 @@ def rayleigh_ritz(x: Matrix, y: Matrix, tolerance: float) -> bool:
 
     Gives True once the relative error of the first eigenvalue is estimated to be below `tolerance`.
     """
-    projected, rotation = np.empty((LANES, LANES)), np.zeros((LANES, LANES))
-    for top in range(0, LANES, TILE_ROWS):
-        products = empty_tile()
-        for p in range(len(x)):
-            products = add_outer(products, x, LANES * p + top, 1, load(y, LANES * p))
-        subtract_tile(rotation, LANES * top, LANES, products)
+    projected, rotation, gram = np.empty((LANES, LANES)), np.empty((LANES, LANES)), np.empty((LANES, LANES))
+    _inner_products(x, y, rotation)
     for a in range(LANES):
         for b in range(LANES):
-            projected[a, b] = -(rotation[a, b] + rotation[b, a]) / 2
+            projected[a, b] = (rotation[a, b] + rotation[b, a]) / 2
     _diagonalise(projected, rotation)
-    _rotate(x, rotation)
-    _rotate(y, rotation)
-    inverse, residual = 1 / projected[0, 0], 0.0
+    inverse = 1 / projected[0, 0]
+    gap = 1 - projected[LANES - 1, LANES - 1] * inverse
+    # The error is at most the residual's length, and at most its square over the gap past the eight.
+    allowed = tolerance * max(gap, tolerance)
+
+    # Where the eight eigenvalues are of one size, their Gram matrix gives all that is needed in two passes.
+    if allowed > _GRAM_RESOLVES and gap < 1 - _ONE_SIZE and 1e-140 < inverse < 1e140:
+        _inner_products(y, y, gram)
+        change = rotation.copy()
+        length = _orthonormalise_against(gram, change)
+        if length > 0:
+            _rotate(y, change, x)
+            return bool(length * inverse * inverse - 1 <= allowed)
+
+    _rotate(x, rotation, x)
+    _rotate(y, rotation, y)
+    residual = 0.0
     for p in range(len(x)):
         residual += (y[p, 0] * inverse - x[p, 0]) ** 2
         store(x, LANES * p, times(inverse, load(y, LANES * p)))
     _orthonormalise(x)
-    # The error is at most the residual's length, and at most its square over the gap past the eight.
-    gap = 1 - projected[LANES - 1, LANES - 1] * inverse
-    return bool(residual <= tolerance * max(gap, tolerance))
+    return bool(residual <= allowed)
+
+
+@subroutine
+def _inner_products(x: Floats, y: Floats, products: Floats) -> None:
+    for top in range(0, LANES, TILE_ROWS):
+        tile = empty_tile()
+        for p in range(len(x)):
+            tile = add_outer(tile, x, LANES * p + top, 1, load(y, LANES * p))
+        store_tile(products, LANES * top, LANES, tile)
+
+
+@subroutine
+def _orthonormalise_against(gram: Floats, columns: Floats) -> float:
+    """Gram-Schmidt in the inner product `gram`. Gives the first column's squared length, or 0 if it fails."""
+    first, products = 0.0, np.empty(LANES)
+    for a in range(LANES):
+        total = splat(0.0)
+        for b in range(LANES):
+            image = 0.0
+            for c in range(LANES):
+                image += gram[b, c] * columns[c, a]
+            total = add_scaled(total, image, load(columns, LANES * b))
+        store(products, 0, total)
+        first = first if a else products[0]
+        if not products[a] > _ONE_SIZE**2 * first:
+            return 0.0
+        for b in range(LANES):
+            for later in range(a + 1, LANES):
+                columns[b, later] -= columns[b, a] * products[later] / products[a]
+            columns[b, a] /= np.sqrt(products[a])
+    return first
+
+
+@kernel
+def shrink(x: Matrix, directions: Matrix, shares: Vector, y: Matrix) -> None:
+    """y ← x less these shares of its parts along the orthonormal `directions`, which are rows."""
+    for j, share in enumerate(shares):
+        source, along = y if j else x, splat(0.0)
+        for p in range(len(x)):
+            along = add_scaled(along, directions[j, p], load(source, LANES * p))
+        for p in range(len(x)):
+            store(y, LANES * p, add_scaled(load(source, LANES * p), -share * directions[j, p], along))

@@ -171,22 +171,21 @@ class Factor(ABC):
         x /= scale[:, None]
 
     def lowest_eigenvectors(
-        self, x: Floats, tolerance: float, root: Callable[[Floats], None] | None = None
+        self, x: Floats, tolerance: float, shrinking: tuple[Floats, Floats] | None = None
     ) -> None:
         """x ← the lowest unit eigenvectors of S. The first has its eigenvalue to `tolerance`.
 
-        `root` multiplies an x by a symmetric matrix T, in place. With it, the directions are those in which
-        xᵀ S x / ‖T x‖² is least, and each has ‖T x‖ = 1.
+        `shrinking` is orthonormal rows U and shares s, which make the matrix T = 1 − Uᵀ diag(s) U. With it,
+        the directions are those in which xᵀ S x / ‖T x‖² is least, and each has ‖T x‖ = 1.
         """
 
         def multiply(v: Floats, y: Floats) -> None:
-            if root is None:
+            if shrinking is None:
                 self.apply_inverse(self._ones, v, y)
             else:
-                y[:] = v
-                root(y)
+                eigen.shrink(v, *shrinking, y)
                 self.solve(y)
-                root(y)
+                eigen.shrink(y, *shrinking, y)
 
         x[:] = self._random  # A start from an earlier call could lack the lowest, and settle on the next.
         dense = self.n <= _LARGEST_DENSE
@@ -197,11 +196,10 @@ class Factor(ABC):
                 self._by_dense_algebra(multiply, x)
             else:
                 self.unclear = True
-        if root is not None:  # For an eigenvector v of T S⁻¹ T, the direction is S⁻¹ T v.
-            root(x)
+        if shrinking is not None:  # For an eigenvector v of T S⁻¹ T, the direction is S⁻¹ T v.
+            eigen.shrink(x, *shrinking, x)
             self.solve(x)
-            self._scratch[:] = x
-            root(self._scratch)
+            eigen.shrink(x, *shrinking, self._scratch)
             lengths = np.sqrt(np.einsum("pa,pa->a", self._scratch, self._scratch))
             x /= np.where(lengths > 0, lengths, 1.0)
 

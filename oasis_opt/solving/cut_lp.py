@@ -31,6 +31,7 @@ _RESCALE_BELOW = 1e-2  # The LP is built again when the bound has fallen to this
 _HEIGHT_CAP = 100.0  # In units, for each scenario. It keeps the LP bounded while a scenario has no cut.
 _ROWS_PER_ROUND = 6  # So many broken cuts of each scenario enter at a time.
 _MOST_TANGENT_ROUNDS = 25  # Tangents close in on a curved combination slowly, and later calls can go on.
+_LARGE_POOL, _MIXING_ROUNDS, _MIXING_SHARES = 1000, 25, (1.0, *0.6 * 0.4 ** np.arange(7))
 _BROKEN = 1e-8  # A row that is broken by a smaller share of the bound is not worth adding.
 _ROUNDING = 1e-13  # The share by which the mixed cut is raised, for the rounding of its sums.
 
@@ -56,8 +57,10 @@ class CutLP:
         if not self._pool.origins:
             return
         if self.mixed is None:
-            lowest = self._lowest_cuts()
+            lowest = self._lowest_cuts(self.weights)
             self._rows = [*lowest, self._offer_alone(lowest)]
+        if len(self.weights) >= _LARGE_POOL:
+            self._mix_in_turn(time_left)
         tangent_rounds = 0
         while 0 < self.bound < np.inf and time_left() and tangent_rounds < _MOST_TANGENT_ROUNDS:
             if not _RESCALE_BELOW * self._unit < self.bound <= self._unit:
@@ -70,6 +73,28 @@ class CutLP:
                 break
             if not self._solve(time_left()):
                 break
+
+    def _mix_in_turn(self, time_left: Callable[[], float]) -> None:
+        """Without the LP: mix in the cut that is lowest where the present mix is highest, again and again.
+
+        On a large pool that comes close to the LP's bound in a small part of its time.
+        """
+        for _ in range(_MIXING_ROUNDS):
+            if self.mixed is None or not time_left():
+                return
+            vertex, before = self._region.fill(self.mixed[:-1]), self.bound
+            lowest = self._lowest_cuts(vertex)
+            other = self._pool.mixed_at(vertex, np.array([cut.coefficients for cut in lowest]))
+            trials = (self.mixed + share * (other * (1 + _ROUNDING) - self.mixed) for share in _MIXING_SHARES)
+            for trial in list(trials):
+                bound = (trial[:-1] @ self._region.fill(trial[:-1]) + trial[-1]) * (1 + _ROUNDING)
+                if bound < self.bound:
+                    self.bound, self.mixed = float(bound), trial
+                elif self.bound < before:
+                    break
+            if self.bound >= before:
+                return
+            self.origins = list(dict.fromkeys([*self.origins, *(cut.origin for cut in lowest)]))
 
     def offer_cuts(self, cuts: Floats, origin: Origin) -> None:
         """Bound by one cut per scenario, without the LP. For a relaxation's dual, that is often as good."""
@@ -192,7 +217,7 @@ class CutLP:
         multipliers = np.average([row for row, _ in tangents], 0, [share for _, share in tangents])
         cuts = [(row, share) for row, share in used if isinstance(row, _Cut)]
         if missing := set(np.flatnonzero(multipliers).tolist()) - {cut.scenario for cut, _ in cuts}:
-            cuts += [(cut, 1.0) for cut in self._lowest_cuts() if cut.scenario in missing]
+            cuts += [(cut, 1.0) for cut in self._lowest_cuts(self.weights) if cut.scenario in missing]
         scenario, shares = np.array([cut.scenario for cut, _ in cuts]), np.array([share for _, share in cuts])
         shares *= multipliers[scenario] / np.bincount(scenario, shares)[scenario]
         self._offer([cut for cut, _ in cuts], shares, prices)
@@ -220,8 +245,8 @@ class CutLP:
             self.bound, self.mixed = max(float(bound), 0.0), np.append(gains, constant)
             self.origins = [cut.origin for cut in cuts]
 
-    def _lowest_cuts(self) -> list[_Cut]:
-        pool, lowest = self._pool, self._pool.heights(self.weights).argmin(axis=1)
+    def _lowest_cuts(self, weights: Floats) -> list[_Cut]:
+        pool, lowest = self._pool, self._pool.heights(weights).argmin(axis=1)
         return [_Cut(s, pool.cuts[s, c].copy(), pool.origins[c]) for s, c in enumerate(lowest)]
 
 

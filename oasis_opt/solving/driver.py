@@ -13,7 +13,6 @@ from oasis_opt.arrays import Floats
 from oasis_opt.errors import InputError
 from oasis_opt.evaluation.evaluator import with_prior
 from oasis_opt.evaluation.scenario_set import ScenarioSet
-from oasis_opt.evaluation.scores import scenario_values
 from oasis_opt.plugins import Solver, find_solver, solver_plugins
 from oasis_opt.solving.clock import Clock, Stop
 from oasis_opt.solving.completion import Completion, conflict
@@ -109,8 +108,10 @@ def _solve(instance: Instance, name: str, plugin: Solver, record: Record) -> Out
             "This selection is only the arbitrary start: the solver has not improved on it."
         )
     weights = evaluator.centre if blind else best.selection(instance.size)
-    solution = conclude(instance, name, evaluator, region, record, stopped)
-    return Outcome(solution, weights, _prior_share(instance, best))
+    prior_share = 0.0
+    with clock.overtime(_FALLBACK_SECONDS + 2 * _LAST_LP_SECONDS):
+        prior_share = _prior_share(instance, best, evaluator.scenarios)
+    return Outcome(conclude(instance, name, evaluator, region, record, stopped), weights, prior_share)
 
 
 def _first_evaluations(
@@ -179,12 +180,15 @@ def _finish(evaluator: RunEvaluator, region: FeasibleRegion, record: Record) -> 
 def score(instance: Instance, selection: Floats) -> Outcome:
     """The outcome that only scores `selection`, and has no bound."""
     clock, weights, scorer = Clock(np.inf), with_prior(selection), Scorer(instance, selection)
-    results = ScenarioSet(instance, 1, reused=False).each(lambda one: one.evaluate(weights, cuts=False))
+    scenarios = ScenarioSet(instance, 1, reused=False)
+    results = scenarios.each(lambda one: one.evaluate(weights, cuts=False))
     scored = scorer.rechecked(scorer.scored(selection, results))
-    return Outcome(only_scored(instance, scored, clock.seconds), selection, _prior_share(instance, scored))
+    return Outcome(
+        only_scored(instance, scored, clock.seconds), selection, _prior_share(instance, scored, scenarios)
+    )
 
 
-def _prior_share(instance: Instance, scored: Scored) -> float:
+def _prior_share(instance: Instance, scored: Scored, scenarios: ScenarioSet) -> float:
     """The prior's part of the tight cut, or 0 if the picks have multiplied what the prior gives alone.
 
     That happens where the picks bridge a chain of prior factors, as loop closures do. The chain then takes
@@ -197,7 +201,8 @@ def _prior_share(instance: Instance, scored: Scored) -> float:
     share = min(float(multipliers @ from_prior) / scored.value, 1.0)
     if share <= 0.5:
         return share
+    nothing = with_prior(np.zeros(instance.size))
     alone = instance.combination.value(
-        scenario_values(instance.scenarios, instance.criterion, np.zeros(instance.size))
+        np.array(scenarios.each(lambda one: one.evaluate(nothing, cuts=False).value))
     )
     return 0.0 if 0 < 2 * alone < scored.value else share

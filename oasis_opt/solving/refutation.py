@@ -11,9 +11,11 @@ from operator import methodcaller
 import numpy as np
 
 from oasis_opt.arrays import Floats
+from oasis_opt.evaluation.biased import BiasedEvaluator
 from oasis_opt.evaluation.evaluator import stacked, with_prior
 from oasis_opt.solving.cut_pool import Origin
 from oasis_opt.solving.run_evaluator import RunEvaluator
+from oasis_opt.solving.scoring import Key, key_of
 from oasis_opt.standard.combination import mix_cuts
 
 # What is tried in turn: how much of the centre to blend in, and whether a sketch of the cut will do.
@@ -23,19 +25,23 @@ _USUAL_SHARE = 0.8  # A selection that has to be refuted usually has about this 
 # With this many scenarios or more, they are refreshed two at a time, which keeps two threads busy. The number
 # of threads has no say in that, since the answer must not depend on it.
 _PAIRS_FROM = 4
+_MOST_BIAS_BOUNDS = 500_000
 
 
 class Refuter:
     def __init__(self, evaluator: RunEvaluator) -> None:
         self._evaluator = evaluator
         self._prepared = False
+        self._bias_bounds: dict[Key, Floats] = {}  # By selection and scenario; NaN where none was taken yet.
 
     def attempt(self, selection: Floats, threshold: float) -> tuple[Floats, bool]:
-        """New cuts, one per row, and whether one of them is at most `threshold` at the selection."""
+        """New cuts, one per row, and whether the selection was shown to be at most `threshold`."""
         evaluator, weights = self._evaluator, with_prior(selection)
         found = [np.zeros((0, len(weights)))]
         if threshold <= 0:
             return found[0], False
+        if evaluator.instance.has_bias:
+            return found[0], self._by_bias(selection, threshold)
         if not self._prepared:
             evaluator.scenarios.each(methodcaller("set_background", evaluator.centre))
             self._prepared = True
@@ -49,6 +55,22 @@ class Refuter:
             if (found[-1] @ weights).min() <= threshold:
                 return np.vstack(found), True
         return np.vstack(found), False
+
+    def _by_bias(self, selection: Floats, threshold: float) -> bool:
+        """Under a bias, cuts refute little. But the bias alone is quick to find, and is usually too large."""
+        evaluator, weights = self._evaluator, with_prior(selection)
+        heights, key = evaluator.pool.heights(selection).min(axis=1), key_of(selection)
+        bounds = self._bias_bounds.get(key, np.full(len(heights), np.nan))
+        if len(self._bias_bounds) < _MOST_BIAS_BOUNDS:
+            self._bias_bounds[key] = bounds
+        evaluator.evaluations += bool(np.isnan(bounds).all())
+        for index in np.argsort([result.ceiling for result in evaluator.at_centre]):
+            if evaluator.combination.value(np.fmin(heights, bounds)) <= threshold:
+                return True
+            scenario = evaluator.scenarios.evaluators[index]
+            if np.isnan(bounds[index]) and isinstance(scenario, BiasedEvaluator):
+                bounds[index] = scenario.quick_bound(weights)
+        return bool(evaluator.combination.value(np.fmin(heights, bounds)) <= threshold)
 
     def _lowest_known_cuts(self, weights: Floats) -> Floats:
         """For each scenario, the lowest cut at these weights that needs no factorisation."""

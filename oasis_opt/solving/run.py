@@ -113,7 +113,7 @@ class Run:
         counts = self._whole(selection)
         if broken := self.instance.constraints.violated(counts):
             raise ValueError(f"the solver submitted a selection that breaks {listing(broken)}")
-        scored = self._evaluator.score(counts, cuts)
+        scored = self._evaluator.score(counts, cuts and not self.instance.has_bias)
         if self._record.may_rank(scored):
             scored = self._evaluator.recheck(scored)
         self._record.submit(scored)
@@ -166,12 +166,13 @@ class Run:
     def score(self, selection: Floats, *, cuts: bool = True) -> float:
         """The value of a selection, which may be partial. It is remembered. Without `cuts` it is quicker."""
         self.checkpoint()
-        return self._evaluator.score(self._whole(selection), cuts).value
+        return self._evaluator.score(self._whole(selection), cuts and not self.instance.has_bias).value
 
     def refute(self, selection: Floats, threshold: float) -> Floats:
         """Settle a feasible selection as cheaply as can be: cuts that put it below `threshold`, or submit it.
 
-        The cuts hold for selections, not for fractional weights. There may be none.
+        The cuts hold for selections, not for fractional weights. Under a bias there may be none, which means
+        that the selection is below the threshold.
         """
         self.checkpoint()
         counts, pool, cuts = self._whole(selection), self._evaluator.pool, []

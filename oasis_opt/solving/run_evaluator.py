@@ -18,7 +18,7 @@ from oasis_opt.standard.instance import Instance
 
 _MOST_SCORED, _MOST_SCORED_PICKS = 100_000, 5_000_000  # Past either, scores are no longer remembered.
 _MOST_HINT_ENTRIES = 2_000_000  # The certificate holds the first points, up to this many numbers.
-_RECENT = 8  # The values of so many fractional weights are remembered.
+_RECENT = 8  # The results of so many of the latest evaluations are remembered.
 # The relative error of a cut is about the first of these, plus the second over √(scaled eigenvalue).
 _SUM_ROUNDING, _IMAGE_ROUNDING = 1e-12, 4e-15
 
@@ -38,7 +38,7 @@ class RunEvaluator:
         self.evaluations = 0
         self._scored: dict[Key, Scored] = {}
         self._scored_picks = 0
-        self._recent: deque[tuple[Floats, float]] = deque(maxlen=_RECENT)
+        self._recent: deque[tuple[Floats, list[ScenarioResult]]] = deque(maxlen=_RECENT)
 
         self.at_centre = self.evaluate(centre)
         null = self.scorer.null_scenarios(self.at_centre)
@@ -51,17 +51,21 @@ class RunEvaluator:
         given = with_prior(weights)
         results = self.scenarios.each(lambda scenario: scenario.evaluate(given, cuts))
         self.evaluations += 1
-        self._recent.append((given, float(self.combination.value(np.array([r.value for r in results])))))
+        self._recent.append((given[:-1], results))
         if cuts:
             heights = np.array([result.ceiling for result in results])
             self.keep(stacked([result.cuts for result in results]), heights, Origin.at(weights))
         return results
 
+    def recall_or_evaluate(self, weights: Floats, cuts: bool = True) -> list[ScenarioResult]:
+        """As `evaluate`, but with no new evaluation if these weights were among the latest."""
+        recalled = (results for known, results in reversed(self._recent) if np.array_equal(known, weights))
+        return next(recalled, None) or self.evaluate(weights, cuts)
+
     def value(self, weights: Floats) -> float:
-        """The combined value, with no new evaluation if these weights were among the latest."""
-        if not any(np.array_equal(known[:-1], weights) for known, _ in self._recent):
-            self.evaluate(weights)
-        return next(value for known, value in self._recent if np.array_equal(known[:-1], weights))
+        return float(
+            self.combination.value(np.array([each.value for each in self.recall_or_evaluate(weights)]))
+        )
 
     def keep(self, cuts: Floats, heights: Floats, origin: Origin) -> None:
         """Store cuts of the shape (scenarios, cuts, owners), to be mixed as suits these `heights`."""
@@ -74,7 +78,7 @@ class RunEvaluator:
 
     def score(self, selection: Floats, cuts: bool = True) -> Scored:
         return self.known(selection) or self._remember(
-            self.scorer.scored(selection, self.evaluate(selection, cuts))
+            self.scorer.scored(selection, self.recall_or_evaluate(selection, cuts))
         )
 
     def recheck(self, scored: Scored) -> Scored:

@@ -11,15 +11,23 @@ from typing import Any
 from oasis_opt import Instance, Run, Solver
 from oasis_opt.arrays import Floats
 from oasis_solvers.cut_search.search import CutSearch
+from oasis_solvers.heuristics.fallback import has_many_picks
 from oasis_solvers.proving.turns import Outlook, Worker, evaluation_seconds, take_turns
 from oasis_solvers.proving.warm_start import warm_start
-from oasis_solvers.relaxation.cutting_planes import cutting_plane_steps
+from oasis_solvers.relaxation.cutting_planes import cutting_plane_steps, interior_start
 from oasis_solvers.tree.search import Tree, tree_applies
 
 SEARCHES = ("auto", "tree", "cuts")
 _BEHIND = 0.15  # The share of the time for a worker that promises less, beside 1 for the leading search.
 _OUT_OF_REACH = 4.0  # The heuristic's share when no proof is in sight,
 _HOUR = 3600.0  # which means not within so many seconds.
+_SEARCHABLE_POOL, _LATE = 500, 30.0  # With many picks from a larger pool, the search starts only this late.
+_LP_SECONDS = 3e-5  # The nominal time of an LP, for each candidate.
+_CHEAP, _RELAXATION_WAITS = (
+    4e-3,
+    100,
+)  # The relaxation waits for so many evaluations that take longer than this.
+_DEAR_CUT = 40.0  # Under a bias, a cut costs as much as so many selections.
 _HEAD_START = 0.5  # The first search has so many nominal seconds to itself.
 
 
@@ -27,27 +35,51 @@ def solve(run: Run, give_up: Callable[[Outlook], bool] = lambda outlook: False) 
     start, wanted = warm_start(run), run.options.get("search", "auto")
     if run.open_bound <= run.threshold:
         return
-    outlook, cuts = Outlook(run), CutSearch(run)
+    outlook = Outlook(run)
     # Only the search over cuts can prove that every selection has the value 0.
     with_tree = run.value > 0 and (wanted == "tree" or (wanted == "auto" and not start.is_tiny))
     if with_tree and tree_applies(run):
-        tree = Tree(run, start.weights)
-        workers = [Worker(tree.turns(), lambda: 1.0 if tree.bound <= cuts.bound else _BEHIND, proves=True)]
-        if wanted == "auto":
-            share = lambda: 1.0 if cuts.bound < tree.bound else _BEHIND  # noqa: E731
-            workers.append(Worker(cuts.turns(), share, proves=True, starts_at=_HEAD_START))
+        workers, usual_share = _tree_and_cuts(run, start.weights, wanted == "auto"), _BEHIND
+    elif run.instance.has_bias:
+        workers, usual_share = _under_a_bias(run), _BEHIND
     else:
-        workers = [
-            Worker(cuts.turns(), lambda: 1.0, proves=True),
-            Worker(_relaxation_turns(run, start.weights), lambda: 0.5, proves=True, starts_at=_HEAD_START),
-        ]
+        workers, usual_share = (
+            _cuts_and_relaxation(run, start.weights),
+            1.0 if has_many_picks(run) else _BEHIND,
+        )
     if start.heuristic:
 
         def heuristic_share() -> float:
-            return _OUT_OF_REACH if outlook.seconds * outlook.slowdown() > _HOUR else _BEHIND
+            return _OUT_OF_REACH if outlook.seconds * outlook.slowdown() > _HOUR else usual_share
 
         workers.append(Worker(start.heuristic, heuristic_share))
     take_turns(run, workers, outlook, lambda: give_up(outlook))
+
+
+def _tree_and_cuts(run: Run, weights: Floats, both: bool) -> list[Worker]:
+    tree, cuts = Tree(run, weights), CutSearch(run)
+    return [
+        Worker(tree.turns(), lambda: 1.0 if tree.bound <= cuts.bound else _BEHIND, proves=True),
+        Worker(cuts.turns(), lambda: 1.0 if cuts.bound < tree.bound else _BEHIND, True, _HEAD_START),
+    ][: 1 + both]
+
+
+def _cuts_and_relaxation(run: Run, weights: Floats) -> list[Worker]:
+    search, relaxation = CutSearch(run).turns(), _relaxation_turns(run, weights)
+    if has_many_picks(run) and run.instance.size > _SEARCHABLE_POOL:
+        return [Worker(relaxation, lambda: 1.0, proves=True), Worker(search, lambda: _BEHIND, True, _LATE)]
+    # The relaxation's turns are wasted if the search ends soon, unless they cost next to nothing.
+    wait = min(_HEAD_START * 10, _RELAXATION_WAITS * (evaluation_seconds(run.instance) - _CHEAP))
+    return [Worker(search, lambda: 1.0, proves=True), Worker(relaxation, lambda: 0.5, True, wait)]
+
+
+def _under_a_bias(run: Run) -> list[Worker]:
+    """The search has to look at nearly every selection, and a cut costs as much as very many of those."""
+    relaxation = (_DEAR_CUT * seconds for seconds in _relaxation_turns(run, interior_start(run)))
+    return [
+        Worker(CutSearch(run).turns(), lambda: 1.0, proves=True),
+        Worker(relaxation, lambda: _BEHIND, True),
+    ]
 
 
 def _relaxation_turns(run: Run, weights: Floats) -> Iterator[float]:
@@ -55,7 +87,7 @@ def _relaxation_turns(run: Run, weights: Floats) -> Iterator[float]:
     for _, value in cutting_plane_steps(run, weights):
         if run.open_bound <= value * (1 + run.tolerance):
             return
-        yield 2 * evaluation_seconds(run.instance)
+        yield 2 * evaluation_seconds(run.instance) + _LP_SECONDS * run.instance.size
 
 
 def _refuses(instance: Instance, options: Mapping[str, Any]) -> str | None:

@@ -7,7 +7,7 @@ from oasis_solvers.heuristics.exchanges import improve
 
 def solve(run: Run) -> None:
     greedy.solve(run)
-    improve(run, run.best)
+    improve(run)
 
 
 SOLVER = Solver(solve, "greedy, then exchanges until none helps", bias=True)

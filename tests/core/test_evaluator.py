@@ -32,7 +32,7 @@ def test_every_cut_is_above_the_value_everywhere_and_the_first_is_tight(seed):
         assert found.value == pytest.approx(value, rel=1e-7, abs=0)
         assert (found.cuts >= 0).all()
         assert (found.cuts[:, :-1] @ np.transpose(points) + found.cuts[:, -1:] >= values * (1 - 1e-8)).all()
-        if all(found.values):
+        if all(found.values) and not instance.has_bias:
             assert found.cuts[0] @ np.append(point, 1) == pytest.approx(value, rel=1e-7)
 
 

@@ -64,7 +64,9 @@ def test_the_provers_agree_and_the_relaxations_bracket_them(first):
     for seed in range(first, first + 25):
         problem = random_problem(seed)
         truth = brute_force(problem)
-        for solver in ("enumerate", "exact", "scip", "sdp", "frank-wolfe"):
+        for solver in ("enumerate", "exact", "scip", "sdp", "frank-wolfe")[
+            : 3 if problem.compile().has_bias else 5
+        ]:
             solution, proves = (
                 problem.solve(solver, options=QUICK.get(solver)),
                 solver in ("enumerate", "exact", "scip"),

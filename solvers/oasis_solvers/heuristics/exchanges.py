@@ -15,9 +15,9 @@ def plus(selection: Floats, candidate: int) -> Floats:
     return more
 
 
-def improve(run: Run, selection: Floats) -> None:
-    """Climb from a feasible selection, one addition or exchange at a time."""
-    value = run.submit(selection)
+def improve(run: Run) -> None:
+    """Climb from the run's best selection, one addition or exchange at a time."""
+    value = run.submit(selection := run.best)
     while found := _first_improvement(run, selection, value * (1 + TIE)):
         selection, value = found
 
@@ -49,8 +49,6 @@ def _better_addition(run: Run, bases: list[Floats], needed: float) -> tuple[Floa
         cuts = run.refute(trial, needed)
         for cut in cuts:
             np.minimum(bounds, (owners @ cut)[:, None] + cut[:-1], out=bounds)
-        if (cuts @ np.append(trial, 1.0)).min(initial=np.inf) > needed and (
-            value := run.submit(trial)
-        ) > needed:
-            return trial, value
+        if run.value > needed:  # The run has not refuted the trial, and so has scored it.
+            return run.best, run.value
     return None

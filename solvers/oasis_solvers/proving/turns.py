@@ -7,9 +7,11 @@ same input gives the same answer on any machine, unless the time limit ends the 
 from bisect import bisect_right
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from math import exp, inf, log
 
 from oasis_opt import Instance, Run
+from oasis_solvers.proving.counting import count_selections
 
 _LOOK_BACK = 8.0  # The outlook compares the bound with what it was at this fraction of the time so far.
 
@@ -30,6 +32,10 @@ class Outlook:
         self._threshold = run.threshold
         self.seconds = self.improved_at = 0.0
 
+    @cached_property
+    def _seconds_to_score_all(self) -> float:
+        return count_selections(self._run.instance, 1e18) * evaluation_seconds(self._run.instance)
+
     def note(self, seconds: float) -> None:
         self.seconds += seconds
         if self._run.threshold > self._threshold * (1 + 1e-5):
@@ -43,6 +49,10 @@ class Outlook:
 
         In a search, each doubling of the time tends to lower the bound by about the same amount.
         """
+        if (
+            self._run.instance.has_bias
+        ):  # There it scores nearly every selection, and the bound falls only at the end.
+            return self._seconds_to_score_all / max(self.seconds, 1e-3)
         earlier = self._bounds[bisect_right(self._times, self.seconds / _LOOK_BACK) - 1]
         if not (fall := earlier - self._bounds[-1]) > 0:
             return inf
@@ -70,7 +80,10 @@ def take_turns(run: Run, workers: list[Worker], outlook: Outlook, give_up: Calla
 
 def evaluation_seconds(instance: Instance) -> float:
     """The nominal time of one evaluation."""
-    per_entry = 4e-9 if instance.criterion.kind == "E" else 1e-8
+    # Under a bias most evaluations read only the rows of the picks, and only in some of the scenarios.
+    per_entry = (
+        3e-8 / instance.size if instance.has_bias else 4e-9 if instance.criterion.kind == "E" else 1e-8
+    )
     return float(
         sum(3e-4 + per_entry * s.jacobian.nnz + 1e-6 * s.jacobian.shape[1] for s in instance.scenarios)
     )

@@ -8,6 +8,7 @@ import numpy as np
 
 from oasis_opt import Run
 from oasis_opt.arrays import Floats
+from oasis_solvers.heuristics.annealing import annealing
 from oasis_solvers.heuristics.batches import batch_exchanges
 from oasis_solvers.heuristics.exchanges import improve
 from oasis_solvers.heuristics.fallback import has_many_picks, keep_a_fallback, quick_answer
@@ -23,7 +24,7 @@ _FEW_SELECTIONS = 3000  # With no more than these, the plain search is done befo
 _TOLERANCE, _MOST_EVALUATIONS = 0.02, 150  # Cutting planes solve the relaxation this far.
 # On a large model under A or L, a cut of the search costs a third of one of the relaxation, so less will do.
 _ROUGH_TOLERANCE, _LARGE_MODEL, _FEW_PICKS = 0.1, 64, 8
-_FIRST_TURNS = 12  # The tabu search takes so many turns before the relaxation is solved,
+_FIRST_TURNS = 30  # The heuristic takes so many turns before the relaxation is solved,
 _FIRST_SECONDS = 0.6  # but for no longer than this.
 
 
@@ -43,15 +44,19 @@ def warm_start(run: Run) -> Start:
         run.submit(completed(run, instance.lower.astype(np.float64)))
     if not is_tiny and tabu_applies(run):
         heuristic = TabuSearch(run).turns()
-        list(takewhile(lambda spent: spent < _FIRST_SECONDS, accumulate(islice(heuristic, _FIRST_TURNS))))
+    elif instance.has_bias:
+        weights, seconds = run.centre, evaluation_seconds(instance)
+        heuristic = (seconds for _ in annealing(run))
     elif not is_tiny and has_many_picks(run):
         weights, seconds = quick_answer(run), evaluation_seconds(instance)
         heuristic = (seconds for _ in batch_exchanges(run))
+    if heuristic:
+        list(takewhile(lambda spent: spent < _FIRST_SECONDS, accumulate(islice(heuristic, _FIRST_TURNS))))
 
     value = 0.0
     if not is_tiny and newton_applies(instance):
         weights, value = by_newton(run, run.tolerance / 4, report=False)
-    if weights is None or (not value and not has_many_picks(run)):
+    if weights is None or not (value or has_many_picks(run) or instance.has_bias):
         weights, _ = by_cutting_planes(run, _relaxation_tolerance(run), _MOST_EVALUATIONS, report=False)
 
     round_weights(run, weights, "kmax")
@@ -60,7 +65,9 @@ def warm_start(run: Run) -> Start:
     if not run.value and run.open_bound > 0:
         round_weights(run, weights, "madow", draws=5)
     if heuristic is None and run.open_bound > run.threshold:
-        improve(run, run.best)
+        improve(run)
+    if run.value:  # The fallback has nothing better to offer any more.
+        run.when_short_of_time(lambda: None)
     return Start(weights, heuristic, is_tiny)
 
 

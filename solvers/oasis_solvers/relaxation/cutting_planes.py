@@ -53,7 +53,7 @@ def cutting_plane_steps(run: Run, start: Floats) -> Iterator[tuple[Floats, float
     The LP's answer alone jumps from corner to corner, so each cut is taken part of the way to it from the
     best weights so far.
     """
-    best, value, step, stalled, gap = start, run.evaluate(start).value, 0.5, 0, np.inf
+    best, value, step, stalled, gap = start, _relaxed_value(run, start), 0.5, 0, np.inf
     while True:
         corner = run.tighten()
         yield best, value
@@ -61,7 +61,13 @@ def cutting_plane_steps(run: Run, start: Floats) -> Iterator[tuple[Floats, float
         if stalled > _PATIENCE + np.count_nonzero(corner):
             return
         trial = best + step * (corner - best)
-        found = run.evaluate(trial).value
+        found = _relaxed_value(run, trial)
         step = min(1.5 * step, 0.8) if found > value else max(0.8 * step, 0.1)
         if found > value:
             best, value = trial, found
+
+
+def _relaxed_value(run: Run, weights: Floats) -> float:
+    """Under a bias the cuts are those of a larger, concave function, and it is that one which we maximise."""
+    evaluation = run.evaluate(weights)
+    return float(evaluation.cuts[0] @ np.append(weights, 1.0)) if run.instance.has_bias else evaluation.value
