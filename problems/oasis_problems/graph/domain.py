@@ -1,0 +1,86 @@
+"""What a pose graph adds to a solution: metrics, baselines, explanations, a figure and the thinned file."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from typing import TYPE_CHECKING, Any
+
+from oasis_opt.errors import counted
+from oasis_opt.standard.solution import counts_of
+from oasis_problems.graph.baselines import standard_selections
+from oasis_problems.graph.criteria import GraphCriteria
+from oasis_problems.graph.explanations import explain_zero, odometry_warnings
+from oasis_problems.graph.g2o import kept_closures, thinned_text
+from oasis_problems.graph.scenarios import has_position
+
+if TYPE_CHECKING:
+    from oasis_opt import Model, Problem, Request, Solution
+    from oasis_opt.arrays import Floats
+    from oasis_problems.graph.pose_graph import PoseGraph
+
+_REMEMBERED = 8  # The terminal, the report and its figures each ask about the same few selections.
+
+
+class GraphDomain(GraphCriteria):
+    """Candidate k of the model is edge `graph.closures[k]`. `ignored` holds the tags that were left out."""
+
+    noun = "loop closure"
+
+    def __init__(self, graph: PoseGraph, ignored: Collection[str]) -> None:
+        super().__init__(graph)
+        self._ignored = ignored
+        self._errors: dict[bytes, float | None] = {}
+
+    def position_error(self, weights: Floats) -> float | None:
+        """The RMS position error in metres, or None where it is unbounded or not defined."""
+        from oasis_opt.evaluation.scores import scenario_values
+
+        if not has_position(self.graph) or not self.graph.is_anchored(self.graph.edge_weights(weights) > 0):
+            return None
+        if (key := weights.astype(float).tobytes()) not in self._errors:
+            if len(self._errors) >= _REMEMBERED:
+                self._errors.clear()
+            value = scenario_values([self.linearised], self.position_criterion, weights)[0]
+            self._errors[key] = float(value**-0.5) if value > 0 else None
+        return self._errors[key]
+
+    def metrics(self, model: Model, weights: Floats) -> dict[str, Any]:
+        return {"position_rmse_m": self.position_error(weights)} if has_position(self.graph) else {}
+
+    def baselines(self, model: Model, count: int | None) -> dict[str, list[int]]:
+        return standard_selections(self.graph, count) if count else {}
+
+    def read_selection(self, model: Model, path: str) -> tuple[Model, list[int]]:
+        if path.lower().endswith(".g2o"):
+            return model, kept_closures(self.graph, path, self._ignored)
+        return super().read_selection(model, path)
+
+    def describe(self, problem: Problem, solution: Solution) -> list[str]:
+        from oasis_opt.reports.wording import length
+
+        graph = self.graph
+        odometry = counted(int(graph.is_odometry.sum()), "odometry edge")
+        lines = [f"Always kept: {odometry} among {counted(graph.size, 'pose')} in {graph.dimension}D"]
+        if (error := solution.metrics.get("position_rmse_m")) is not None:
+            known = f"pose {graph.ids[graph.anchors[0]]}"
+            known = known if len(graph.anchors) == 1 else counted(len(graph.anchors), "pose")
+            lines.append(
+                f"Predicted position error: {length(error)} (RMS over the poses, with {known} fixed, "
+                f"linearised at {graph.placed_by})"
+            )
+        return lines
+
+    def explain_blindness(self, model: Model, scenario: int, weights: Floats, directions: Floats) -> str:
+        return explain_zero(self.graph, weights)
+
+    def explain_prior(self, share: float) -> None:
+        """A large share is normal for odometry. `advice` warns where the loop closures really add little."""
+        return None
+
+    def advice(self, request: Request, problem: Problem, solution: Solution) -> list[str]:
+        if not solution.value or solution.solver == "evaluate":
+            return []
+        return odometry_warnings(problem.compile(), solution.value)
+
+    def exports(self, problem: Problem, solution: Solution) -> Mapping[str, bytes | str]:
+        return {"thinned.g2o": thinned_text(self.graph, counts_of(solution.selected, len(problem.model)))}

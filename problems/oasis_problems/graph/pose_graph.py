@@ -1,0 +1,81 @@
+"""A pose graph as arrays: its poses, its edges, and which of those are odometry."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from oasis_opt.arrays import Bools, Floats, Ints
+from oasis_opt.standard.scenario import PRIOR
+from oasis_problems.graph.records import Records
+
+_ROBOT_BITS = np.uint64(56)  # A key of GTSAM has a letter, often the robot's, above these bits.
+
+
+@dataclass(frozen=True, eq=False)
+class PoseGraph:
+    """Poses are numbered in the order of their ids, and edges in the order of the file.
+
+    Edge e measures pose `ends[e, 1]` in the frame of pose `ends[e, 0]`.
+    """
+
+    path: str
+    ids: NDArray[np.uint64]
+    world_from_pose: Floats  # (poses, d + 1, d + 1)
+    placed_by: str  # where those come from, in words
+    fixed: Ints  # the poses on FIX lines
+    edges: Records  # as the file has them
+    ends: Ints  # (edges, 2)
+    measured: Floats  # (edges, d + 1, d + 1)
+    information: Floats  # (edges, 3 or 6, 3 or 6), with the translation first and angles in radians
+    precision: Floats  # each edge's weight in the Laplacian
+    indefinite: Bools  # the edges whose information has a negative eigenvalue
+
+    @property
+    def size(self) -> int:
+        """The number of poses."""
+        return len(self.ids)
+
+    @property
+    def dimension(self) -> int:
+        return int(self.measured.shape[1] - 1)
+
+    @property
+    def anchors(self) -> Ints:
+        """The poses that are known: those on FIX lines, or else the first."""
+        return self.fixed if len(self.fixed) else np.zeros(1, np.int64)
+
+    @cached_property
+    def is_odometry(self) -> Bools:
+        """The edges between poses of one robot that have no other pose's id between theirs."""
+        first, second = self.ends.T
+        robot = self.ids >> _ROBOT_BITS
+        return np.asarray((np.abs(first - second) == 1) & (robot[first] == robot[second]))
+
+    @cached_property
+    def closures(self) -> Ints:
+        """The edge of each candidate."""
+        return np.flatnonzero(~self.is_odometry)
+
+    @cached_property
+    def owners(self) -> Ints:
+        """The candidate of each edge, or the prior."""
+        return np.where(self.is_odometry, PRIOR, np.cumsum(~self.is_odometry) - 1)
+
+    def edge_weights(self, weights: Floats) -> Floats:
+        """How often each edge is used, where each candidate is used `weights` times."""
+        return np.append(weights, 1.0)[self.owners]
+
+    def parts(self, used: Bools) -> Ints:
+        """For each pose, the number of its connected component under the edges that are `used`."""
+        first, second = self.ends[used].T
+        links = sparse.coo_array((np.ones(len(first)), (first, second)), shape=(self.size, self.size))
+        return np.asarray(connected_components(links, directed=False)[1])
+
+    def is_anchored(self, used: Bools) -> bool:
+        """Whether the edges that are `used` join every pose to a known one."""
+        parts = self.parts(used)
+        return bool(np.isin(parts, parts[self.anchors]).all())
