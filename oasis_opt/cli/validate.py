@@ -1,28 +1,41 @@
-"""`oasis validate`: estimate from noisy measurements, and set the measured error beside the predicted one."""
+"""`oasis validate`: run an estimator on a selection, and give the error that is measured."""
 
 from __future__ import annotations
 
 import json
+import os
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Exit, Option
 
 from oasis_opt import limits
 from oasis_opt.cli import flags
-from oasis_opt.errors import InputError
+from oasis_opt.errors import InputError, listing
 
 if TYPE_CHECKING:
+    from oasis_opt.language.problem import Problem
     from oasis_opt.standard.solution import Solution
 
 _AGREEMENT = 0.15  # how far the predicted error may lie outside the measured interval without a warning
+_MOST_NAMES = 30
 
 
 def validate(
     sources: flags.Sources,
-    select: flags.Select,
-    trials: Annotated[int, Option("--trials", metavar="N", help="Draws of the noise, per scenario.")] = 50,
+    select: Annotated[
+        str,
+        Option(
+            "--select",
+            metavar="NAME,NAME,...|DIR",
+            help="Candidates, a baseline such as even (with -k), a result's folder, or a thinned graph.",
+        ),
+    ],
+    trials: Annotated[
+        int, Option("--trials", metavar="N", help="Draws of a rig's noise, per scenario.")
+    ] = 50,
     k: flags.Count = None,
     criterion: flags.CriterionName = None,
     combine: flags.Combine = None,
@@ -30,7 +43,10 @@ def validate(
     seed: flags.Seed = None,
     as_json: flags.AsJson = False,
 ) -> None:
-    """Run GTSAM on noisy measurements of a rig, and compare its error with the predicted one."""
+    """Run GTSAM on noisy measurements of a rig, and compare its error with the predicted one.
+
+    On a pose graph, give the distance between the optimum of the thinned graph and that of the whole.
+    """
     from oasis_opt.language.problem import Problem
     from oasis_opt.language.sources import load
     from oasis_opt.standard.solution import counts_of
@@ -41,7 +57,7 @@ def validate(
     source = load(sources, flags.pairs("--set", settings), seed)
     asked = flags.ProblemFlags(k=k, criterion=criterion, combine=combine).request()
     model, stated = source.model, source.problem(asked)
-    selected = stated.resolve(flags.selection(select, model.names))
+    selected = _selected(select, stated)
     weights = counts_of(selected, len(model))
     # Any rig can be measured, whatever budget or count its file sets for the search.
     free = replace(source.request, k=None, at_most=int(weights.max()))
@@ -56,7 +72,44 @@ def validate(
     raise Exit(0 if metrics.get("measured_rmse_m") is not None else 1)
 
 
+def _selected(select: str, problem: Problem) -> list[int]:
+    """The candidates that `--select` stands for. A name or a baseline comes before a path of that name."""
+    from oasis_opt.files.result_folder import RESULT
+
+    model = problem.model
+    named = flags.selection(select, model.names)
+    if select in model.names or select in problem.baselines():
+        return problem.resolve(named)
+    if os.path.isdir(select):  # noqa: PTH112 (`Path.is_dir` raises on a long list of names)
+        return _of_result(Path(select) / RESULT, problem)
+    if os.path.isfile(select) or select.lower().endswith(".g2o"):  # noqa: PTH113
+        extended, selected = model.domain.read_selection(model, select)
+        if len(extended) > len(model):
+            raise InputError(f"{select} has candidates outside the pool, which cannot be validated")
+        return selected
+    return problem.resolve(named)
+
+
+def _of_result(path: Path, problem: Problem) -> list[int]:
+    from oasis_opt.files.result_file import load_result
+
+    if not (names := load_result(path).solution.names):
+        raise InputError(f"{path} holds no selection")
+    try:
+        return problem.resolve(names)
+    except InputError as error:
+        raise InputError(f"{path} is not a result of this source: {error}") from None
+
+
+def _is_of_graph(metrics: Mapping[str, Any]) -> bool:
+    """Whether the error was measured against the optimum of the whole pool, and not against a truth."""
+    return "max_distance_m" in metrics
+
+
 def _warnings(metrics: Mapping[str, Any]) -> list[str]:
+    if _is_of_graph(metrics):
+        unsettled = "An optimisation did not converge, so the distance is only rough. Look for false edges."
+        return [unsettled] if metrics.get("not_converged") else []
     lines = []
     if metrics.get("not_converged"):
         lines.append(
@@ -76,25 +129,46 @@ def _warnings(metrics: Mapping[str, Any]) -> list[str]:
 
 def _show(solution: Solution) -> None:
     from oasis_opt.cli.display import warn
-    from oasis_opt.reports.wording import length, number, printable
+    from oasis_opt.reports.wording import number, printable
 
     metrics = solution.metrics
-    predicted, measured = metrics.get("position_rmse_m"), metrics.get("measured_rmse_m")
-    found = "not measured" if measured is None else length(measured)
-    if metrics.get("measured_rmse_low_m") is not None:
-        low, high = length(metrics["measured_rmse_low_m"]), length(metrics["measured_rmse_high_m"])
-        found += f" (95% interval {low} to {high})"
     lines = {
-        "selection": ", ".join(solution.names),
+        "selection": listing(solution.names, _MOST_NAMES),
         f"value ({solution.criterion})": number(solution.value),
-        "predicted RMSE": "unbounded" if predicted is None else f"{length(predicted)} (Cramér-Rao bound)",
-        "measured RMSE": found,
+        **(_distance_lines(metrics) if _is_of_graph(metrics) else _error_lines(metrics)),
     }
-    if predicted and measured:
-        lines["measured / predicted"] = f"{measured / predicted:.2f}"
     if metrics.get("runs"):
         lines["converged"] = f"{metrics['runs'] - metrics['not_converged']} of {metrics['runs']} runs"
     for key, text in lines.items():
         print(f"{key:<22}" + printable(text))
     for warning in solution.warnings:
         warn(warning)
+
+
+def _error_lines(metrics: Mapping[str, Any]) -> dict[str, str]:
+    from oasis_opt.reports.wording import length
+
+    predicted, measured = metrics.get("position_rmse_m"), metrics.get("measured_rmse_m")
+    found = "not measured" if measured is None else length(measured)
+    if metrics.get("measured_rmse_low_m") is not None:
+        low, high = length(metrics["measured_rmse_low_m"]), length(metrics["measured_rmse_high_m"])
+        found += f" (95% interval {low} to {high})"
+    lines = {
+        "predicted RMSE": "unbounded" if predicted is None else f"{length(predicted)} (Cramér-Rao bound)",
+        "measured RMSE": found,
+    }
+    if predicted and measured:
+        lines["measured / predicted"] = f"{measured / predicted:.2f}"
+    return lines
+
+
+def _distance_lines(metrics: Mapping[str, Any]) -> dict[str, str]:
+    from oasis_opt.reports.wording import length
+
+    if metrics["measured_rmse_m"] is None:
+        return {"RMS distance": "not measured, since the thinned graph is not connected"}
+    return {
+        "RMS distance": f"{length(metrics['measured_rmse_m'])} from the whole graph's optimum",
+        "largest distance": length(metrics["max_distance_m"]),
+        "RMS after alignment": f"{length(metrics['aligned_rmse_m'])} (by the best rigid motion)",
+    }

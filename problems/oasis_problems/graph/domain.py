@@ -3,19 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from oasis_opt.errors import counted
 from oasis_opt.standard.solution import counts_of
 from oasis_problems.graph.baselines import standard_selections
 from oasis_problems.graph.criteria import GraphCriteria
-from oasis_problems.graph.explanations import explain_zero, odometry_warnings
+from oasis_problems.graph.explanations import explain_zero, linearisation_warnings, odometry_warnings
 from oasis_problems.graph.g2o import kept_closures, thinned_text
-from oasis_problems.graph.scenarios import has_position
+from oasis_problems.graph.scenarios import has_position, require_position
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from oasis_opt import Model, Problem, Request, Solution
     from oasis_opt.arrays import Floats
+    from oasis_problems.graph.optimisation import Fit
     from oasis_problems.graph.pose_graph import PoseGraph
 
 _REMEMBERED = 8  # The terminal, the report and its figures each ask about the same few selections.
@@ -80,7 +86,28 @@ class GraphDomain(GraphCriteria):
     def advice(self, request: Request, problem: Problem, solution: Solution) -> list[str]:
         if not solution.value or solution.solver == "evaluate":
             return []
-        return odometry_warnings(problem.compile(), solution.value)
+        lines = odometry_warnings(problem.compile(), solution.value)
+        return lines + (linearisation_warnings(self.graph) if solution.criterion == "position" else [])
+
+    def figures(self, problem: Problem, solution: Solution) -> dict[str, Figure]:
+        from oasis_problems.graph.figure import graph_figure
+
+        return {"graph": graph_figure(self.graph, counts_of(solution.selected, len(problem.model)))}
+
+    def validate(self, model: Model, weights: Floats, trials: int, seed: int) -> dict[str, Any]:
+        """The distance between the thinned graph's optimum and the whole graph's. No noise is drawn."""
+        from oasis_problems.graph.validation import distances
+
+        require_position(self.graph)
+        if not self.graph.is_anchored(self.graph.edge_weights(weights) > 0):
+            return {"measured_rmse_m": None, "max_distance_m": None, "aligned_rmse_m": None}
+        return distances(self.graph, weights, self._whole_fit)
+
+    @cached_property
+    def _whole_fit(self) -> Fit:
+        from oasis_problems.graph.optimisation import optimise
+
+        return optimise(self.graph, np.ones(len(self.graph.ends)))
 
     def exports(self, problem: Problem, solution: Solution) -> Mapping[str, bytes | str]:
         return {"thinned.g2o": thinned_text(self.graph, counts_of(solution.selected, len(problem.model)))}

@@ -1,4 +1,4 @@
-"""Why a selection has value 0, and when the choice hardly matters, in the words of a pose graph."""
+"""Why a selection has value 0, and what else a user should be told, in the words of a pose graph."""
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from oasis_opt.errors import counted, listing
 from oasis_problems.graph.pose_graph import PoseGraph
 
 _NEGLIGIBLE_GAIN = 0.05  # Loop closures that add less than this share to the odometry are hardly a choice.
+_FAR = 0.1  # Poses that are off by this share of the graph's radius have noticeably wrong lever arms.
 
 
 def explain_zero(graph: PoseGraph, weights: Floats) -> str:
@@ -43,6 +44,23 @@ def _cut_off(graph: PoseGraph, parts: Ints) -> str:
     runs = np.split(graph.ids[poses], np.flatnonzero(np.diff(poses) > 1) + 1)
     ranges = [f"{run[0]} to {run[-1]}" if len(run) > 1 else str(run[0]) for run in runs]
     return f"pose{'s' * (len(poses) > 1)} {listing(ranges, 4)}"
+
+
+def linearisation_warnings(graph: PoseGraph) -> list[str]:
+    """A warning if the poses at which `position` is taken are far from where the edges put them."""
+    from oasis_opt.reports.wording import length
+    from oasis_problems.graph.chordal import better_poses
+
+    if (better := better_poses(graph)) is None:
+        return []
+    places = better[:, :-1, -1]
+    moved = float(np.linalg.norm(places - graph.world_from_pose[:, :-1, -1]))
+    if moved <= _FAR * np.linalg.norm(places - places.mean(axis=0)):
+        return []
+    return [
+        f"The graph is linearised at {graph.placed_by}, about {length(moved / graph.size**0.5)} from where "
+        "its edges put the poses. With --set poses=optimised it is linearised at its optimum."
+    ]
 
 
 def odometry_warnings(instance: Instance, value: float) -> list[str]:

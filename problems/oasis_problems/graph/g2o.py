@@ -99,8 +99,9 @@ def thinned_text(graph: PoseGraph, weights: Floats) -> str:
     kept: Ints = np.repeat(np.arange(len(graph.ends)), graph.edge_weights(weights).astype(np.int64))
     lines = [
         *_lines(VERTEX_TAGS[graph.dimension], graph.ids[:, None], to_numbers(graph.world_from_pose)),
-        *(f"{FIX} {pose}" for pose in graph.ids[graph.fixed]),
         *_lines(EDGE_TAGS[graph.dimension], graph.edges.ids[kept], graph.edges.numbers[kept]),
+        # These come last, since GTSAM's planar reader silently loses the edges that follow one.
+        *(f"{FIX} {pose}" for pose in graph.ids[graph.fixed]),
     ]
     return "\n".join(lines) + "\n"
 
