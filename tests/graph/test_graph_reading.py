@@ -69,6 +69,12 @@ def test_repeated_edges_are_measurements_of_their_own(tmp_path):
     assert values(model, ["0-2", "0-2#2"])[1] ** 2 == pytest.approx(2 * 1 + 1 * 2 + 2 * 2)
 
 
+def test_an_edge_across_a_gap_is_a_candidate_on_request(tmp_path):
+    path = written(tmp_path, [f"EDGE_SE2 {pair} {UNIT}" for pair in ("1 0", "1 10", "10 11", "0 11")])
+    assert graph.read_g2o(path).names == ("0-11",)
+    assert graph.read_g2o(path, across_gaps="candidate").names == ("1-10", "0-11")
+
+
 def test_an_edge_from_one_robot_to_the_next_is_a_loop_closure(tmp_path):
     a, b = gtsam.symbol("a", 0), gtsam.symbol("b", 0)
     lines = [f"EDGE_SE2 {i} {j} {UNIT}" for i, j in ((a, a + 1), (b, b + 1), (a + 1, b))]
@@ -123,6 +129,8 @@ def test_a_file_or_setting_that_states_no_problem_gets_a_message(tmp_path, oasis
 def test_tags_are_left_out_on_request_and_with_a_note(tmp_path):
     vertices, edges = graph_lines(2)
     path = written(tmp_path, vertices, ["VERTEX_XY 50 1 1", "EDGE_SE2_XY 0 50 1 2 1 0 1"], edges)
+    with pytest.raises(oa.InputError, match=r"--set ignore=VERTEX_XY,EDGE_SE2_XY$"):
+        graph.read_g2o(path)
     model = oa.load(path, {"ignore": "VERTEX_XY,edge_se2_xy"}).model
     assert "1 line of VERTEX_XY, 1 line of EDGE_SE2_XY" in model.notes[0]
     assert values(model) == values(graph.read_g2o(written(tmp_path, vertices, edges)))

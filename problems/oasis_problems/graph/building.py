@@ -16,12 +16,13 @@ from oasis_problems.graph.scenarios import laplacian
 
 # What the rotation's part of an edge's error is, per radian. A quaternion's vector part is half the angle.
 _PER_RADIAN = {"angle": 1.0, "quaternion": 0.5}
-_POSES = ("file", "optimised")
+_POSES, _ACROSS_GAPS = ("file", "optimised"), ("odometry", "candidate")
 
 
 def read_g2o(
     path: str | PathLike[str],
     *,
+    across_gaps: str = "odometry",
     ignore: str | Sequence[str] = (),
     poses: str = "file",
     rotation_error: str = "angle",
@@ -29,16 +30,21 @@ def read_g2o(
     """The loop closures of a planar or spatial pose graph as candidates, with its odometry as the prior.
 
     Candidates are in the file's order and are named `i-j`. Lines whose tag is in `ignore` are left out.
+    `across_gaps` says whether an edge over a gap in the ids is `odometry` or a `candidate`.
     `poses` says where the graph is linearised and drawn: at the vertices of the `file`, or where the whole
     graph is `optimised`. `rotation_error` says what the information of a spatial edge is about: the `angle`,
     as GTSAM reads it, or the vector part of the `quaternion`, as g2o does.
     """
-    for key, value, known in (("poses", poses, _POSES), ("rotation_error", rotation_error, _PER_RADIAN)):
+    for key, value, known in (
+        ("across_gaps", across_gaps, _ACROSS_GAPS),
+        ("poses", poses, _POSES),
+        ("rotation_error", rotation_error, _PER_RADIAN),
+    ):
         if not isinstance(value, str) or value not in known:
             raise unknown(f"value of {key}", value, known)
     notes: list[str] = []
     tags = _tags(ignore)
-    graph = read_graph(fspath(path), tags, notes)
+    graph = replace(read_graph(fspath(path), tags, notes), gaps_break_odometry=across_gaps == "candidate")
     if not len(graph.closures):
         raise InputError(
             f"{graph.path}: every edge joins consecutive poses, so there is no loop closure to choose"
@@ -88,7 +94,8 @@ def _odometry_notes(graph: PoseGraph) -> list[str]:
         notes.append(
             f"{graph.path}: the ids have gaps. An edge across a gap, such as "
             f"{low[jumps[0]]}-{high[jumps[0]]}, counts as odometry and is always kept "
-            f"({counted(len(jumps), 'such edge')})."
+            f"({counted(len(jumps), 'such edge')}). "
+            "To choose among those too, add --set across_gaps=candidate."
         )
     pieces = graph.parts(graph.is_odometry)
     if len(breaks := np.flatnonzero(np.diff(pieces))):

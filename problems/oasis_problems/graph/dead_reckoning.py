@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 
-from oasis_opt.arrays import Bools, Floats, Ints
+from oasis_opt.arrays import Bools, Ints
 from oasis_problems.graph.geometry import identities, inverse
 from oasis_problems.graph.pose_graph import PoseGraph
 
@@ -36,7 +36,7 @@ def _spanning_tree(graph: PoseGraph, known: Bools) -> tuple[Ints, Ints]:
     to_world = np.column_stack([np.arange(world), np.full(world, world)])
     links = np.vstack([to_world[known], np.sort(graph.ends[edges], axis=1), to_world[~known]])
     first = np.unique(links[:, 0] * (world + 1) + links[:, 1], return_index=True)[1]
-    costs: Floats = first + 1.0
+    costs = first + 1.0
     tree = minimum_spanning_tree(sparse.csr_array((costs, tuple(links[first].T)), shape=(world + 1,) * 2))
     parent = breadth_first_order(tree, world, directed=False)[1]
     parent[world] = world

@@ -43,9 +43,10 @@ def graph_figure(graph: PoseGraph, weights: Floats) -> Figure:
             (~used, _DROPPED, 20 * thin**2, 1),
             (kept, COLOURS[1], 10 * bold**2, 3),
         ):
-            ends = points[np.unique(graph.ends[edges])]
-            ax.scatter(*ends.T, s=area, color=colour, linewidths=0, zorder=layer, rasterized=as_pixels)
-        ax.scatter(*points[graph.anchors].T, s=24, marker="s", color=INK, zorder=4, label="fixed pose")
+            x, y = points[np.unique(graph.ends[edges])].T
+            ax.scatter(x, y, s=area, color=colour, linewidths=0, zorder=layer, rasterized=as_pixels)
+        x, y = points[graph.anchors].T
+        ax.scatter(x, y, s=24, marker="s", color=INK, zorder=4, label="fixed pose")
         ax.set_aspect("equal", adjustable="datalim")
         title = f"{kept.sum():,} of {len(graph.closures):,} loop closures kept" * (ax is axes[0])
         label(ax, title, *(f"{'xyz'[axis]} (m)" for axis in view))

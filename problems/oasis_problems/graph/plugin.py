@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from oasis_opt import Model, Request
 
 _ENDINGS = (".g2o", ".g2o.txt", ".g2o.gz")  # Notepad adds .txt to a name. A packed file is told to unpack.
-_SETTINGS = ("ignore", "poses", "rotation_error")
+_SETTINGS = ("across_gaps", "ignore", "poses", "rotation_error")
 
 
 def _graphs(sources: Sequence[str]) -> list[str]:

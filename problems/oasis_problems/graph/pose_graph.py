@@ -33,6 +33,7 @@ class PoseGraph:
     information: Floats  # (edges, 3 or 6, 3 or 6), with the translation first and angles in radians
     precision: Floats  # each edge's weight in the Laplacian
     indefinite: Bools  # the edges whose information has a negative eigenvalue
+    gaps_break_odometry: bool = False
 
     @property
     def size(self) -> int:
@@ -52,6 +53,8 @@ class PoseGraph:
     def is_odometry(self) -> Bools:
         """The edges between poses of one robot that have no other pose's id between theirs."""
         first, second = self.ends.T
+        if self.gaps_break_odometry:
+            return np.asarray(np.ptp(self.edges.ids, axis=1) == 1)
         robot = self.ids >> _ROBOT_BITS
         return np.asarray((np.abs(first - second) == 1) & (robot[first] == robot[second]))
 

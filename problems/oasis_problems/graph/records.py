@@ -29,6 +29,7 @@ _LAYOUTS = {
 # Sensor parameters and raw scans may be stored in a graph, but they constrain no pose.
 _ATTACHMENTS = ("PARAMS_", "ROBOTLASER", "RAWLASER")
 _TORO_TAGS = ("VERTEX", "VERTEX2", "VERTEX3", "EDGE", "EDGE2", "EDGE3")
+_MOST_TAGS = 8  # in one message
 _COMMENT = re.compile(r"(?m)(?:#|//|^[ \t]*%).*")
 _ID = re.compile(r"\+?(\d{1,20})(?:\.0*)?", re.ASCII)
 _NUMBER = re.compile(r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
@@ -87,6 +88,7 @@ def _lines_by_tag(path: str, ignore: Collection[str], notes: list[str]) -> dict[
         text = _COMMENT.sub("", text)
     found: dict[str, list[_Line]] = {tag: [] for tag in _LAYOUTS}
     skipped: Counter[str] = Counter()
+    unknown: dict[str, int] = {}  # the first line of each
     for number, line in enumerate(text.split("\n"), 1):
         if not (words := line.split()):
             continue
@@ -96,15 +98,18 @@ def _lines_by_tag(path: str, ignore: Collection[str], notes: list[str]) -> dict[
         elif tag in found:
             found[tag].append((number, words[1:]))
         else:
-            raise InputError(f"{path}, line {number}: {_unknown_tag(words[0])}")
+            unknown.setdefault(words[0][:40], number)
+    if unknown:
+        raise InputError(f"{path}, line {min(unknown.values())}: {_unknown_tags(list(unknown), ignore)}")
     if skipped:
         kinds = [f"{counted(count, 'line')} of {tag[:40]}" for tag, count in skipped.items()]
         notes.append(f"{path}: left out {listing(kinds)}.")
     return found
 
 
-def _unknown_tag(word: str) -> str:
-    start = f"unknown tag {word[:40]!r}."
+def _unknown_tags(words: list[str], ignore: Collection[str]) -> str:
+    word = words[0]
+    start = f"unknown tag {word!r}."
     if any(mark in word for mark in ',;"|'):
         return f"{start} A g2o file has spaces between its values, and no commas, semicolons or quotes."
     if word.upper() in _TORO_TAGS:
@@ -112,9 +117,11 @@ def _unknown_tag(word: str) -> str:
             f"{start} It is of TORO's format, which orders the information in another way. "
             "Convert the file to g2o's format first."
         )
+    if not word[0].isalpha():
+        return f"{start} Each line begins with a tag, such as EDGE_SE2, and holds a whole vertex or edge."
     return (
         f"{start} A pose graph has {listing(list(_LAYOUTS))}. To choose as if such lines were not there, "
-        f"add --set ignore={word[:40]}, with commas between several tags."
+        f"add --set ignore={','.join([*sorted(ignore), *words[:_MOST_TAGS]])}"
     )
 
 
