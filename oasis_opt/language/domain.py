@@ -68,6 +68,10 @@ class Domain:
         """Figures for the `metrics` of a solution; None for one that is not finite."""
         return {}
 
+    def cautions(self, weights: Floats, metrics: Mapping[str, Any]) -> list[str]:
+        """Warnings that follow from a selection's `metrics`, however its problem was stated."""
+        return []
+
     def baselines(self, model: Model, count: int | None) -> dict[str, list[int]]:
         """Named selections to compare with, as candidate indices. Those of a given size need `count`."""
         return {}

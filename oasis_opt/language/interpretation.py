@@ -33,4 +33,5 @@ def interpret(model: Model, outcome: Outcome) -> Solution:
     if outcome.prior_share > 0.5 and (why_limited := domain.explain_prior(outcome.prior_share)):
         warnings.append(why_limited)
     metrics = {} if solution.status == "unobservable" else domain.metrics(model, weights)
+    warnings += domain.cautions(weights, metrics)
     return replace(solution, warnings=warnings, metrics=metrics)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from oasis_opt.lazy import on_first_use
 
 if TYPE_CHECKING:
+    from oasis_problems.slam.calibration import Calibration as Calibration
     from oasis_problems.slam.design.keyframes import keyframes as keyframes
     from oasis_problems.slam.design.surroundings import scatter as scatter
     from oasis_problems.slam.design.surroundings import thin as thin
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from oasis_problems.slam.files.meshes import read_mesh as read_mesh
     from oasis_problems.slam.files.trajectories import read_trajectory as read_trajectory
     from oasis_problems.slam.files.urdf import read_urdf as read_urdf
+    from oasis_problems.slam.imu import Imu as Imu
     from oasis_problems.slam.mounts import Mount as Mount
     from oasis_problems.slam.position_error import position as position
     from oasis_problems.slam.preset import room as room
@@ -32,8 +34,10 @@ if TYPE_CHECKING:
 _HOMES = {
     "Anchor": "scene",
     "Box": "shapes",
+    "Calibration": "calibration",
     "Depth": "sensors",
     "Fisheye": "sensors",
+    "Imu": "imu",
     "Mount": "mounts",
     "Odometry": "scene",
     "Pinhole": "sensors",

@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from oasis_opt.arrays import Floats, Ints
 from oasis_opt.errors import listing
 from oasis_problems.slam.geometry import into
-from oasis_problems.slam.scene import Candidate, Scene, Sightings
+from oasis_problems.slam.scene import WITHIN_SENSOR, Candidate, Scene, Sightings
 
 _MORE = "More sensors, a wider field of view, a longer range, more landmarks or odometry would help."
 
@@ -23,7 +23,8 @@ def explain(candidates: Sequence[Candidate], scene: Scene, weights: Floats, dire
             "No landmark is seen. Check range_m, the trajectory's axes, "
             "and that landmarks and trajectory share one frame."
         )
-    causes = [cause for cause in (_scale(chosen, scene, directions), _gaps(scene, seen)) if cause]
+    gaps = None if scene.imu else _gaps(scene, weights)  # An IMU links every pose to the next.
+    causes = [cause for cause in (_scale(chosen, scene, directions), gaps) if cause]
     if causes:
         return " ".join(causes)
     motion = np.linalg.norm(directions.reshape(len(scene.free_poses), -1), axis=1)
@@ -35,13 +36,13 @@ def _scale(chosen: Sequence[Candidate], scene: Scene, directions: Floats) -> str
     if scene.odometry or any(candidate.sensor.dimension > 2 for candidate in chosen):
         return None
     centres = np.array([candidate.body_from_sensor[:3, 3] for candidate in chosen])
-    remedy = "a stereo, depth or range sensor, or odometry."
-    if len(chosen) == 1:
+    remedy = "a stereo, depth or range sensor, odometry or an IMU."
+    if len(chosen) == 1 and not scene.imu:
         return (
             "A world twice as large gives the same images: one camera cannot see scale. "
             f"Add a second camera at another place, {remedy}"
         )
-    if np.ptp(centres, axis=0).max() < 1e-9:
+    if np.ptp(centres, axis=0).max() < 1e-9 and not scene.imu:
         return f"Like one camera, cameras at one point cannot see scale. Move them apart, or add {remedy}"
     # Growing the world about the anchor moves each pose away from it, and turns none.
     poses = scene.world_from_body[scene.free_poses]
@@ -50,17 +51,28 @@ def _scale(chosen: Sequence[Candidate], scene: Scene, directions: Floats) -> str
     basis = np.linalg.qr(directions)[0]
     if not growth.any() or np.linalg.norm(basis.T @ growth.ravel()) < 0.999 * np.linalg.norm(growth):
         return None
+    if scene.imu:
+        return (
+            "An IMU gives scale only while the robot accelerates, and this run is too steady. "
+            "Add cameras that share a view, a stereo, depth or range sensor, or odometry."
+        )
+    if scene.matching == WITHIN_SENSOR:
+        return (
+            "These cameras cannot see scale: no landmark is matched between them, and the motion does not "
+            f"make up for it. Add {remedy}"
+        )
     return (
         "These cameras cannot see scale: they share no view, and the motion does not make up for it. "
         f"Let two of them overlap, or add {remedy}"
     )
 
 
-def _gaps(scene: Scene, seen: Sightings) -> str | None:
+def _gaps(scene: Scene, weights: Floats) -> str | None:
     """Poses that see too little, or whose landmarks do not link them to the anchor."""
-    count = len(scene.world_from_body)
+    count, (track, tracked) = len(scene.world_from_body), scene.tracks()
+    seen = Sightings(scene.sightings.candidate, scene.sightings.pose, track).of(weights)
     links = sparse.csr_array(
-        (np.ones(len(seen)), (seen.pose, count + seen.landmark)), shape=(count + len(scene.landmarks),) * 2
+        (np.ones(len(seen)), (seen.pose, count + seen.landmark)), shape=(count + len(tracked),) * 2
     )
     shared = np.bincount(links.indices, minlength=links.shape[0]) > 1
     few = np.flatnonzero((links.sign() @ shared)[:count] < 3)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from oasis_problems.slam import hardware_errors
 from oasis_problems.slam.baselines import standard_rigs
 from oasis_problems.slam.position_error import PoseDomain
 from oasis_problems.slam.sensors import Camera
@@ -42,10 +43,7 @@ class SlamDomain(PoseDomain):
         self.noun = "camera" if all(isinstance(each.sensor, Camera) for each in self.candidates) else "sensor"
 
     def positions(self) -> list[tuple[Ints, int]]:
-        return [
-            (np.flatnonzero(np.arange(6 * len(scene.free_poses)) % 6 >= 3), len(scene.world_from_body))
-            for scene in self.scenes
-        ]
+        return [scene.positions for scene in self.scenes]
 
     def joined(self, others: Sequence[Domain]) -> Domain:
         """Scenes of the same robot keep their figures, baselines and exports when they are joined."""
@@ -64,6 +62,23 @@ class SlamDomain(PoseDomain):
         own = {name: sorted(model.index(each) for each in names) for name, names in self.rigs.items()}
         return {**(standard_rigs(self.candidates, count) if count else {}), **own}
 
+    def metrics(self, model: Model, weights: Floats) -> dict[str, Any]:
+        """Fractional weights are no rig that could be built, so they have the predicted error alone."""
+        weights = np.asarray(weights, dtype=np.float64)
+        found = super().metrics(model, weights)
+        if (weights % 1).any():
+            return found
+        predicted = found["position_rmse_m"]
+        return found | hardware_errors.hardware_metrics(self.candidates, self.scenes, weights, predicted)
+
+    def cautions(self, weights: Floats, metrics: Mapping[str, Any]) -> list[str]:
+        rig = [self.candidates[k] for k in np.flatnonzero(weights).tolist()]
+        stated = [each for scene in self.scenes for each in scene.calibrations(rig)]
+        return hardware_errors.cautions(metrics, stated)
+
+    def describe(self, problem: Problem, solution: Solution) -> list[str]:
+        return [*super().describe(problem, solution), *hardware_errors.described(solution.metrics)]
+
     def explain_blindness(self, model: Model, scenario: int, weights: Floats, directions: Floats) -> str:
         from oasis_problems.slam.blindness import explain
 
@@ -72,6 +87,8 @@ class SlamDomain(PoseDomain):
     def explain_prior(self, share: float) -> str | None:
         scene = self.scenes[0]
         start = f"The value is limited by the prior ({share:.0%} of it), not by the {self.noun}s"
+        if scene.anchor.fixed and scene.imu and not scene.odometry:
+            return None  # An IMU is meant to carry much of the estimate.
         if scene.anchor.fixed:
             return (
                 f"{start}: the odometry gives most of the information, so rigs differ little. "

@@ -9,6 +9,7 @@ from scipy import sparse
 from oasis_opt.arrays import Floats, Ints, Sparse
 from oasis_opt.standard.scenario import PRIOR, Scenario
 from oasis_problems.slam.geometry import into, invert, skew, transform
+from oasis_problems.slam.preintegration import STATES, inertial_rows
 from oasis_problems.slam.scene import Candidate, Scene, Sightings
 from oasis_problems.slam.sensors import Sensor
 
@@ -36,15 +37,22 @@ class Pool:
 
 
 def scenario(scene: Scene, pool: Pool) -> Scenario:
-    """The prior's rows, then each candidate's by pose. A row has 6 entries for a pose, 3 for a landmark."""
+    """With an exact calibration: the prior's rows, then each candidate's by pose.
+
+    A candidate's row has 6 entries for a pose and 3 for a landmark.
+    """
     seen, interest = scene.sightings, 6 * len(scene.free_poses)
-    columns = interest + 3 * len(scene.landmarks)
+    track, tracked = scene.tracks()
+    first_state = interest + 3 * len(tracked)
+    columns = first_state + (STATES * len(scene.world_from_body) if scene.imu else 0)
     first_column = np.full(len(scene.world_from_body), -1, dtype=np.int32)
     first_column[scene.free_poses] = np.arange(0, interest, 6)
     pose_columns = np.where(first_column[:, None] < 0, -1, first_column[:, None] + np.arange(6)).astype(
         np.int32
     )
     prior = _prior(scene, first_column, columns)
+    if scene.imu:
+        prior = sparse.vstack([prior, inertial_rows(scene, pose_columns, first_state, columns)], format="csr")
 
     rows = pool.dimension[seen.candidate]
     widths = np.where(first_column < 0, 3, 9).astype(np.int8)[seen.pose]
@@ -59,7 +67,9 @@ def scenario(scene: Scene, pool: Pool) -> Scenario:
         blocks = _blocks(scene, pool, part)
         places = np.empty(blocks.shape, dtype=np.int32)
         places[:, :, :6] = pose_columns.take(part.pose, axis=0)[:, None]
-        places[:, :, 6:] = interest + 3 * part.landmark[:, None, None] + np.arange(3, dtype=np.int32)
+        places[:, :, 6:] = (
+            interest + 3 * track[start : start + _CHUNK, None, None] + np.arange(3, dtype=np.int32)
+        )
         places[np.arange(blocks.shape[1]) >= rows[start : start + _CHUNK, None]] = -1
         used = places >= 0
         span = slice(end, end := end + int(np.count_nonzero(used)))

@@ -52,9 +52,9 @@ class PoseDomain(Domain):
         error, each = solution.metrics.get("position_rmse_m"), solution.metrics.get("scenario_rmse_m")
         lines = []
         if error is not None:
-            lines.append(
-                f"Predicted position error: {length(error)} (RMS over the poses, the Cramér-Rao bound)"
-            )
+            biased = any(scenario.bias is not None for scenario in problem.model.scenarios)
+            kind = "with the trusted calibration's error" if biased else "the Cramér-Rao bound"
+            lines.append(f"Predicted position error: {length(error)} (RMS over the poses, {kind})")
         if each and None not in each:
             worst = problem.model.scenarios[int(np.argmax(each))].name
             lines.append(

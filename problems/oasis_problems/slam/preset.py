@@ -9,7 +9,9 @@ from oasis_opt import limits
 from oasis_opt.arrays import Floats
 from oasis_opt.language.model import Model
 from oasis_problems.slam.baselines import ROW, SQUARE
+from oasis_problems.slam.calibration import CalibrationLike
 from oasis_problems.slam.geometry import from_rpy, transform
+from oasis_problems.slam.imu import ImuLike
 from oasis_problems.slam.mounts import Mount
 from oasis_problems.slam.scene import Anchor
 from oasis_problems.slam.sensors import Pinhole
@@ -35,11 +37,16 @@ def room(
     yaw_step_deg: float = 30.0,
     scenarios: int = 1,
     anchor: Anchor | Mapping[str, Any] | None = None,
+    calibration: CalibrationLike = None,
+    imu: ImuLike = None,
+    matching: str = "all",
+    rate_hz: float = 2.0,
 ) -> Model:
     """A room of 20 × 20 × 9 m with landmarks on its walls, and a pool of pinholes of 100 × 100 px.
 
     `motion` is circular, forward, lateral or random; `rig` is square or linear. The focal length is 100 px
     unless `fov_deg` is given. Each of the `scenarios` draws its own landmarks, and its own random walk.
+    `calibration`, `imu` and `matching` are those of `simulate`. The poses come at `rate_hz`.
     """
     one_of("motion", motion, MOTIONS)
     one_of("rig", rig, ("square", "linear"))
@@ -60,8 +67,9 @@ def room(
     worlds = []
     for place in range(scenarios):
         walls, walk = np.random.default_rng([seed, place]).spawn(2)
-        worlds.append(World(_path(motion, poses, walk), _on_walls(landmarks, walls), name=f"room {place}"))
-    return simulate(mounts, worlds, anchor=anchor)
+        path, points = _path(motion, poses, walk), _on_walls(landmarks, walls)
+        worlds.append(World(path, points, name=f"room {place}", rate_hz=rate_hz))
+    return simulate(mounts, worlds, anchor=anchor, calibration=calibration, imu=imu, matching=matching)
 
 
 def _yaws(xy: tuple[float, float], step: float) -> list[float]:

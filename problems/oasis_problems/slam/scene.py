@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,10 +10,17 @@ import numpy as np
 
 from oasis_opt.arrays import Floats, Ints
 from oasis_opt.errors import InputError, counted, unknown
+from oasis_problems.slam.calibration import Calibration
+from oasis_problems.slam.curve import Curve
 from oasis_problems.slam.geometry import step_lengths
+from oasis_problems.slam.imu import GRAVITY_M_S2, Imu
 from oasis_problems.slam.sensors import Sensor
 from oasis_problems.slam.settings import number, one_of, positive
 from oasis_problems.slam.shapes import Shape
+from oasis_problems.slam.vertical import upwards
+
+WITHIN_SENSOR = "within-sensor"
+MATCHINGS = ("all", WITHIN_SENSOR)
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +107,10 @@ class Sightings:
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """One scenario's truth. Its variables are 6 per free pose (rotation first), then 3 per landmark.
+    """One scenario's truth. Its variables are 6 per free pose (rotation first), then 3 per track.
+
+    An IMU adds 9 per pose, and a refined calibration up to 7 per candidate. `curve` is the motion that the
+    IMU feels. The other fields are those of `simulate` and of its `World`.
 
     Coordinates are those of the source, and may be in the millions: subtract before you multiply.
     """
@@ -112,8 +122,16 @@ class Scene:
     anchor: Anchor = Anchor()
     odometry: Odometry | None = None
     obstacles: Sequence[Shape] = ()
+    calibration: Calibration | None = None
+    matching: str = "all"
+    imu: Imu | None = None
+    times_s: Floats | None = None
+    curve: Curve | None = None
+    up: str | None = None
+    floor_m: float | None = None
 
     def __post_init__(self) -> None:
+        one_of("matching", self.matching, MATCHINGS)
         if (poses := len(self.world_from_body)) < 2:
             raise InputError(f"{self.name}: {counted(poses, 'pose')}, but a trajectory needs 2")
 
@@ -127,3 +145,35 @@ class Scene:
         """The poses that are variables, in the order of their columns."""
         poses = np.arange(len(self.world_from_body))
         return np.delete(poses, self.anchored) if self.anchor.fixed else poses
+
+    @property
+    def positions(self) -> tuple[Ints, int]:
+        """The variables that are positions, and the count of poses, fixed ones too."""
+        return np.flatnonzero(np.arange(6 * len(self.free_poses)) % 6 >= 3), len(self.world_from_body)
+
+    @property
+    def gravity(self) -> Floats:
+        return -GRAVITY_M_S2 * upwards(self.world_from_body, self.up or "z")
+
+    def tracks(self) -> tuple[Ints, Ints]:
+        """The points that are estimated: the one of each sighting, and the landmark that each stands for.
+
+        They are the landmarks themselves, unless each candidate has its own copies.
+        """
+        seen, count = self.sightings, len(self.landmarks)
+        if self.matching != WITHIN_SENSOR:
+            return seen.landmark, np.arange(count)
+        pairs, track = np.unique(seen.candidate.astype(np.int64) * count + seen.landmark, return_inverse=True)
+        return track.astype(np.int32), pairs % max(count, 1)
+
+    def calibrations(self, candidates: Sequence[Candidate]) -> list[Calibration | None]:
+        """The calibration error of each candidate, or None where it is taken to be exact."""
+        sensors = dict.fromkeys(candidate.sensor for candidate in candidates)
+        own = {sensor: Calibration.of(sensor.calibration, self.calibration) for sensor in sensors}
+        return [own[candidate.sensor] for candidate in candidates]
+
+    def of(self, chosen: Ints) -> "Scene":
+        """The scene of these candidates alone, which are in ascending order and are numbered anew."""
+        seen = self.sightings[np.isin(self.sightings.candidate, chosen)]
+        renumbered = np.searchsorted(chosen, seen.candidate).astype(np.int32)
+        return replace(self, sightings=replace(seen, candidate=renumbered))

@@ -45,17 +45,29 @@ def one_of(key: str, value: Any, known: Collection[str]) -> str:
     return value
 
 
+def table(name: str, given: Any, known: Collection[str], example: str) -> dict[str, Any]:
+    """A copy of the mapping `given`, all of whose keys must be `known`."""
+    if not isinstance(given, Mapping):
+        raise InputError(f"{name} is {given!r}, but must be a table such as {{ {example} }}")
+    for key in given:
+        if key not in known:
+            raise unknown("setting", f"{name}.{key}", [f"{name}.{each}" for each in known])
+    return dict(given)
+
+
 def keywords(settings: Mapping[str, Any], known: Collection[str]) -> dict[str, Any]:
-    """`settings` as keyword arguments, with `anchor.pose` and `anchor.weight` gathered under `anchor`."""
+    """`settings` as keyword arguments, with dotted keys such as `anchor.pose` gathered into their tables."""
     found: dict[str, Any] = {}
-    anchor: dict[str, Any] = {}
+    tables: dict[str, dict[str, Any]] = {}
+    names = ["anchor", *(name for name in ("calibration", "imu") if name in known)]
     for key, value in settings.items():
-        if key == "anchor" and isinstance(value, Mapping | str):
-            anchor.update({"pose": value} if isinstance(value, str) else value)
-        elif key in ("anchor.pose", "anchor.weight"):
-            anchor[key.removeprefix("anchor.")] = value
+        name, _, inner = key.partition(".")
+        if key == "anchor" and isinstance(value, str):
+            inner = "pose"
+        if name in names and (inner or isinstance(value, Mapping)):
+            tables.setdefault(name, {}).update({inner: value} if inner else value)
         elif key in known or key == "anchor":
             found[key] = value
         else:
             raise unknown("setting", key, [*known, "anchor.pose", "anchor.weight"])
-    return {**found, "anchor": anchor} if anchor else found
+    return {**found, **tables}

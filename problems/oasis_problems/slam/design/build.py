@@ -10,12 +10,14 @@ from oasis_opt import limits
 from oasis_opt.errors import InputError, listing, unknown
 from oasis_opt.language.model import Model
 from oasis_opt.language.request import Request
+from oasis_problems.slam.calibration import Calibration
 from oasis_problems.slam.design import schema, units
 from oasis_problems.slam.design.bodies import robot_of, shapes_of
 from oasis_problems.slam.design.document import read_document
 from oasis_problems.slam.design.inputs import Inputs, at
 from oasis_problems.slam.design.worlds import worlds_of
 from oasis_problems.slam.files.kalibr import read_intrinsics, read_kalibr
+from oasis_problems.slam.imu import Imu
 from oasis_problems.slam.mounts import Mount, candidates_of
 from oasis_problems.slam.robot import Robot
 from oasis_problems.slam.scene import Candidate, Odometry
@@ -37,10 +39,12 @@ def read_design(path: Path, settings: Mapping[str, Any], seed: int | None) -> tu
         _check_budget(design, candidates, files.notes)
         with at("odometry"):
             odometry = Odometry(**design.odometry.stated()) if design.odometry else None
+        calibration = Calibration.of(design.calibration.stated()) if design.calibration else None
+        imu = _imu(design.imu, files) if design.imu else None
         worlds = []
         for place, section in enumerate(design.scenario):
             with at(f"scenario.{section.name or place}"):
-                worlds += worlds_of(section, candidates, robot, shared, seed, files)
+                worlds += worlds_of(section, candidates, robot, shared, seed, files, timed=bool(imu))
                 limits.SCENARIOS.check(len(worlds))
         notes = list(dict.fromkeys(files.notes))
         model = simulate(
@@ -50,6 +54,9 @@ def read_design(path: Path, settings: Mapping[str, Any], seed: int | None) -> tu
             robot=robot,
             odometry=odometry,
             anchor=design.anchor,
+            calibration=calibration,
+            imu=imu,
+            matching=design.matching,
             rigs=rigs,
             notes=notes,
         )
@@ -64,6 +71,11 @@ def read_design(path: Path, settings: Mapping[str, Any], seed: int | None) -> tu
         forbid=tuple(design.forbid),
         rows=tuple(design.constraints),
     )
+
+
+def _imu(section: schema.ImuSection, files: Inputs) -> Imu | None:
+    found = {"kalibr": files.find(section.kalibr)} if section.kalibr else {}
+    return Imu.of({**section.stated("kalibr"), **found})
 
 
 def _candidates(

@@ -10,26 +10,36 @@ from oasis_opt import limits
 from oasis_opt.arrays import Floats, Ints, finite
 from oasis_opt.errors import InputError
 from oasis_problems.slam.geometry import step_lengths
-from oasis_problems.slam.settings import positive, whole
+from oasis_problems.slam.settings import number, positive, whole
 
+SPACING_DEG = 45.0  # an ordinary camera keeps half of its view through such a turn
+_TIE_RAD = 1e-4  # angles this close are equal, as files round their quaternions
 _TIE_M = 1e-6  # distances this close are equal, so that round-off in the coordinates picks no other pose
 _SCRAP = 0.1  # a stretch with less than this share of the longest one's length gets no window
 
 
 def keyframes(
-    world_from_body: Any, spacing_m: float, count: int = 50, windows: int = 4, *, splits: Sequence[int] = ()
+    world_from_body: Any,
+    spacing_m: float,
+    count: int = 50,
+    windows: int = 4,
+    *,
+    splits: Sequence[int] = (),
+    spacing_deg: float = SPACING_DEG,
 ) -> list[Ints]:
     """Indices of `count` poses, evenly spaced by distance and at most `spacing_m` apart, for each window.
 
     Where the poses are coarser than that, they are consecutive. A path that `count` keyframes can cover gives
     one window, and a longer one gives `windows` of them, spread along it. No window spans a jump:
     `splits` are the poses that follow one, and the stretches between them share the windows by length.
+    A step that turns by more than `spacing_deg` gets further keyframes, beyond `count`.
     """
     poses = finite(world_from_body, "world_from_body")
     if poses.ndim != 3 or poses.shape[1:] not in ((4, 4), (3, 4)):
         raise InputError(f"world_from_body has shape {poses.shape}, but must be a list of 4 × 4 matrices")
     count, windows = whole("keyframes", count, 2), whole("windows", windows, 1)
     spacing = positive("spacing_m", spacing_m) + _TIE_M
+    turn = np.radians(number("spacing_deg", spacing_deg, 0.1, 360)) + _TIE_RAD
     limits.POSES.check(min(count, len(poses)), "keyframes")
     limits.SCENARIOS.check(windows, "windows")
     edges = sorted({0, len(poses), *(whole("splits", pose, 0) for pose in splits)})
@@ -38,7 +48,7 @@ def keyframes(
     stretches = [poses[start:end] for start, end in pairwise(edges)] or [poses]
     shares = _shares(np.array([travelled(each)[-1] + _TIE_M * len(each) for each in stretches]), windows)
     return [
-        start + picks
+        start + _with_turns(stretch[:, :3, :3], picks, turn)
         for start, stretch, share in zip(edges, stretches, shares.tolist(), strict=False)
         for picks in (_of_stretch(stretch, spacing, count, share) if share else ())
     ]
@@ -72,6 +82,29 @@ def _of_stretch(poses: Floats, spacing: float, count: int, windows: int) -> list
     shares = np.linspace(0, 1, windows) if windows > 1 else [0.5]
     starts = {_nearest(distance, share * distance[latest]) if share < 1 else latest for share in shares}
     return [np.unique(_follow(ahead, start, count)) for start in sorted(starts)]
+
+
+def _with_turns(rotations: Floats, picks: Ints, most: float) -> Ints:
+    """The keyframes, and more of them wherever the body turns from one by over `most` before the next."""
+    found, steps = picks.tolist(), list(pairwise(picks.tolist()))
+    while steps:
+        first, last = steps.pop()
+        between = rotations[first : last + 1]
+        if len(between) < 3 or (widest := _angles(between[:1], between).max()) <= most:
+            continue
+        # The new keyframes share the turning equally. Each shorter step is then looked at again.
+        turned = np.cumsum(_angles(between[:-1], between[1:]))
+        shares = np.linspace(0, turned[-1], int(np.ceil(widest / most)) + 1)[1:-1]
+        inner = np.unique(first + 1 + np.searchsorted(turned, shares - _TIE_RAD).clip(max=last - first - 2))
+        found += inner.tolist()
+        steps += pairwise([first, *inner.tolist(), last])
+    limits.POSES.check(len(found), "spacing_deg")
+    return np.sort(found)
+
+
+def _angles(one: Floats, other: Floats) -> Floats:
+    """The angles between rotations, from ‖A − B‖ = √8 sin(angle / 2), which is exact for small ones."""
+    return np.asarray(2 * np.arcsin(np.minimum(np.linalg.norm(one - other, axis=(1, 2)) / 8**0.5, 1)))
 
 
 def travelled(world_from_body: Floats) -> Floats:

@@ -8,6 +8,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 
 from oasis_opt import limits
 from oasis_opt.errors import InputError, unknown
+from oasis_problems.slam.design.keyframes import SPACING_DEG
 from oasis_problems.slam.settings import number
 
 VERSION = 1
@@ -26,6 +27,10 @@ _OTHER_WORDS = {
     "mesh": ("file", "path", "filename", "stl"),
     "scale": ("unit", "units"),
     "landmarks": ("map", "points", "cloud"),
+    "gyro_noise": ("gyroscope_noise_density",),
+    "accel_noise": ("accelerometer_noise_density",),
+    "gyro_walk": ("gyroscope_random_walk",),
+    "accel_walk": ("accelerometer_random_walk",),
 }
 
 
@@ -81,12 +86,28 @@ class Section(BaseModel):
         return given
 
     def stated(self, *but: str) -> dict[str, Any]:
-        """The keys that the file gives, as keyword arguments."""
-        return {
-            key: getattr(self, key)
-            for key in type(self).model_fields
-            if key in self.model_fields_set - {*but}
-        }
+        """The keys that the file gives, as keyword arguments. A table among them becomes a mapping."""
+        keys = [key for key in type(self).model_fields if key in self.model_fields_set - {*but}]
+        values = {key: getattr(self, key) for key in keys}
+        return {key: value.stated() if isinstance(value, Section) else value for key, value in values.items()}
+
+
+class CalibrationSection(Section):
+    noise_deg: float = 0
+    noise_m: float = 0
+    disparity_px: float = 0
+    range_share: float = 0
+    refined: bool = False
+
+
+class ImuSection(Section):
+    kalibr: str = ""
+    gyro_noise: float = 0
+    accel_noise: float = 0
+    gyro_walk: float = 0
+    accel_walk: float = 0
+    gyro_bias: float = 0
+    accel_bias: float = 0
 
 
 class SensorSection(Section):
@@ -105,6 +126,7 @@ class SensorSection(Section):
     noise_deg: float = 0
     range_m: list[float] = [0.3, 40.0]
     attributes: Attributes = {}
+    calibration: CalibrationSection | None = None
 
 
 class MountSection(Section):
@@ -126,6 +148,7 @@ class RigSection(Section):
     fov_deg: float = 0
     range_m: list[float] = []
     attributes: Attributes = {}
+    calibration: CalibrationSection | None = None
 
 
 class RobotSection(Section):
@@ -173,6 +196,10 @@ class ScenarioSection(Section):
     keyframes: int = 50
     windows: int = 4
     spacing_m: float | None = None
+    spacing_deg: float = SPACING_DEG
+    floor_m: float | None = None
+    rate_hz: float | None = None
+    up: str | None = None
     obstacle: OneOrMore[ShapeSection] = []
 
 
@@ -196,6 +223,9 @@ class Design(Section):
     at_most: int | None = None
     anchor: Any = None
     odometry: OdometrySection | None = None
+    calibration: CalibrationSection | None = None
+    imu: ImuSection | None = None
+    matching: str = "all"
     robot: RobotSection | None = None
     sensor: dict[str, SensorSection] = {}
     mount: OneOrMore[MountSection] = []

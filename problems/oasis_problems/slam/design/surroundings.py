@@ -12,9 +12,10 @@ from oasis_opt.errors import InputError
 from oasis_problems.slam.design.keyframes import travelled
 from oasis_problems.slam.geometry import into, rigid, transform
 from oasis_problems.slam.settings import number, positive, several, whole
+from oasis_problems.slam.vertical import axis_name, under_floor
 
 _STILL_M = 0.037  # less motion has no direction; no round number, which a made-up path could hit exactly
-_TRIES = 12  # draws for a landmark that lands too near another part of the path
+_TRIES = 12  # draws for a landmark that lands too near another part of the path, or under the floor
 
 
 def scatter(
@@ -25,15 +26,23 @@ def scatter(
     distance_m: Sequence[float] = (3.0, 15.0),
     elevation_deg: Sequence[float] = (-20.0, 40.0),
     seed: int | Sequence[int] = 0,
+    floor_m: float | None = None,
+    up: str | None = None,
 ) -> Floats:
     """Random landmarks along the path and for `range_m` past its ends, at `distance_m` from it.
 
     Each lies in a direction of the body frame at its place on the path, so they move with the world.
+    None lies under the floor that `floor_m` and `up` describe, as they do for a `World`.
     """
     poses = rigid(world_from_body, "world_from_body")
     near, far = _interval("distance_m", distance_m, 0, 1e7)
     low, high = np.radians(_interval("elevation_deg", elevation_deg, -90, 90))
+    floor = None if floor_m is None else number("floor_m", floor_m, 0), None if up is None else axis_name(up)
     origin = poses[0]
+
+    def in_world(points: Floats) -> Floats:
+        return np.asarray(points @ origin[:3, :3].T + origin[:3, 3])
+
     local = transform(origin[:3, :3].T @ poses[:, :3, :3], into(origin, poses[:, :3, 3]))
     path = _extended(local, positive("range_m", range_m))
     distance = travelled(path)
@@ -52,8 +61,10 @@ def scatter(
         level = np.sqrt(1 - rise**2)
         offsets = radius[:, None] * np.stack([level * np.cos(azimuth), level * np.sin(azimuth), rise], axis=1)
         points[todo] = bases[todo] + np.einsum("nij,nj->ni", rotations[todo], offsets)
-        todo = todo[road.query(points[todo], distance_upper_bound=near)[0] < near]
-    return np.asarray(points @ origin[:3, :3].T + origin[:3, 3])
+        too_near = road.query(points[todo], distance_upper_bound=near)[0] < near
+        todo = todo[too_near | under_floor(in_world(points[todo]), poses, *floor)]
+    points = in_world(points)
+    return points[~under_floor(points, poses, *floor)]
 
 
 def _interval(key: str, ends: Sequence[float], least: float, most: float) -> tuple[float, float]:

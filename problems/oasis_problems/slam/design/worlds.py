@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from oasis_opt.arrays import Floats
+from oasis_opt.arrays import Floats, Ints
 from oasis_opt.errors import InputError
+from oasis_problems.slam.curve import Curve
 from oasis_problems.slam.design import schema
 from oasis_problems.slam.design.bodies import shapes_of
 from oasis_problems.slam.design.inputs import Inputs, at
@@ -20,8 +21,10 @@ from oasis_problems.slam.geometry import invert
 from oasis_problems.slam.information import Pool
 from oasis_problems.slam.robot import Robot
 from oasis_problems.slam.scene import Candidate
+from oasis_problems.slam.settings import number
 from oasis_problems.slam.shapes import Shape
-from oasis_problems.slam.simulation import World
+from oasis_problems.slam.simulation import World, check_clock, clock
+from oasis_problems.slam.vertical import axis_name, depth_under_level_path, under_floor
 from oasis_problems.slam.visibility import reach
 
 
@@ -32,8 +35,13 @@ def worlds_of(
     shared: Sequence[Shape],
     seed: int | None,
     files: Inputs,
+    *,
+    timed: bool = False,
 ) -> list[World]:
-    """One world for each window of the run. `shared` are the obstacles of all scenarios."""
+    """One world for each window of the run. `shared` are the obstacles of all scenarios.
+
+    A `timed` world also has the motion between its keyframes, for an IMU.
+    """
     path, source = files.find(section.trajectory), section.landmarks
     for key in source.stated("file", "seed"):
         if (key in ("most", "scale")) != bool(source.file):
@@ -41,7 +49,17 @@ def worlds_of(
     recorded = _recording(path, section, robot, files.notes)
     run, ranges = recorded.poses, [candidate.sensor.range_m[1] for candidate in candidates]
     spacing = min(ranges) / 20 if section.spacing_m is None else section.spacing_m
-    windows = keyframes(run, spacing, section.keyframes, section.windows, splits=recorded.splits)
+    windows = keyframes(
+        run,
+        spacing,
+        section.keyframes,
+        section.windows,
+        splits=recorded.splits,
+        spacing_deg=section.spacing_deg,
+    )
+    times = clock(len(run), recorded.times_s, section.rate_hz)
+    up = None if section.up is None else axis_name(section.up)
+    floor_m = None if section.floor_m is None else number("floor_m", section.floor_m, 0)
     cloud = _cloud(section, recorded, files) if source.file else None
     seed = source.seed if seed is None else seed
     obstacles = [*shared, *shapes_of("obstacle", section.obstacle, files)]
@@ -56,16 +74,29 @@ def worlds_of(
         if cloud is None:
             with at("landmarks"):
                 points = scatter(
-                    run[window], max(ranges), seed=[seed, place], **source.stated("seed", "file")
+                    run[window],
+                    max(ranges),
+                    seed=[seed, place],
+                    floor_m=floor_m,
+                    up=up,
+                    **source.stated("seed", "file"),
                 )
         else:
             near = within(cloud, run[window], reach(Pool.of(candidates)))
+            near = near[~under_floor(near, run[window], floor_m, up)]
             counts.append(len(near))
             points = thin(near, source.most, seed)
-        worlds.append(World(run[window], points, obstacles, name))
+        stamps = None if times is None else times[window]
+        curve = _curve(run, times, window, name) if timed else None
+        worlds.append(
+            World(run[window], points, obstacles, name, times_s=stamps, up=up, floor_m=floor_m, curve=curve)
+        )
+    if cloud is None and floor_m is None:
+        files.notes.extend(_doubt_of_floor(worlds, section.name or path.name))
     if counts and not max(counts):
         raise InputError(
-            f"no landmark of {source.file} is within the sensors' range of the keyframes. "
+            f"no landmark of {source.file} is within the sensors' range of the keyframes"
+            f"{'' if floor_m is None else ' and above the floor'}. "
             "The map and the trajectory must be in one frame, in metres"
         )
     if max(counts, default=0) > source.most:
@@ -74,6 +105,21 @@ def worlds_of(
             f"{source.most:,} with seed {seed}. landmarks.most and landmarks.seed change that."
         )
     return worlds
+
+
+def _curve(run: Floats, times: Floats | None, window: Ints, name: str) -> Curve:
+    check_clock(None if times is None else times[window], name)
+    assert times is not None
+    return Curve.through(times, run, window)
+
+
+def _doubt_of_floor(worlds: Sequence[World], name: str) -> list[str]:
+    depth = max(depth_under_level_path(world.landmarks, world.world_from_body) or 0 for world in worlds)
+    note = (
+        f"{name}: the path is level, but generated landmarks lie as much as {depth:.1f} m under it, where a "
+        "floor would hide them. State floor_m, how far the floor is under the body's origin."
+    )
+    return [note] if depth else []
 
 
 def _recording(

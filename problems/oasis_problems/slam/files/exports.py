@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import fields
+from dataclasses import asdict, fields
 from typing import Any
 from xml.etree import ElementTree
 
@@ -10,6 +10,7 @@ import numpy as np
 import yaml
 
 from oasis_opt.arrays import Floats
+from oasis_problems.slam.calibration import Calibration
 from oasis_problems.slam.files.camchain import VERSION
 from oasis_problems.slam.geometry import BODY_FROM_OPTICAL, into, invert, to_rpy, transform
 from oasis_problems.slam.robot import Robot
@@ -159,7 +160,11 @@ def _beyond_kalibr(candidate: Candidate) -> dict[str, Any]:
     for key in (
         entry.name for entry in fields(sensor) if entry.name not in (*_KALIBR_HAS, "name", "attributes")
     ):
-        if (value := getattr(sensor, key)) is not None:
+        value = getattr(sensor, key)
+        if key == "calibration" and value is not None:
+            whole = asdict(Calibration.of(value) or Calibration())
+            settings[key] = whole if isinstance(value, Calibration) else {name: whole[name] for name in value}
+        elif value is not None:
             settings[key] = np.asarray(value).tolist()
     if isinstance(sensor, Camera) and len(sensor.distortion) == 5:
         settings["k3"] = sensor.distortion[4]

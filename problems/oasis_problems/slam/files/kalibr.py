@@ -41,8 +41,8 @@ def read_kalibr(
     """The cameras of a camchain as candidates named `name:cam0`, ..., for `simulate`.
 
     `axes` says where the IMU's x, y and z point on the robot, and `xyz` where it is. A chain without an IMU
-    starts from cam0. `settings` go to every sensor: `noise_px`, `range_m` and `attributes`;
-    `fov_deg` goes to the fisheyes.
+    starts from cam0. `settings` go to every sensor: `noise_px`, `range_m`, `calibration` and
+    `attributes`; `fov_deg` goes to the fisheyes.
     """
     entries = read_entries(Path(path))
     poses, has_imu = _poses(entries)
@@ -167,6 +167,10 @@ def _sensor(place: str, known: dict[str, Any], block: Entry, settings: Mapping[s
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, dict):  # a calibration, whose `refined` is the only key that is no number
+        return {
+            key: item == "true" if item in ("true", "false") else _plain(item) for key, item in value.items()
+        }
     if isinstance(value, list):
         return [_plain(item) for item in value]
     try:

@@ -1,6 +1,7 @@
 """Models from the measurement logs of the OASIS paper's simulator."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from oasis_opt.arrays import Bools, Floats
 from oasis_opt.errors import InputError
 from oasis_opt.language.model import Model
 from oasis_problems.slam.baselines import SQUARE
+from oasis_problems.slam.calibration import Calibration, CalibrationLike
 from oasis_problems.slam.domain import SlamDomain
 from oasis_problems.slam.files.log_records import Records, read_records
 from oasis_problems.slam.geometry import BODY_FROM_OPTICAL, from_quaternion, into, transform
@@ -35,10 +37,12 @@ def read_log(
     centre_px: Sequence[float] = (50.0, 50.0),
     noise_px: float = 1.0,
     anchor: Anchor | Mapping[str, Any] | None = None,
+    calibration: CalibrationLike = None,
+    matching: str = "all",
 ) -> Model:
     """The model of one log, or of several as scenarios. A candidate's name is its number.
 
-    A log does not hold its camera, so the keywords describe it.
+    A log does not hold its camera, so the keywords describe it. The last two are those of `simulate`.
     """
     files = [Path(path) for path in ([paths] if isinstance(paths, str | PathLike) else paths)]
     if not files:
@@ -55,6 +59,7 @@ def read_log(
             raise InputError(f"{path}: its candidates (e records) differ from those of {files[0]}")
         scenes.append(scene)
         limits.MEASUREMENTS.check(sum(len(each.sightings) for each in scenes), str(path))
+    scenes = [replace(each, calibration=Calibration.of(calibration), matching=matching) for each in scenes]
     candidates = [Candidate(str(k), _mount_name(pose), camera, pose) for k, pose in enumerate(mounts)]
     notes = [
         f"{scene.name}: nothing is measured after pose {last} of {len(scene.world_from_body)}. Is it cut off?"

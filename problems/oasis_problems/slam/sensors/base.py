@@ -10,6 +10,7 @@ import numpy as np
 
 from oasis_opt.arrays import Bools, Floats
 from oasis_opt.errors import InputError
+from oasis_problems.slam.calibration import Calibration, CalibrationLike
 from oasis_problems.slam.settings import number
 
 NEAREST_M = 1e-3  # a point at the sensor's centre has no direction, and would bring infinite information
@@ -17,16 +18,22 @@ NEAREST_M = 1e-3  # a point at the sensor's centre has no direction, and would b
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Sensor(ABC):
-    """`points` has shape (n, 3); a measurement has `dimension` entries with independent Gaussian noise."""
+    """`points` has shape (n, 3); a measurement has `dimension` entries with independent Gaussian noise.
+
+    `calibration` replaces the model's for this sensor: as a whole, or in the keys of a mapping.
+    """
 
     model: ClassVar[str]
     dimension: ClassVar[int]
+    own_error: ClassVar[str] = ""  # the field of a `Calibration` for an error that only this kind has
 
     name: str = ""
     range_m: Sequence[float] = (0.0, math.inf)
     attributes: Mapping[str, float | str] = field(default_factory=dict)
+    calibration: CalibrationLike = None
 
     def __post_init__(self) -> None:
+        Calibration.of(self.calibration)
         for key, value in self.attributes.items():
             if not isinstance(value, str):
                 number(f"the attribute {key}", value, -1e30, 1e30)
@@ -56,6 +63,10 @@ class Sensor(ABC):
 
     def whitened(self, points: Floats) -> Floats:
         return self.jacobian(points) / self.noise(points)[:, :, None]
+
+    def own_error_jacobian(self, points: Floats) -> Floats:
+        """The derivative of the measurements by `own_error`, in which they are linear: (n, dimension)."""
+        return np.zeros((len(points), self.dimension))
 
     @abstractmethod
     def predict(self, points: Floats) -> Floats:

@@ -95,6 +95,7 @@ class Stereo(Camera):
 
     model = "stereo"
     dimension = 3
+    own_error = "disparity_px"
 
     baseline_m: float
 
@@ -114,6 +115,9 @@ class Stereo(Camera):
         left, right = (self._pixel_jacobian(points - centre) for centre in self.centres)
         return np.stack([left[:, 0], right[:, 0], left[:, 1]], axis=1)
 
+    def own_error_jacobian(self, points: Floats) -> Floats:
+        return np.tile([0.0, -1.0, 0.0], (len(points), 1))  # a larger disparity moves the right image left
+
     def _frames(self, points: Floats) -> Bools:
         return super()._frames(points) & super()._frames(points - self.centres[1])
 
@@ -124,6 +128,7 @@ class Depth(Camera):
 
     model = "depth"
     dimension = 3
+    own_error = "range_share"
 
     noise_m: float = 0.005
     noise_growth: float = 0.002
@@ -141,6 +146,9 @@ class Depth(Camera):
     def jacobian(self, points: Floats) -> Floats:
         forward = np.broadcast_to([0.0, 0.0, 1.0], (len(points), 1, 3))
         return np.concatenate([self._pixel_jacobian(points), forward], axis=1)
+
+    def own_error_jacobian(self, points: Floats) -> Floats:
+        return points * [0.0, 0.0, 1.0]
 
     def noise(self, points: Floats) -> Floats:
         sigma = super().noise(points)

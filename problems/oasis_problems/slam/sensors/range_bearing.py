@@ -16,6 +16,7 @@ class RangeBearing(Sensor):
 
     model = "range-bearing"
     dimension = 3
+    own_error = "range_share"
 
     fov_deg: float = 360.0
     vertical_fov_deg: float = 30.0
@@ -43,6 +44,9 @@ class RangeBearing(Sensor):
         azimuth = np.stack([-z, np.zeros_like(y), x]) / level**2
         elevation = np.stack([x * y / level, -level, z * y / level]) / distance**2
         return np.stack([azimuth.T, elevation.T, points / distance[:, None]], axis=1)
+
+    def own_error_jacobian(self, points: Floats) -> Floats:
+        return np.outer(np.linalg.norm(points, axis=1), [0.0, 0.0, 1.0])
 
     def noise(self, points: Floats) -> Floats:
         level = np.hypot(points[:, 0], points[:, 2])

@@ -16,8 +16,8 @@ from oasis_opt.arrays import Bools, Floats, Ints
 from oasis_problems.slam.geometry import from_rpy, into, transform
 from oasis_problems.slam.scene import Candidate
 from oasis_problems.slam.sensors import Depth, Fisheye, Pinhole, RangeBearing, Stereo, WideAngle
+from oasis_problems.slam.validation.keys import FIRST_POSE
 
-FIRST_POSE = 1 << 32  # pose i has the key FIRST_POSE + i, and landmark j the key j
 # The range from this far behind a camera is this plus the depth, to a micrometre at 14 m off the axis.
 _FAR_M = 1e8
 _WIDEST_NATIVE = math.radians(80)  # GTSAM's wide lenses are undefined from 90° on
@@ -41,6 +41,13 @@ class Readings:
         """The two keys, the measurement and its standard deviations."""
         poses = (self.pose.astype(np.int64) + FIRST_POSE).tolist()
         return zip(poses, self.landmark.tolist(), self.measured, self.sigma, strict=True)
+
+    def estimates(self, values: Any) -> tuple[Floats, Floats]:
+        """The pose and the landmark of each sighting, as GTSAM's `values` have them."""
+        poses, of_pose = np.unique(self.pose, return_inverse=True)
+        landmarks, of_landmark = np.unique(self.landmark, return_inverse=True)
+        body = np.array([values.atPose3(FIRST_POSE + i).matrix() for i in poses.tolist()])[of_pose]
+        return body, np.array([values.atPoint3(j) for j in landmarks.tolist()])[of_landmark]
 
 
 def add_readings(graph: Any, readings: Readings) -> None:
@@ -143,10 +150,7 @@ class _Batch:
 
     def _linearise(self, values: Any) -> tuple[Floats, ...]:
         readings, mount = self._readings, self._readings.candidate.body_from_sensor
-        poses, of_pose = np.unique(readings.pose, return_inverse=True)
-        landmarks, of_landmark = np.unique(readings.landmark, return_inverse=True)
-        body = np.array([values.atPose3(FIRST_POSE + i).matrix() for i in poses.tolist()])[of_pose]
-        points = np.array([values.atPoint3(j) for j in landmarks.tolist()])[of_landmark]
+        body, points = readings.estimates(values)
         in_body = into(body, points)
         in_sensor = into(mount, in_body)
         by_point = readings.candidate.sensor.jacobian(in_sensor) @ mount[:3, :3].T
