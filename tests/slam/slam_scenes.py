@@ -44,6 +44,7 @@ trajectory = "run.txt"
 axes = "ros"
 keyframes = 8
 windows = 2
+floor_m = 20
 """
 
 

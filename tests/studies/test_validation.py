@@ -13,7 +13,7 @@ from oasis_problems.slam.validation.trials import pooled_rmse
 gtsam = pytest.importorskip("gtsam")
 
 from oasis_problems.slam.validation import estimation  # noqa: E402
-from oasis_problems.slam.validation.factors import FIRST_POSE  # noqa: E402
+from oasis_problems.slam.validation.keys import FIRST_POSE  # noqa: E402
 
 CAMERA = {"size": (640, 480), "focal_px": (260, 250), "centre_px": (310, 250), "noise_px": 0.5}
 SENSORS = {
@@ -26,6 +26,7 @@ SENSORS = {
     "range-bearing": slam.RangeBearing(vertical_fov_deg=120),
 }
 ODOMETRY = slam.Odometry(noise_m=0.01, noise_deg=0.1)
+IMU = slam.Imu(gyro_noise=1.7e-4, accel_noise=2e-3, gyro_walk=2e-5, accel_walk=3e-3)
 
 
 def small_model(sensor, origin=(0, 0, 0), **keywords):
@@ -37,7 +38,7 @@ def small_model(sensor, origin=(0, 0, 0), **keywords):
         slam.Mount("left", sensor, (0.2, 0.4, 0.1), yaw_deg=[20], pitch_deg=[5]),
         slam.Mount("right", sensor, (0.1, -0.4, 0.3), yaw_deg=[-15]),
     ]
-    return slam.simulate(mounts, slam.World(poses, points), **keywords)
+    return slam.simulate(mounts, slam.World(poses, points, rate_hz=1), **keywords)
 
 
 def ratio(model, weights, trials):
@@ -73,6 +74,38 @@ def test_the_graph_holds_the_information_of_the_model(name):
 )
 def test_priors_are_as_noisy_as_the_model_says(keywords):
     assert ratio(small_model(SENSORS["pinhole"], **keywords), np.ones(2), 80) == pytest.approx(1, abs=0.2)
+
+
+@pytest.mark.parametrize(
+    "keywords",
+    [{"imu": IMU}, {"matching": "within-sensor", "odometry": ODOMETRY}]
+    + [{"calibration": {"noise_deg": 0.3, "refined": True}, "sensor": name} for name in SENSORS],
+    ids=["imu", "within-sensor", *(f"refined {name}" for name in SENSORS)],
+)
+def test_the_graph_holds_the_information_of_real_hardware(keywords):
+    keywords = dict(keywords)
+    model, weights = small_model(SENSORS[keywords.pop("sensor", "pinhole")], **keywords), np.array([1.0, 2.0])
+    experiment = estimation.Experiment(model.domain.candidates, model.domain.scenes[0], weights)
+    graph, truth, _ = experiment.graph([0])
+    covariance = np.linalg.inv(information(model.scenarios[0], weights))[-6:, -6:]
+    theirs = gtsam.Marginals(graph, truth).marginalCovariance(FIRST_POSE + 3)
+    assert np.diag(theirs) == pytest.approx(np.diag(covariance), rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("name", "keywords"),
+    [
+        ("pinhole", {"calibration": {"noise_deg": 0.3}}),
+        ("pinhole", {"calibration": {"noise_deg": 0.3, "refined": True}}),
+        ("stereo", {"calibration": {"noise_deg": 0, "noise_m": 0, "disparity_px": 0.5}}),
+        ("depth", {"calibration": {"range_share": 0.02, "refined": True}}),
+        ("range-bearing", {"calibration": {"range_share": 0.03}}),
+        ("pinhole", {"imu": IMU, "matching": "within-sensor"}),
+    ],
+    ids=["trusted", "refined", "disparity", "refined depth", "range", "imu"],
+)
+def test_real_hardware_reaches_its_predicted_error(name, keywords):
+    assert ratio(small_model(SENSORS[name], **keywords), np.ones(2), 60) == pytest.approx(1, abs=0.2)
 
 
 def test_a_soft_anchor_put_back_gives_the_error_of_a_fixed_one():

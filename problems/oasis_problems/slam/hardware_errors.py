@@ -16,8 +16,8 @@ from oasis_problems.slam.miscalibration import with_errors
 from oasis_problems.slam.position_error import KnownPositions
 from oasis_problems.slam.scene import WITHIN_SENSOR, Candidate, Scene
 
-_FRAGILE = 3.0  # a trusted calibration that multiplies the predicted error by more than this gets a warning,
-_RESTS_ON_MATCHES = 2.0  # and so does a loss of the matches between sensors that multiplies it by this
+_FRAGILE = 3.0  # an assumption whose failure multiplies the predicted error by more than this gets a warning
+_NOTICEABLE = 1.2  # matches between sensors that gain less than this are not worth a line
 
 
 def hardware_metrics(
@@ -91,7 +91,7 @@ def cautions(metrics: Mapping[str, Any], calibrations: Sequence[Calibration | No
             "calibration.noise_m, and choose again by the criterion position."
         )
     apart = metrics.get("within_sensor_rmse_m", predicted)
-    if apart is None or apart > _RESTS_ON_MATCHES * predicted:
+    if apart is None or apart > _FRAGILE * predicted:
         without = "it cannot find its position" if apart is None else f"its error is {length(apart)}"
         lines.append(
             "This rig's accuracy rests on landmarks that are matched between its sensors, so they need a "
@@ -104,4 +104,7 @@ def described(metrics: Mapping[str, Any]) -> list[str]:
     trusted, refined = metrics.get("miscalibrated_rmse_m"), metrics.get("recalibrated_rmse_m")
     if trusted is None or refined is None:
         return []
-    return [f"With calibration error: {length(trusted)} if it is trusted, {length(refined)} if it is refined"]
+    lines = [f"With calibration error: {length(trusted)} if it is trusted, {length(refined)} if it is refined"]
+    if (apart := metrics.get("within_sensor_rmse_m")) and apart > _NOTICEABLE * metrics["position_rmse_m"]:
+        lines.append(f"Without matches between the sensors, which need a common trigger: {length(apart)}")
+    return lines

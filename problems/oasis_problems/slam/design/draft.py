@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from oasis_opt.errors import InputError, listing
-from oasis_problems.slam.design.guesses import likeliest_axes, mount_places
+from oasis_problems.slam.design.guesses import depth_below_origin, likeliest_axes, mount_places
 from oasis_problems.slam.files import bags, colmap, motion
 from oasis_problems.slam.files.camchain import read_entries
 from oasis_problems.slam.files.kalibr import read_intrinsics
@@ -46,11 +46,15 @@ def draft(files: Mapping[str, Path], folder: Path) -> str:
         _key("criterion", "position", "the least position error"),
         _key("one_per", ["mount"], "at most one sensor on each mount"),
         "# odometry = { noise_m = 0.05, noise_deg = 1 }    # from one keyframe to the next",
+        "# GUESS: how far each sensor's calibration is off, and that your estimator does not correct it.",
+        "calibration = { noise_deg = 0.1, noise_m = 0.002, refined = false }",
+        '# imu = { kalibr = "imu.yaml" }'.ljust(_COMMENT_COLUMN) + "# if the robot has one",
+        '# matching = "within-sensor"'.ljust(_COMMENT_COLUMN) + "# if the sensors have no common trigger",
         *robot_lines,
         *_sensor(files.get("camera"), indoors, folder),
         *_mounts(shapes),
         *run_lines,
-        *_landmarks(indoors, bool(spans.min() < _LEVEL * spans.max())),
+        *_landmarks(indoors, bool(spans.min() < _LEVEL * spans.max()), shapes or [_STAND_IN]),
     ]
     return "\n".join(lines) + "\n"
 
@@ -198,9 +202,12 @@ def _choice(path: Path, robot: Robot | None) -> tuple[dict[str, Any], list[str]]
     return {"topic": best.topic, "frames": best.frames}, list(map(_printable, lines))
 
 
-def _landmarks(indoors: bool, level: bool) -> Iterator[str]:
+def _landmarks(indoors: bool, level: bool, shapes: list[Shape]) -> Iterator[str]:
     place = "in a room" if indoors else "outdoors"
     yield f"# GUESS: landmarks all around the path, as {place}{', and none below the robot' * level}."
     yield '# A map is better: landmarks = "map.pcd", or a PLY, LAS, COLMAP or CSV file.'
     near = "per_metre = 8, distance_m = [1.5, 6]" if indoors else "per_metre = 4, distance_m = [3, 15]"
     yield f"landmarks = {{ {near}, elevation_deg = [{0 if level else -20}, 40] }}"
+    floor_m = round(depth_below_origin(shapes), 3)
+    about = "how far the floor is under the body's origin"
+    yield _key("floor_m", floor_m, f"GUESS: {about}") if level else f"# floor_m = {floor_m}  # {about}"

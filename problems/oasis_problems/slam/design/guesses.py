@@ -39,6 +39,11 @@ def likeliest_axes(poses: Floats) -> str:
     return max([*_CUSTOM, *_RIGHT_HANDED], key=fit)
 
 
+def depth_below_origin(shapes: Sequence[Shape]) -> float:
+    """How far the body reaches under its origin, which is where a ground robot meets the floor."""
+    return max(0.0, *(-float(triangles(shape)[..., 2].min()) for shape in shapes))
+
+
 def mount_places(shapes: Sequence[Shape]) -> dict[str, Floats]:
     """Just outside the body on each side, high on its largest part, and above its middle."""
     corners = [triangles(shape).reshape(-1, 3) for shape in shapes]

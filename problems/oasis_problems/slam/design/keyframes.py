@@ -92,9 +92,10 @@ def _with_turns(rotations: Floats, picks: Ints, most: float) -> Ints:
         between = rotations[first : last + 1]
         if len(between) < 3 or (widest := _angles(between[:1], between).max()) <= most:
             continue
-        # The new keyframes share the turning equally. Each shorter step is then looked at again.
+        # On the spot, only the overlap of two views links them, so the new steps aim at half of the limit.
+        # Each of them is then looked at again.
         turned = np.cumsum(_angles(between[:-1], between[1:]))
-        shares = np.linspace(0, turned[-1], int(np.ceil(widest / most)) + 1)[1:-1]
+        shares = np.linspace(0, turned[-1], int(np.ceil(2 * widest / most)) + 1)[1:-1]
         inner = np.unique(first + 1 + np.searchsorted(turned, shares - _TIE_RAD).clip(max=last - first - 2))
         found += inner.tolist()
         steps += pairwise([first, *inner.tolist(), last])
