@@ -15,7 +15,13 @@ from oasis_opt.cli.app import app
 from oasis_opt.plugins import solver_plugins
 
 PINNED = Path(__file__).with_name("public_interface.txt")
-MODULES = ("oasis_opt", "oasis_opt.testing", "oasis_problems.slam", "oasis_problems.regression")
+MODULES = (
+    "oasis_opt",
+    "oasis_opt.testing",
+    "oasis_problems.slam",
+    "oasis_problems.regression",
+    "oasis_problems.graph",
+)
 
 
 def arguments(name, function):

@@ -42,7 +42,7 @@ class World:
     """
 
     def __init__(self, instance: Instance, index: int, *, densely: bool = False) -> None:
-        """With many variables or a large nuisance block, the world `is_large` unless it is wanted `densely`."""
+        """With many variables or a large nuisance block, it `is_large` unless it is wanted `densely`."""
         scenario, criterion = instance.scenarios[index], instance.criterion
         self._instance, self._index, self.bias = instance, index, scenario.bias
         self.n, self.size = len(scenario.interest), instance.size

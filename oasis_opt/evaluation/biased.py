@@ -86,7 +86,7 @@ class BiasedEvaluator(ScenarioEvaluator):
 
     @cached_property
     def _refined(self) -> ScenarioEvaluator:
-        """The evaluator whose cuts we take: the refined one or, if that is too slow, the one with no errors."""
+        """Cuts come from the refined scenario or, if that is too slow, from the one with no errors."""
         scenario, candidates = refined(self.scenario), len(self.factor.rows.all_owners) - 1
         choice = factor_choice(scenario, self.formula, candidates, True, lambda: self.factor.checkpoint())
         if choice.seconds > _SLOWEST_REFINED:

@@ -104,7 +104,9 @@ def described(metrics: Mapping[str, Any]) -> list[str]:
     trusted, refined = metrics.get("miscalibrated_rmse_m"), metrics.get("recalibrated_rmse_m")
     if trusted is None or refined is None:
         return []
-    lines = [f"With calibration error: {length(trusted)} if it is trusted, {length(refined)} if it is refined"]
+    lines = [
+        f"With calibration error: {length(trusted)} if it is trusted, {length(refined)} if it is refined"
+    ]
     if (apart := metrics.get("within_sensor_rmse_m")) and apart > _NOTICEABLE * metrics["position_rmse_m"]:
         lines.append(f"Without matches between the sensors, which need a common trigger: {length(apart)}")
     return lines
