@@ -10,6 +10,7 @@ from oasis_opt.solving.scoring import Scored
 from oasis_opt.solving.settings import Progress, Settings
 
 TIE = 1e-9  # Values that differ by a smaller share are equal, and the lowest indices win.
+RIVALS = 8  # So many selections are kept beside the ranking.
 _REPORT_EVERY = 0.1  # Seconds between calls of the user's `progress`.
 
 
@@ -26,6 +27,7 @@ class Record:
     def __init__(self, settings: Settings, clock: Clock) -> None:
         self.settings, self.clock = settings, clock
         self.ranking: list[Scored] = []  # The best comes first.
+        self.rivals: list[Scored] = []  # The best of those that were submitted but are not ranked.
         self.to_beat = 0.0  # The value of the last place, once the ranking is full. A tie never lowers it.
         self.submissions = 0  # How many selections the solver has submitted.
         self.unranked_ceiling = 0.0
@@ -65,9 +67,15 @@ class Record:
             place -= 1
         ranking.insert(place, scored)
         while len(ranking) > top or (len(ranking) > 1 and not ranking[-1].value):
-            self.unranked_ceiling = max(self.unranked_ceiling, ranking.pop().ceiling)
+            self._unrank(ranking.pop())
         if len(ranking) == top:
             self.to_beat = max(self.to_beat, ranking[-1].value)
+
+    def _unrank(self, scored: Scored) -> None:
+        self.unranked_ceiling, rivals = max(self.unranked_ceiling, scored.ceiling), self.rivals
+        to_beat = rivals[-1].value if len(rivals) == RIVALS else 0.0
+        if scored.value > to_beat and all(known.key != scored.key for known in rivals):
+            self.rivals = sorted([*rivals, scored], key=lambda each: -each.value)[:RIVALS]
 
     def note_progress(self, evaluations: int) -> None:
         """Add any change to the history, and tell the user now and then."""

@@ -5,7 +5,7 @@ import numpy as np
 from oasis_opt.arrays import Floats
 from oasis_opt.errors import listing
 from oasis_opt.solving.feasible_region import FeasibleRegion
-from oasis_opt.solving.record import Record
+from oasis_opt.solving.record import RIVALS, Record
 from oasis_opt.solving.run_evaluator import RunEvaluator
 from oasis_opt.solving.scoring import Scored
 from oasis_opt.standard.instance import Instance
@@ -47,6 +47,7 @@ def conclude(
         top=[_ranked(instance, scored) for scored in record.ranking] if has_list else [],
         rest_bound=float(record.rest_bound) * widening if has_list else None,
         history=[*record.history, (record.clock.seconds, answer.value, stated_bound)],
+        rivals=[_ranked(instance, scored) for scored in [*record.ranking[1:], *record.rivals][:RIVALS]],
         certificate=_certificate(evaluator, region, record),
     )
 

@@ -39,7 +39,8 @@ class Solution:
     """A selection, its value, and a bound on the value of every feasible selection.
 
     With `top`, `rest_bound` bounds every feasible selection that is not listed there.
-    `history` holds (seconds, value, upper_bound) at each improvement.
+    `history` holds (seconds, value, upper_bound) at each improvement. `rivals` are the best other selections
+    that the run happened to score, with no claim that they are the next best.
     """
 
     solver: str
@@ -62,6 +63,7 @@ class Solution:
     history: list[tuple[float, float | None, float | None]] = field(default_factory=list, repr=False)
     certificate: Certificate | None = field(default=None, repr=False)
     combine: str = "mean"
+    rivals: list[Ranked] = field(default_factory=list, repr=False)
 
     @property
     def gap(self) -> float | None:
