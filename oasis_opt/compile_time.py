@@ -1,11 +1,18 @@
-"""The time that this process has spent on compiling or loading kernels, which no solver's clock counts."""
+"""The wait for kernels to compile: no solver's clock counts it, and the command says why it is waiting."""
 
+import os
+import signal
+import sys
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 _finished = 0.0
 _started: float | None = None
+_is_compiling = False  # Loading a kernel from the cache does not count as compiling it.
+_must_announce = False
 
 
 def seconds() -> float:
@@ -17,9 +24,55 @@ def seconds() -> float:
 @contextmanager
 def counting() -> Iterator[None]:
     """Count the time in this block. Only one thread at a time may be inside it."""
-    global _finished, _started
+    global _finished, _started, _is_compiling
     _started = started = time.perf_counter()
     try:
         yield
     finally:
-        _started, _finished = None, _finished + time.perf_counter() - started
+        _started, _finished, _is_compiling = None, _finished + time.perf_counter() - started, False
+
+
+def note_compiling() -> None:
+    """Called inside `counting` when the cache did not have the kernel."""
+    global _is_compiling, _must_announce
+    _is_compiling = True
+    if _must_announce:
+        _must_announce = False
+        print(
+            "Compiling what this kind of problem needs. That happens once, and can take a minute.",
+            file=sys.stderr,
+        )
+
+
+@contextmanager
+def announced() -> Iterator[None]:
+    """For the command: say when compiling starts, and let Ctrl-C end the process while it lasts."""
+    global _must_announce
+    _must_announce = True
+    ours = threading.current_thread() is threading.main_thread()
+    if ours := ours and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, interrupt)
+    try:
+        yield
+    finally:
+        _must_announce = False
+        if ours:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def interrupt(*_: Any) -> None:
+    """The command's handler of Ctrl-C."""
+    exit_if_compiling()
+    raise KeyboardInterrupt
+
+
+def exit_if_compiling() -> None:
+    """An exception would not do, since the compiler's callbacks swallow it.
+
+    Numba's cache is never left torn.
+    """
+    if _is_compiling:
+        os.write(
+            2, b"\x1b[?25h\n" * os.isatty(2) + b"Stopped while compiling.\n"
+        )  # The first part shows the cursor.
+        os._exit(130)

@@ -11,6 +11,7 @@ from typing import Annotated, Any, TypeAlias, TypeVar, cast, get_type_hints
 
 import numba
 from numba import types
+from numba.core import event
 
 from oasis_opt import compile_time
 from oasis_opt.arrays import Floats, Ints
@@ -57,6 +58,16 @@ def compile_all() -> None:
         each.prepare()
 
 
+class _Announcer(event.Listener):  # type: ignore[misc]
+    """Numba raises this event only for what its cache does not have."""
+
+    def on_start(self, event: Any) -> None:
+        compile_time.note_compiling()
+
+    def on_end(self, event: Any) -> None:
+        return None
+
+
 class _Kernel:
     def __init__(self, function: Any) -> None:
         self._function, self._compiled = function, None
@@ -69,7 +80,7 @@ class _Kernel:
     def prepare(self) -> Any:
         with _LOCK:
             if self._compiled is None:
-                with compile_time.counting():
+                with compile_time.counting(), event.install_listener("numba:compile", _Announcer()):
                     self._compiled = _compile(self._function)
         return self._compiled
 

@@ -27,16 +27,25 @@ class FalseClaim(Exception):
 class Claims:
     """`accepted_gap` is the largest gap that may be called optimal, whatever tolerance the result states."""
 
-    def __init__(self, instance: Instance, result: SavedResult, accepted_gap: float, effort: Effort) -> None:
-        self._instance, self._result, self._claimed = instance, result, result.solution
-        self._accepted_gap, self._effort = accepted_gap, effort
-        self._rules = Rules(instance.constraints)
+    def __init__(self, instance: Instance, accepted_gap: float, effort: Effort) -> None:
+        self._instance, self._accepted_gap, self._effort = instance, accepted_gap, effort
         self._worlds = [World(instance, i) for i in range(len(instance.scenarios))]
         self._way = way_named(instance.criterion.combine)
-        self._listed: list[Floats] = []
 
-    def check(self, certificate: Certificate | None) -> Iterator[str]:
-        """A sentence for each claim that holds, the cheap ones first. Raises FalseClaim at a false one."""
+    def check(
+        self, result: SavedResult, certificate: Certificate | None, rules: Rules, level: float | None = None
+    ) -> Iterator[str]:
+        """A sentence for each claim that holds, the cheap ones first. Raises FalseClaim at a false one.
+
+        With a `level`, the status `infeasible` says that no selection has a value above it.
+        """
+        self._result, self._claimed, self._rules, self._level = result, result.solution, rules, level
+        self._listed: list[Floats] = []
+        if self._instance.cost is None and (self._claimed.objective, self._claimed.objective_bound) != (
+            None,
+            None,
+        ):
+            raise FalseClaim("there is an objective or a bound on it, but the instance has no cost")
         name = self._instance.criterion.name
         if self._claimed.criterion != name:
             raise FalseClaim(f"the criterion is {self._claimed.criterion!r}, but the instance has {name!r}")
@@ -123,9 +132,16 @@ class Claims:
 
     def _check_bounds(self, certificate: Certificate | None) -> Iterator[str]:
         claimed, bound = self._claimed, self._claimed.upper_bound
-        if claimed.status == "infeasible":
+        if claimed.status == "infeasible" and self._level is None:
             self._prove("the status is infeasible", -1.0, None)
             yield "no selection meets the constraints"
+            return
+        if claimed.status == "infeasible" and self._level is not None:
+            if bound is None or bound * (1 + SLACK) > self._level:
+                self._prove("the status is infeasible", self._level, certificate)
+            if bound is not None:
+                self._prove(f"upper_bound is {bound:.10g}", bound * (1 + SLACK), certificate)
+            yield "no selection meets the constraints and reaches the level"
             return
         known = max([claimed.value or 0.0, *(entry.value for entry in claimed.top)])
         if bound is not None and claimed.value is not None and known > bound * (1 + SLACK):
@@ -144,7 +160,10 @@ class Claims:
         if bound is not None:
             if bound < proved:
                 self._prove(f"upper_bound is {bound:.10g}", bound * (1 + SLACK), certificate)
-            yield f"no feasible selection has a value above {bound:.10g}"
+            budget = "".join(
+                f" with {label}" for label in self._rules.labels[len(self._instance.constraints.labels) :]
+            )
+            yield f"no feasible selection{budget} has a value above {bound:.10g}"
 
     def _check_optimal(self) -> str:
         gap, tolerance = self._claimed.gap, self._claimed.tolerance
@@ -189,7 +208,18 @@ class Claims:
     def _prove(
         self, claim: str, bound: float, certificate: Certificate | None, excused: Sequence[Floats] = ()
     ) -> None:
-        proof = Proof(self._worlds, self._way, self._rules, bound, self._effort, excused)
+        self.prove(claim, self._rules, bound, certificate, excused)
+
+    def prove(
+        self,
+        claim: str,
+        rules: Rules,
+        bound: float,
+        certificate: Certificate | None,
+        excused: Sequence[Floats] = (),
+    ) -> None:
+        """Raise FalseClaim if a selection that meets the rules, and is not excused, is above the bound."""
+        proof = Proof(self._worlds, self._way, rules, bound, self._effort, excused)
         found = proof.counterexample(certificate)
         if found is not None:
             picks = np.repeat(np.arange(len(found)), found.astype(np.int64))

@@ -1,5 +1,6 @@
 """The constraints, read from their raw rows: as a test of one selection, and as a region to search."""
 
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,6 +23,16 @@ class Rules:
         lower, upper = constraints.row_lower, constraints.row_upper
         self.lower = lower - _ROW_TOLERANCE * np.maximum(np.abs(lower), smallest)
         self.upper = upper + _ROW_TOLERANCE * np.maximum(np.abs(upper), smallest)
+
+    def within(self, prices: Floats, budget: float, label: str) -> "Rules":
+        """These rules, and a budget."""
+        if budget == np.inf:
+            return self
+        more = copy(self)
+        more.matrix, more.labels = np.vstack([self.matrix, prices]), (*self.labels, label)
+        padded = budget + _ROW_TOLERANCE * max(abs(budget), np.abs(prices).max())
+        more.lower, more.upper = np.append(self.lower, -np.inf), np.append(self.upper, padded)
+        return more
 
     def broken(self, weights: Floats, *, relaxed: bool = False) -> list[str]:
         """What `weights` break. Relaxed weights come from iterations, and may be slightly outside."""

@@ -1,7 +1,8 @@
-"""Verifying the folder that `solve --out` wrote."""
+"""Verifying the folder that `solve --out` or `front --out` wrote."""
 
 import os
 import time
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -11,13 +12,17 @@ from scipy.sparse.linalg import ArpackError
 from threadpoolctl import threadpool_limits
 
 from oasis_opt.checker.claims import Claims, FalseClaim
+from oasis_opt.checker.costs import CostClaims
+from oasis_opt.checker.feasibility import Rules
 from oasis_opt.checker.proof import Effort, OutOfTime
 from oasis_opt.errors import InputError
 from oasis_opt.files.certificate_file import load_certificate
 from oasis_opt.files.instance_file import load_instance
-from oasis_opt.files.result_file import load_result
-from oasis_opt.files.result_folder import CERTIFICATE, INSTANCE, RESULT
+from oasis_opt.files.result_file import SavedFront, SavedResult, load_front, load_result
+from oasis_opt.files.result_folder import CERTIFICATE, FRONT, INSTANCE, RESULT
 from oasis_opt.files.versions import NewerVersion
+from oasis_opt.standard.instance import Instance
+from oasis_opt.standard.solution import Certificate
 
 VERDICT_VERSION = 1
 _THREADED_FROM = 1000  # variables of interest; BLAS threads slow smaller matrices down
@@ -61,7 +66,9 @@ def verify(path: str | os.PathLike[str], *, time_limit: float = 600.0, gap: floa
     if not folder.is_dir():
         fault = "not a folder" if folder.exists() else "no such folder"
         raise InputError(f"{folder}: {fault}. Give the folder that `oasis solve --out` wrote.")
-    result, instance = load_result(folder / RESULT), load_instance(folder / INSTANCE)
+    is_front = (folder / FRONT).exists() and not (folder / RESULT).exists()
+    saved = load_front(folder / FRONT) if is_front else load_result(folder / RESULT)
+    instance = load_instance(folder / INSTANCE)
     certificate, warnings = None, []
     try:
         certificate = load_certificate(folder / CERTIFICATE, instance)
@@ -75,7 +82,7 @@ def verify(path: str | os.PathLike[str], *, time_limit: float = 600.0, gap: floa
     try:
         # Overflow and 0/0 give a cut that rules nothing out, or a value that fits no claim.
         with np.errstate(all="ignore"), threadpool_limits(1 if small else None):
-            for sentence in Claims(instance, result, gap, Effort(start + time_limit)).check(certificate):
+            for sentence in _sentences(instance, saved, certificate, gap, Effort(start + time_limit)):
                 checked += [sentence]
     except FalseClaim as error:
         outcome, reason = "refuted", str(error)
@@ -84,3 +91,20 @@ def verify(path: str | os.PathLike[str], *, time_limit: float = 600.0, gap: floa
     except (np.linalg.LinAlgError, FloatingPointError, ArpackError) as error:
         outcome, reason = "undecided", f"could not decide in double precision ({error})"
     return Verdict(outcome, reason, checked, warnings, time.monotonic() - start)
+
+
+def _sentences(
+    instance: Instance,
+    saved: SavedResult | SavedFront,
+    certificate: Certificate | None,
+    gap: float,
+    effort: Effort,
+) -> Iterator[str]:
+    if instance.cost is None:
+        if isinstance(saved, SavedFront):
+            raise FalseClaim("there is a front, but the instance has no cost")
+        return Claims(instance, gap, effort).check(saved, certificate, Rules(instance.constraints))
+    claims = CostClaims(instance, instance.cost, gap, effort)
+    if isinstance(saved, SavedFront):
+        return claims.check_front(saved, certificate)
+    return claims.check_cheapest(saved, certificate)

@@ -12,10 +12,11 @@ from typing import Annotated
 
 import typer
 
-from oasis_opt import __version__
+from oasis_opt import __version__, compile_time
 from oasis_opt.cli.compare import compare
 from oasis_opt.cli.evaluate import evaluate
 from oasis_opt.cli.flags import with_flag_groups
+from oasis_opt.cli.front import front
 from oasis_opt.cli.init import init
 from oasis_opt.cli.solve import solve
 from oasis_opt.cli.solvers import solvers
@@ -43,7 +44,7 @@ def _about(
     """Choose the best sensors or experiments from a pool, and prove how close to the best they are."""
 
 
-for _command in (solve, evaluate, validate, verify, compare, init, solvers):
+for _command in (solve, front, evaluate, validate, verify, compare, init, solvers):
     app.command()(with_flag_groups(_command))
 
 
@@ -57,7 +58,8 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     try:
-        app(prog_name="oasis")
+        with compile_time.announced():
+            app(prog_name="oasis")
     except InputError as error:
         _fail(str(error))
     except MemoryError:

@@ -4,13 +4,20 @@ from __future__ import annotations
 
 import json
 import sys
-from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from oasis_opt.errors import listing
-from oasis_opt.reports.wording import at_most, length, number, printable
+from oasis_opt.reports.wording import (
+    at_most,
+    cheapest_claim,
+    cost_word,
+    length,
+    number,
+    printable,
+    with_repeats,
+)
 from oasis_opt.standard.solution import Solution, relative_gap
 
 if TYPE_CHECKING:
@@ -44,21 +51,19 @@ def show(problem: Problem, solution: Solution, as_json: bool) -> None:
         print(json.dumps(solution.to_dict(), allow_nan=False), flush=True)
         return
     if solution.value is None or solution.status == "unobservable":
-        lines = [_NO_ANSWER[solution.status], *solution.warnings]
+        falls_short = solution.cost and solution.upper_bound
+        opening = f"Status: {solution.status}." if falls_short else _NO_ANSWER[solution.status]
+        lines = [opening, *solution.warnings]
     else:
         lines = [*_answer(problem, solution), *(f"Warning: {text}" for text in solution.warnings)]
     print("\n".join(map(printable, lines)), flush=True)
-
-
-def _with_repeats(names: Sequence[str]) -> list[str]:
-    return [name if times == 1 else f"{name} (x{times})" for name, times in Counter(names).items()]
 
 
 def _answer(problem: Problem, solution: Solution) -> Iterator[str]:
     model, size = problem.model, len(solution.selected)
     verb = "Scored" if solution.solver == "evaluate" else "Chose"
     noun = model.domain.noun + "s" * (size != 1)
-    names = listing(_with_repeats(solution.names), _MOST_NAMES)
+    names = listing(with_repeats(solution.names), _MOST_NAMES)
     yield f"{verb} {size} {noun} from {len(model)} candidates: {names}"
     yield from model.domain.describe(problem, solution)
     totals = [
@@ -66,6 +71,12 @@ def _answer(problem: Problem, solution: Solution) -> Iterator[str]:
         for key, values in model.attributes.items()
         if any(label.startswith(f"total({key})") for label in problem.compile().constraints.labels)
     ]
+    if solution.cost and solution.objective is not None:
+        word = cost_word(solution.cost.name)
+        totals = [
+            f"{word} {solution.objective:.12g}",
+            *(text for text in totals if text.rpartition(" ")[0] != word),
+        ]
     if totals:
         yield f"Totals: {', '.join(totals)}"
     yield ""
@@ -87,13 +98,16 @@ def _answer(problem: Problem, solution: Solution) -> Iterator[str]:
 def _proof(solution: Solution) -> Iterator[str]:
     if solution.upper_bound is not None:
         yield f"Upper bound: {solution.upper_bound:.9g}"
+    rivals = "selection that is as cheap" if solution.cost else "selection"
     if solution.gap is None:
         claim = "The gap is unknown."
     elif solution.status == "optimal":
-        claim = f"Proved: no selection is more than {at_most(solution.gap)} better (the gap)."
+        claim = f"Proved: no {rivals} is more than {at_most(solution.gap)} better (the gap)."
     else:
-        claim = f"The best selection is at most {at_most(solution.gap)} better (the gap)."
+        claim = f"The best {rivals} is at most {at_most(solution.gap)} better (the gap)."
     yield f"Status: {solution.status}. {_HOW_IT_ENDED.get(solution.status, '')}{claim}"
+    if solution.cost:
+        yield cheapest_claim(solution)
     yield f"Solver {solution.solver}: {solution.evaluations:,} evaluations in {solution.seconds:.2f} s"
 
 
@@ -113,7 +127,7 @@ def _ranking(solution: Solution) -> Iterator[str]:
     yield f"The {len(solution.top)} best selections{'' if solution.status == 'optimal' else ' found'}:"
     for place, entry in enumerate(solution.top, 1):
         share = entry.value / solution.top[0].value if entry.value else 0.0
-        yield f"{place:>4}  {entry.value:<12.7g} {share:>7.2%}  {', '.join(_with_repeats(entry.names))}"
+        yield f"{place:>4}  {entry.value:<12.7g} {share:>7.2%}  {', '.join(with_repeats(entry.names))}"
 
 
 def _baselines(problem: Problem, solution: Solution) -> Iterator[str]:
@@ -140,7 +154,7 @@ def _beside_best(solution: Solution) -> Iterator[str]:
     kind = "best selection (proved)" if best["status"] == "optimal" else "best selection found"
     error = best["metrics"].get("position_rmse_m")
     share = f"{number(100 * solution.metrics['efficiency'], 3)}%"
-    yield f"That is {share} of the {kind}: {listing(_with_repeats(best['names']))}"
+    yield f"That is {share} of the {kind}: {listing(with_repeats(best['names']))}"
     yield f"Its value is {best['value']:.9g}" + (
         "" if error is None else f", and its position error {length(error)}"
     )
@@ -157,7 +171,7 @@ def live_progress(solver: str, time_limit: float) -> Iterator[Callable[[Progress
     from rich.console import Console
     from rich.text import Text
 
-    first = Text(f"{solver}: getting ready (the first run compiles for about half a minute)")
+    first = Text(f"{solver}: getting ready")
     with Console(stderr=True).status(first) as status:
 
         def update(now: Progress) -> None:

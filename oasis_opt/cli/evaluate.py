@@ -47,7 +47,7 @@ def evaluate(
     ] = None,
 ) -> None:
     """Score a rig or a design that you have, or a baseline."""
-    from oasis_opt.cli import display
+    from oasis_opt.cli import display, saving
     from oasis_opt.language.sources import load
 
     request = asked.request()
@@ -63,18 +63,15 @@ def evaluate(
     request = _sized(request, stated, selected, from_file)
     problem = source.problem(request) if model is source.model else _on(model, source, request, select)
     if out:
-        from oasis_opt.files.result_folder import claim_folder
-
-        claim_folder(out, problem.compile())
+        saving.claim(out, problem.compile())
     solution = problem.evaluate(selected)
     if usually_compared if best is None else best:
         in_pool = problem if model is source.model else source.problem(request)
         with display.live_progress("auto", time_limit) as progress:
             rival = in_pool.solve(time_limit=time_limit, seed=seed or 0, progress=progress)
         solution = _beside(solution, rival, same_pool=len(model) == len(source.model))
-    if out:
-        _save(out, problem, solution)
-    display.show(problem, solution, as_json)
+    with saving.saved_first(out, problem.compile(), solution, lambda: saving.result_files(problem, solution)):
+        display.show(problem, solution, as_json)
     raise Exit(display.exit_status(solution))
 
 
@@ -120,18 +117,7 @@ def _beside(solution: Solution, best: Solution, same_pool: bool) -> Solution:
     }
     metrics = {**solution.metrics, "efficiency": solution.value / best.value, "best": found}
     solution = replace(solution, warnings=warnings, metrics=metrics)
-    if not best.upper_bound or solution.status != "feasible" or not same_pool:
+    if not best.upper_bound or solution.status != "feasible" or not same_pool or best.cost:
         return solution
     bound = max(best.upper_bound, solution.value or 0.0)
     return replace(solution, upper_bound=bound, certificate=best.certificate)
-
-
-def _save(out: Path, problem: Problem, solution: Solution) -> None:
-    from oasis_opt.cli import display
-    from oasis_opt.files.result_folder import write_result
-    from oasis_opt.reports.solve_report import report_files
-
-    files = {**report_files(problem, solution), **problem.model.domain.exports(problem, solution)}
-    for note in write_result(out, problem.compile(), solution, files):
-        display.warn(note)
-    display.note(f"Saved in {out}: open report.html.")

@@ -5,8 +5,9 @@ import json
 import tomllib
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, is_dataclass
+from dataclasses import dataclass, is_dataclass, replace
 from functools import wraps
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, BadParameter, Option
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 
 
 def _count(text: str) -> int | str:
-    if text.rstrip().endswith("%"):
+    if text.rstrip().endswith("%") or text == "any":
         return text
     try:
         return int(text)
@@ -35,7 +36,7 @@ Sources = Annotated[
 ]
 Count = Annotated[
     int | None,
-    Option("-k", metavar="K", parser=_count, help="Choose exactly K candidates, or a share such as 10%."),
+    Option("-k", metavar="K", parser=_count, help="Choose exactly K candidates, a share (10%), or any."),
 ]
 CriterionName = Annotated[
     str | None,
@@ -65,6 +66,20 @@ Seed = Annotated[int | None, Option("--seed", metavar="N", help="Seeds the sourc
 TimeLimit = Annotated[float, Option("--time-limit", metavar="S", help="Seconds for the solver.")]
 OptionalTimeLimit = Annotated[
     float | None, Option("--time-limit", metavar="S", help="Seconds for the solver (default: up to 60).")
+]
+SolverName = Annotated[
+    str | None,
+    Option("--solver", metavar="NAME", help="One of `oasis solvers` (default auto), or module:NAME."),
+]
+Gap = Annotated[float, Option("--gap", metavar="G", help="The relative gap that counts as optimal.")]
+Options = Annotated[
+    list[str] | None, Option("--option", metavar="KEY=VALUE", help="An option of the solver.")
+]
+Threads = Annotated[
+    int | None, Option("--threads", metavar="N", help="For scenarios; the default is every core.")
+]
+Out = Annotated[
+    Path | None, Option("--out", metavar="DIR", help="Write the result, its proof and a report there.")
 ]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object, and nothing else, on stdout.")]
 
@@ -104,6 +119,59 @@ class ProblemFlags(ConstraintFlags):
             forbid=tuple(self.forbid or ()),
             rows=tuple(self.rows or ()),
         )
+
+
+@dataclass(frozen=True)
+class SolverFlags:
+    """The flags that say how a problem is solved."""
+
+    solver: SolverName = None
+    time_limit: OptionalTimeLimit = None
+    gap: Gap = 1e-6
+    options: Options = None
+    seed: Seed = None
+    threads: Threads = None
+
+    def keywords(self) -> dict[str, Any]:
+        """Those of `Problem.solve`."""
+        from oasis_opt.solving.settings import DEFAULT_TIME_LIMIT
+
+        return {
+            "time_limit": DEFAULT_TIME_LIMIT if self.time_limit is None else self.time_limit,
+            "gap": self.gap,
+            "seed": self.seed or 0,
+            "threads": self.threads,
+            "options": pairs("--option", self.options),
+        }
+
+
+@dataclass(frozen=True)
+class LevelFlags:
+    """The flags that ask for the cheapest selection that is good enough."""
+
+    minimize: Annotated[
+        str | None,
+        Option("--minimize", metavar="ATTR", help="Find the least total of an attribute, or count."),
+    ] = None
+    at_least: Annotated[
+        float | None, Option("--at-least", metavar="VALUE", help="The value that --minimize has to reach.")
+    ] = None
+    max_error: Annotated[
+        float | None, Option("--max-error", metavar="METRES", help="The same, as a position error.")
+    ] = None
+
+    def laid_over(self, request: "Request") -> "Request":
+        if self.max_error is None:
+            return replace(request, minimize=self.minimize, at_least=self.at_least)
+        if self.at_least is not None:
+            raise InputError("give the level once: with --at-least or with --max-error")
+        if not 1e-100 < self.max_error < 1e100:
+            raise InputError(f"--max-error is {self.max_error:g}, but must be a length in metres, above 0")
+        if request.criterion not in (None, "position"):
+            raise InputError(
+                f"--max-error is about the criterion position. For {request.criterion}, use --at-least."
+            )
+        return replace(request, criterion="position", minimize=self.minimize, at_least=self.max_error**-2)
 
 
 def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:

@@ -16,6 +16,7 @@ from oasis_opt.arrays import Floats, Sparse
 from oasis_opt.criteria import formula_of
 from oasis_opt.errors import InputError
 from oasis_opt.limits import Limit
+from oasis_opt.standard.cost import Cost
 from oasis_opt.standard.instance import Instance
 from oasis_opt.standard.region import Region
 from oasis_opt.standard.scenario import Scenario
@@ -32,6 +33,13 @@ class ConeProgram:
     weights: Any
     unit: float  # A typical value.
     lifts: Callable[[], list[Floats]]
+
+    def cheapest(self, cost: Cost) -> Any:
+        """The program that minimises the cost, with the value as one more constraint."""
+        reaches = self.problem.objective.expr / cost.level >= 1
+        return cp.Problem(
+            cp.Minimize(cost.prices @ self.weights + cost.offset), [*self.problem.constraints, reaches]
+        )
 
 
 def linear_rows(region: Region, w: Any) -> list[Any]:

@@ -16,6 +16,7 @@ from oasis_opt.files.archive import Archive, open_archive, pack
 from oasis_opt.files.atomic import write_atomic
 from oasis_opt.files.fields import Fields
 from oasis_opt.standard.constraints import Constraints
+from oasis_opt.standard.cost import Cost
 from oasis_opt.standard.criterion import Criterion
 from oasis_opt.standard.instance import Instance
 from oasis_opt.standard.scenario import PRIOR, Scenario, as_jacobian
@@ -50,6 +51,7 @@ def load_instance(path: str | os.PathLike[str]) -> Instance:
             names,
             _attributes(archive, header.children("attributes"), len(names)),
             rebased,
+            _cost(archive, header.child("cost"), len(names)) if header.has("cost") else None,
         )
 
 
@@ -98,6 +100,9 @@ def instance_bytes(instance: Instance) -> bytes:
         "attributes": attributes,
         "names": instance.names,
     }
+    if cost := instance.cost:
+        header["cost"] = {"name": cost.name, "level": cost.level, "offset": cost.offset}
+        arrays["prices"] = cost.prices.astype(np.float64)
     return pack(
         header, arrays, raw={name for name in arrays if name.endswith(("jacobian.data", "bias.data"))}
     )
@@ -174,6 +179,13 @@ def _constraints(archive: Archive, labels: list[str], size: int) -> Constraints:
     at_most = archive.integers("at_most", size, 0, limits.PICKS.most).astype(np.int64)
     matrix = _csr(archive, "constraints", len(labels), size)
     return Constraints(at_most, matrix, lower, upper, tuple(labels))
+
+
+def _cost(archive: Archive, entry: Fields, size: int) -> Cost:
+    prices, level = archive.floats("prices", size), entry.optional_number("level")
+    if not prices.any() or (level is not None and level <= 0):
+        raise InputError("a cost needs a price other than 0, and its level must be above 0")
+    return Cost(entry.text("name"), prices, level, entry.number("offset"))
 
 
 def _attributes(archive: Archive, entries: list[Fields], size: int) -> dict[str, NDArray[Any]]:

@@ -8,6 +8,7 @@ import tempfile
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from itertools import count
 from pathlib import Path, PurePosixPath, PureWindowsPath
 
@@ -19,14 +20,14 @@ from oasis_opt.files.fields import Fields
 from oasis_opt.files.instance_file import instance_bytes
 from oasis_opt.files.versions import parse_versioned
 from oasis_opt.standard.instance import Instance
-from oasis_opt.standard.solution import Solution
+from oasis_opt.standard.solution import Front, Solution
 
-RESULT, INSTANCE, CERTIFICATE = "result.json", "instance.npz", "certificate.npz"
+RESULT, FRONT, INSTANCE, CERTIFICATE = "result.json", "front.json", "instance.npz", "certificate.npz"
 MANIFEST, MANIFEST_VERSION = "oasis-files.json", 1
 _FIXED_NAMES = (RESULT, INSTANCE, CERTIFICATE, "report.html")
 
 
-def claim_folder(path: str | os.PathLike[str], instance: Instance | None = None) -> None:
+def claim_folder(path: str | os.PathLike[str], instance: Instance | None = None, front: bool = False) -> None:
     """Fail now if a result could not be written to `path` later. Nothing is left behind.
 
     An instance file that the user saved there is no obstacle if it holds the `instance` to be written.
@@ -34,30 +35,32 @@ def claim_folder(path: str | os.PathLike[str], instance: Instance | None = None)
     folder = Path(path)
     with _staging(folder) as stage:
         same = {INSTANCE: instance_bytes(instance)} if instance and (folder / INSTANCE).exists() else {}
-        _require_fixed_names(folder, _our_files(folder), same)
+        _require_fixed_names(folder, _our_files(folder), same | ({FRONT: b""} if front else {}))
         write_new(stage / "probe", bytes(4096))
 
 
-def save_result(path: str | os.PathLike[str], instance: Instance, solution: Solution) -> None:
-    """Write a folder that `verify` can check: `solution`, its certificate, and `problem.compile()`."""
+def save_result(path: str | os.PathLike[str], instance: Instance, solution: Solution | Front) -> None:
+    """Write a folder that `verify` can check, from `problem.compile()` and a solution or a front."""
     write_result(path, instance, solution)
 
 
 def write_result(
     path: str | os.PathLike[str],
     instance: Instance,
-    solution: Solution,
+    solution: Solution | Front,
     extra: Mapping[str, bytes | str] | None = None,
 ) -> list[str]:
     """Replace the result in `path`. Returns a note for each extra file that had to take another name."""
     folder = Path(path)
     files = {name: as_bytes(content) for name, content in (extra or {}).items()}
     for name in files:
-        if not _stays_inside(name) or name in (RESULT, INSTANCE, CERTIFICATE, MANIFEST):
+        if not _stays_inside(name) or name in (RESULT, FRONT, INSTANCE, CERTIFICATE, MANIFEST):
             raise InputError(f"{name!r} cannot be the name of an extra file in the output folder")
-    files[INSTANCE] = instance_bytes(instance)
-    files[CERTIFICATE] = certificate_bytes(solution.certificate, instance.size)
-    files[RESULT] = as_bytes(json.dumps(solution.to_dict(), indent=2, allow_nan=False) + "\n")
+    # A front and each of its solutions make claims about a cost that their problem does not have.
+    files[INSTANCE] = instance_bytes(replace(instance, cost=instance.cost or solution.cost))
+    name, solutions = (FRONT, solution) if isinstance(solution, Front) else (RESULT, [solution])
+    files[CERTIFICATE] = certificate_bytes(solutions[0].certificate if solutions else None, instance.size)
+    files[name] = as_bytes(json.dumps(solution.to_dict(), indent=2, allow_nan=False) + "\n")
     with _staging(folder) as stage:
         ours = _our_files(folder)
         _require_fixed_names(folder, ours, files)
@@ -126,7 +129,7 @@ def _our_files(folder: Path) -> dict[str, str]:
 
 
 def _require_fixed_names(folder: Path, ours: Mapping[str, str], new: Mapping[str, bytes]) -> None:
-    for name in _FIXED_NAMES:
+    for name in (*_FIXED_NAMES, *([FRONT] if FRONT in new else [])):
         path = folder / name
         if name in ours or not os.path.lexists(path):
             continue

@@ -5,7 +5,7 @@ from dataclasses import replace
 from oasis_opt.errors import counted
 from oasis_opt.evaluation.scores import unseen_directions
 from oasis_opt.language.model import Model
-from oasis_opt.solving.driver import Outcome
+from oasis_opt.solving.verdict import Outcome
 from oasis_opt.standard.solution import Solution
 
 _EXPLAINED_SCENARIOS = 3

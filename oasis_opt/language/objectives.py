@@ -11,7 +11,8 @@ from scipy import sparse
 from oasis_opt.arrays import Sparse, finite
 from oasis_opt.criteria import kinds
 from oasis_opt.errors import InputError
-from oasis_opt.language.expressions import Selection
+from oasis_opt.language.expressions import Linear, Selection
+from oasis_opt.standard.cost import Cost
 from oasis_opt.standard.criterion import Criterion
 from oasis_opt.standard.scenario import as_jacobian
 
@@ -30,14 +31,31 @@ class Objective:
         """The same criterion with its scenarios combined in that way; None keeps the way that it has."""
         return self if combine is None else replace(self, criterion=replace(self.criterion, combine=combine))
 
+    def __ge__(self, level: Any) -> "Level":
+        if isinstance(level, Objective | Linear | Selection):
+            self._refuse()
+        number = finite(level, "the level of a criterion")
+        if number.ndim or not number > 0:
+            raise InputError(f"the level of a criterion must be one number above 0, not {level!r}")
+        return Level(self, float(number))
+
     def _refuse(self, *other: Any) -> NoReturn:
         raise InputError(
-            "a criterion can only be maximised, alone: bounds come from cuts on one concave criterion. "
-            "Put costs and counts in the constraints"
+            "a criterion can only be maximised, alone, or be asked to reach a level, as in E(s) >= 5: bounds "
+            "come from cuts on one concave criterion. Put costs and counts in the constraints, or in Minimize"
         )
 
+    __array_ufunc__ = None  # NumPy hands `number <= criterion` back to us.
     __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __truediv__ = __neg__ = _refuse
-    __le__ = __ge__ = __lt__ = __gt__ = _refuse
+    __le__ = __lt__ = __gt__ = _refuse
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """The constraint that a criterion has at least this value. It goes with `Minimize`."""
+
+    objective: Objective
+    value: float
 
 
 def _require_selection(selection: object) -> None:
@@ -129,9 +147,27 @@ class Maximize:
             )
 
 
-def Minimize(objective: Any) -> NoReturn:
-    """Always fails, and says why."""
-    raise InputError(
-        "a criterion cannot be minimised: it is concave and measures information, so more is better. "
-        "Use Maximize; A and L are already one over a variance"
-    )
+@dataclass(frozen=True, eq=False)
+class Minimize:
+    """The least total, such as `s.total("cost")` or `s.count()`, at which a criterion reaches its level."""
+
+    objective: Linear
+
+    def __post_init__(self) -> None:
+        if isinstance(self.objective, Objective):
+            raise InputError(
+                "a criterion cannot be minimised: it is concave and measures information, so more is better. "
+                "Use Maximize; A and L are already one over a variance"
+            )
+        as_cost(self.objective)
+
+
+def as_cost(total: Any, level: float | None = None) -> Cost:
+    """A linear expression as the standard form's cost."""
+    if not isinstance(total, Linear) or len(total.labels) != 1:
+        raise InputError('a cost is one linear expression, such as s.total("cost") or s.count()')
+    if not (prices := total.matrix.toarray()[0]).any():
+        raise InputError(
+            f"{total.labels[0]} is 0 for every candidate, so no selection is cheaper than another"
+        )
+    return Cost(total.labels[0], prices, level, float(total.offset[0]))

@@ -9,21 +9,24 @@ from typing import Any
 
 from oasis_opt import limits
 from oasis_opt.errors import InputError, unknown
-from oasis_opt.language.expressions import Constraint, Selection
+from oasis_opt.language.expressions import Constraint, Linear, Selection
 from oasis_opt.language.model import Model
-from oasis_opt.language.objectives import Maximize, Objective, plain_criteria
+from oasis_opt.language.objectives import Level, Maximize, Minimize, Objective, plain_criteria
 from oasis_opt.language.problem import Problem
 from oasis_opt.language.rows import parse_row
 from oasis_opt.standard.solution import Solution
+
+ANY_COUNT = "any"
 
 
 @dataclass(frozen=True)
 class Request:
     """What is asked of a model. None and empty mean "not stated".
 
-    `k` is a count, or a share of the pool such as "10%", which is rounded down. `max_per` caps the picks in
-    each group of an attribute. `rows` are linear constraints as text, such as `total(cost) + 50 * count() <=
-    900`.
+    `k` is a count, a share of the pool such as "10%", which is rounded down, or "any", which lifts a count
+    that a file states. `max_per` caps the picks in each group of an attribute. `rows` are linear constraints
+    as text, such as `total(cost) + 50 * count() <= 900`. `minimize` is an attribute or "count", and asks for
+    the least total of it at which the criterion is `at_least` that value.
     """
 
     k: int | str | None = None
@@ -35,6 +38,8 @@ class Request:
     forbid: tuple[str, ...] = ()
     rows: tuple[str, ...] = ()
     combine: str | None = None
+    minimize: str | None = None
+    at_least: float | None = None
 
     def overridden_by(self, other: "Request") -> "Request":
         """This request with what `other` states put in its place, or added to it."""
@@ -65,6 +70,18 @@ class Request:
             raise unknown("criterion", name, criteria)
         return criteria[name](s).combined(self.combine)
 
+    def stated(
+        self, goal: Objective, rows: list[Constraint]
+    ) -> tuple[Maximize | Minimize, list[Constraint | Level]]:
+        """The objective and the constraints of a problem about this criterion."""
+        if (self.minimize is None) != (self.at_least is None):
+            raise InputError(
+                "--minimize ATTR goes with a level to reach: --at-least VALUE or --max-error METRES"
+            )
+        if self.minimize is None:
+            return Maximize(goal), [*rows]
+        return Minimize(total_of(self.minimize, goal.selection)), [goal >= self.at_least, *rows]
+
     def constraints(self, s: Selection) -> list[Constraint]:
         rows, domain = [], s.model.domain
         if (k := self._count(len(s))) is not None:
@@ -81,6 +98,8 @@ class Request:
         """`k` as a number, for a pool of this size."""
         if not isinstance(self.k, str):
             return self.k
+        if self.k == ANY_COUNT:
+            return None
         if not (share := re.fullmatch(r"\s*(\d{1,9}\.?\d{0,9}|\.\d{1,9})\s*%\s*", self.k)):
             raise InputError(f"K is {self.k!r}, but must be a whole number or a share such as 10%")
         if not (count := int(Fraction(share[1]) * candidates / 100)):
@@ -100,11 +119,18 @@ class Request:
             )
 
 
+def total_of(word: str, s: Selection) -> Linear:
+    """The total that a flag means by an attribute's name, or by "count"."""
+    if word == "count" and word not in s.model.attributes:
+        return s.count()
+    return s.total(s.model.domain.attribute(word, True))
+
+
 class _Requested(Problem):
     """A problem that knows what was asked for, and so what was left to a default."""
 
     def __init__(self, request: Request, s: Selection) -> None:
-        super().__init__(Maximize(request.objective(s)), request.constraints(s))
+        super().__init__(*request.stated(request.objective(s), request.constraints(s)))
         self._request = request
 
     def solve(self, *solver: Any, **settings: Any) -> Solution:

@@ -1,17 +1,20 @@
 """From the SOURCE arguments of the command to a problem."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from scipy import sparse
+
 from oasis_opt.errors import InputError, unknown
-from oasis_opt.language.expressions import Constraint, Selection
+from oasis_opt.language.expressions import Constraint, Linear, Selection
 from oasis_opt.language.model import Model
-from oasis_opt.language.objectives import Maximize, Objective
+from oasis_opt.language.objectives import Minimize, Objective
 from oasis_opt.language.problem import Problem, RebasedDomain
-from oasis_opt.language.request import Request
+from oasis_opt.language.request import ANY_COUNT, Request
 from oasis_opt.plugins import problem_plugins
 from oasis_opt.standard.instance import Instance
 
@@ -36,6 +39,24 @@ class Source:
         except InputError as error:
             Request(at_most=request.at_most).overridden_by(given).problem(self.model)  # is the fault there?
             raise InputError(f"{self.name}: {error}" if self.name else str(error)) from None
+
+    def along(self, word: str, request: Request) -> tuple[Request, list[str]]:
+        """The request for a search along this total, with a warning for each limit of the file that stays.
+
+        The file's count, or its budget for this very total, can hide the selection that a buyer is after.
+        """
+        own, notes = self.request, []
+        if own.k is not None and request.k is None:
+            if word == "count":
+                request = replace(request, k=ANY_COUNT)
+            else:
+                notes.append(f"{self.name} asks for exactly {own.k} picks. To allow any number, add -k any.")
+        if word in own.budget and word not in request.budget:
+            notes.append(
+                f"{self.name} allows a {word} of at most {own.budget[word]:g}. --budget {word}=MAX "
+                "changes that."
+            )
+        return request, notes
 
 
 def load(
@@ -77,7 +98,10 @@ def _saved(names: list[str], settings: Mapping[str, Any]) -> Source:
 
 
 def _restate(saved: Instance, model: Model, request: Request) -> Problem:
-    """The saved problem. A new count, budget or criterion replaces the saved one; other constraints add."""
+    """The saved problem.
+
+    A new count, budget, level or criterion replaces the saved one; other constraints add.
+    """
     old = saved.constraints
     s = Selection(model, old.at_most if request.at_most is None else request.at_most)
     replaced = tuple(f"total({attribute}) <=" for attribute in request.budget)
@@ -91,4 +115,14 @@ def _restate(saved: Instance, model: Model, request: Request) -> Problem:
         )
     objective = Objective(s, saved.criterion).combined(request.combine) if same else request.objective(s)
     rows = [Constraint(s, kept.rows, kept.row_lower, kept.row_upper, kept.labels)] if kept.labels else []
-    return Problem(Maximize(objective), [*rows, *request.constraints(s)])
+    rows += request.constraints(s)
+    if (cost := saved.cost) is None or cost.level is None or request.minimize:
+        return Problem(*request.stated(objective, rows))
+    if request.at_least is None and objective.criterion.name != saved.criterion.name:
+        raise InputError(
+            f"the saved level is for the criterion {saved.criterion.name}: give a new one with --at-least"
+        )
+    total = Linear(s, sparse.csr_array(cost.prices[None]), np.array([cost.offset]), (cost.name,))
+    return Problem(
+        Minimize(total), [objective >= (cost.level if request.at_least is None else request.at_least), *rows]
+    )

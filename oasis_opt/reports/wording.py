@@ -1,6 +1,15 @@
 """Numbers and text as people read them."""
 
+from __future__ import annotations
+
 import math
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from oasis_opt.standard.solution import Solution
 
 NONE = "–"
 
@@ -45,3 +54,27 @@ def duration(seconds: float | None) -> str:
     if seconds is None:
         return NONE
     return f"{number(seconds, 3)} s" if seconds >= 0.9995 else f"{seconds * 1000:.3g} ms"
+
+
+def with_repeats(names: Sequence[str]) -> list[str]:
+    return [name if times == 1 else f"{name} (x{times})" for name, times in Counter(names).items()]
+
+
+def cost_word(label: str) -> str:
+    """What a person calls a total: "cost" for `total(cost)`, and "count" for `count()`."""
+    match = re.fullmatch(r"total\(([^()]+)\)|(count)\(\)", label)
+    return match[1] or match[2] if match else label
+
+
+def cheapest_claim(solution: Solution) -> str:
+    """What is known of the cost of a selection that was to be the cheapest."""
+    assert solution.cost is not None
+    word, level = cost_word(solution.cost.name), f"the value {solution.cost.level:.6g}"
+    if solution.criterion == "position" and solution.cost.level:
+        level = f"an error of {length(solution.cost.level**-0.5)}"
+    if solution.objective_bound == solution.objective:
+        return f"Proved: nothing with a lower {word} than {solution.objective:.12g} reaches {level}."
+    return (
+        f"The least {word} that reaches {level} is from {solution.objective_bound:.12g} to "
+        f"{solution.objective:.12g}."
+    )

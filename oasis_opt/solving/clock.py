@@ -18,9 +18,9 @@ class Clock:
     """It stands still while kernels are compiled or loaded, which is no solver's work."""
 
     def __init__(self, limit: float) -> None:
-        self.limit = limit
+        self.limit = self.whole_limit = limit
         self.interrupted = False
-        self._was_short = False
+        self._was_short, self._share_began = False, 0.0
         self._overtime_ends: float | None = None
         self._started = _now()
 
@@ -34,9 +34,20 @@ class Clock:
             return max(self._overtime_ends - self.seconds, 0.0)
         return 0.0 if self.interrupted else max(self.limit - self.seconds, 0.0)
 
+    @contextmanager
+    def share(self, seconds: float) -> Iterator[None]:
+        """Bring the limit forward for this block, so that one of several runs takes at most so long."""
+        self._share_began, self._was_short = self.seconds, False
+        self.limit = min(self.whole_limit, self._share_began + seconds)
+        try:
+            yield
+        finally:
+            self.limit = self.whole_limit
+
     def is_running_short(self) -> bool:
         """True just once: at the first call after three quarters of the time."""
-        if self._was_short or self._overtime_ends is not None or self.seconds < 0.75 * self.limit:
+        early = self.seconds < 0.25 * self._share_began + 0.75 * self.limit
+        if early or self._was_short or self._overtime_ends is not None:
             return False
         self._was_short = True
         return True
@@ -59,11 +70,14 @@ class Clock:
     def catching_interrupts(self) -> Iterator[None]:
         """The first Ctrl-C only sets a flag, so that no update is left half done. The second is raised."""
         ours = threading.current_thread() is threading.main_thread()
-        if not ours or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        before = signal.getsignal(signal.SIGINT)
+        if not ours or before not in (signal.default_int_handler, compile_time.interrupt):
             yield
             return
 
         def note(*_: Any) -> None:
+            if before is compile_time.interrupt:
+                compile_time.exit_if_compiling()
             if self.interrupted:
                 raise KeyboardInterrupt
             self.interrupted = True
@@ -72,7 +86,7 @@ class Clock:
         try:
             yield
         finally:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
+            signal.signal(signal.SIGINT, before)
 
 
 def _now() -> float:

@@ -22,16 +22,22 @@ class Record:
     - Those that were never submitted. `search_bound` bounds them, once a search has finished.
 
     `cut_bound` holds for all three, and for fractional weights too.
+
+    With a `level`, the run only has to find out whether some selection reaches that value.
     """
 
-    def __init__(self, settings: Settings, clock: Clock) -> None:
-        self.settings, self.clock = settings, clock
+    def __init__(self, settings: Settings, clock: Clock, level: float | None = None) -> None:
+        self.settings, self.clock, self.level = settings, clock, level
+        # How many places of the ranking the solver is asked to prove. The best one always comes first.
+        self.places = 1
         self.ranking: list[Scored] = []  # The best comes first.
         self.rivals: list[Scored] = []  # The best of those that were submitted but are not ranked.
-        self.to_beat = 0.0  # The value of the last place, once the ranking is full. A tie never lowers it.
+        # The value of the last of the `places`, once it is taken. A tie never lowers it.
+        self.to_beat = 0.0 if level is None else level / (1 + settings.gap)
         self.submissions = 0  # How many selections the solver has submitted.
         self.unranked_ceiling = 0.0
         self.search_bound = np.inf
+        self._earlier_search_bound = np.inf
         self.cut_bound = np.inf
         self.relaxed: tuple[Floats, float] | None = None  # The best feasible weights, and their value.
         self.symmetries: Ints | None = None  # Those that the search relied on.
@@ -52,10 +58,25 @@ class Record:
     @property
     def rest_bound(self) -> float:
         """An upper bound on every feasible selection that is not ranked."""
-        return min(self.cut_bound, max(self.search_bound, self.unranked_ceiling))
+        unsubmitted = min(self.search_bound, self._earlier_search_bound)
+        return min(self.cut_bound, max(unsubmitted, self.unranked_ceiling))
+
+    @property
+    def last_ranked(self) -> float:
+        """The value of the last place, or 0 while the ranking has room."""
+        return self.ranking[-1].value if len(self.ranking) == self.settings.top else 0.0
+
+    @property
+    def level_is_decided(self) -> bool:
+        return self.level is not None and (self.value >= self.level or self.bound < self.level)
 
     def may_rank(self, scored: Scored) -> bool:
-        return scored.ceiling >= self.to_beat * (1 - TIE)
+        return scored.ceiling >= self.last_ranked * (1 - TIE)
+
+    def ask_for_all_places(self) -> None:
+        """Turn from the best selection to the whole list, which needs a new search."""
+        self._earlier_search_bound, self.search_bound = self.search_bound, np.inf
+        self.places, self.to_beat = self.settings.top, self.last_ranked
 
     def submit(self, scored: Scored) -> None:
         """Rank a feasible selection. Of those with the value 0, at most one is kept."""
@@ -68,8 +89,8 @@ class Record:
         ranking.insert(place, scored)
         while len(ranking) > top or (len(ranking) > 1 and not ranking[-1].value):
             self._unrank(ranking.pop())
-        if len(ranking) == top:
-            self.to_beat = max(self.to_beat, ranking[-1].value)
+        if len(ranking) >= self.places:
+            self.to_beat = max(self.to_beat, ranking[self.places - 1].value)
 
     def _unrank(self, scored: Scored) -> None:
         self.unranked_ceiling, rivals = max(self.unranked_ceiling, scored.ceiling), self.rivals

@@ -29,8 +29,10 @@ _MOST_BIAS_BOUNDS = 500_000
 
 
 class Refuter:
-    def __init__(self, evaluator: RunEvaluator) -> None:
-        self._evaluator = evaluator
+    """`picks` is the usual size of a selection, which under a tight budget is less than the centre's."""
+
+    def __init__(self, evaluator: RunEvaluator, picks: float) -> None:
+        self._evaluator, self._shrinkage = evaluator, min(picks / max(evaluator.centre.sum(), 1.0), 1.0)
         self._prepared = False
         self._bias_bounds: dict[Key, Floats] = {}  # By selection and scenario; NaN where none was taken yet.
 
@@ -49,7 +51,7 @@ class Refuter:
         for blend, sketch in _ATTEMPTS_WITH_SKETCHES if sketches else _ATTEMPTS:
             lowest = self._lowest_known_cuts(weights)
             if evaluator.combination.value(lowest @ weights) > threshold:
-                found.append(self._refresh(lowest, weights, threshold, blend, sketch))
+                found.append(self._refresh(lowest, weights, threshold, blend * self._shrinkage, sketch))
             else:
                 found.append(evaluator.pool.mixed_at(selection, lowest)[None])
             if (found[-1] @ weights).min() <= threshold:

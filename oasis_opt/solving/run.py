@@ -34,11 +34,11 @@ class Run:
         self, instance: Instance, evaluator: RunEvaluator, region: FeasibleRegion, record: Record
     ) -> None:
         self._evaluator, self._region, self._record = evaluator, region, record
-        self._refuter = Refuter(evaluator)
         self.instance = instance
+        self._refuter = Refuter(evaluator, self.centre.sum())
         self.options: Mapping[str, Any] = record.settings.options
         self.tolerance: float = record.settings.gap
-        self.top: int = record.settings.top
+        self.top: int = record.places
         self.rng = np.random.default_rng(record.settings.seed)
 
     # The record.
@@ -88,6 +88,8 @@ class Run:
         """Report progress, and end the solver if its time is up. Call it in any long loop of your own."""
         self._record.note_progress(self.evaluations)
         self._record.clock.check()
+        if self._record.level_is_decided:
+            raise Stop
         if self._record.fallback and self._record.clock.is_running_short():
             self._record.fallback()
 

@@ -10,7 +10,7 @@ from oasis_opt.errors import InputError, unknown
 from oasis_opt.plugins import Solver
 from oasis_opt.standard.instance import Instance
 
-_FINEST_GAP = 1e-8  # Values are not known more finely than this.
+FINEST_GAP = 1e-8  # Values are not known more finely than this.
 _MOST_RANKED = 100_000
 
 
@@ -48,7 +48,8 @@ def refusal(plugin: Solver, instance: Instance, options: Mapping[str, Any], top:
     """Why this solver cannot take the instance, or None if it can."""
     if instance.criterion.kind not in plugin.criteria:
         return f"it does not take the criterion {instance.criterion.name}"
-    if instance.constraints.region.side_row_count and not plugin.side_constraints:
+    has_budget = instance.cost is not None and len(set(instance.cost.prices.tolist())) > 1
+    if (has_budget or instance.constraints.region.side_row_count) and not plugin.side_constraints:
         return "it takes no budgets, groups or other side constraints"
     if instance.upper.max() > 1 and not plugin.replicates:
         return "it takes no replicates"
@@ -84,7 +85,7 @@ def checked(settings: Settings, name: str, plugin: Solver) -> Settings:
         if key not in options:
             raise unknown(f"option of solver {name!r}:", key, options)
         options[key] = _like(options[key], value, key)
-    return replace(settings, gap=max(float(settings.gap), _FINEST_GAP), options=options)
+    return replace(settings, gap=max(float(settings.gap), FINEST_GAP), options=options)
 
 
 def _like(default: Any, value: Any, key: str) -> Any:

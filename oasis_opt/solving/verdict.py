@@ -1,24 +1,37 @@
 """From the record of a run to the solution: what may be claimed, and what has to be said beside it."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from oasis_opt.arrays import Floats
 from oasis_opt.errors import listing
-from oasis_opt.solving.feasible_region import FeasibleRegion
+from oasis_opt.evaluation.evaluator import with_prior
+from oasis_opt.evaluation.scenario_set import ScenarioSet
 from oasis_opt.solving.record import RIVALS, Record
 from oasis_opt.solving.run_evaluator import RunEvaluator
 from oasis_opt.solving.scoring import Scored
 from oasis_opt.standard.instance import Instance
-from oasis_opt.standard.solution import Certificate, Ranked, Solution, indices_of
+from oasis_opt.standard.solution import Ranked, Solution, indices_of
 
 _NOTICEABLE = 1e-6  # A ceiling that is further than this share above its value gets a warning.
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A solution, with what a problem plugin needs to explain it."""
+
+    solution: Solution
+    # The selection or, where the whole pool is blind, weights that use all of it.
+    weights: Floats | None = None
+    prior_share: float = 0.0  # The share of the value that the prior brings.
+    in_doubt: bool = False  # Whether rounding may have changed a value, which rules out a proof.
 
 
 def conclude(
     instance: Instance,
     solver: str,
     evaluator: RunEvaluator,
-    region: FeasibleRegion,
     record: Record,
     stopped: bool,
 ) -> Solution:
@@ -48,7 +61,6 @@ def conclude(
         rest_bound=float(record.rest_bound) * widening if has_list else None,
         history=[*record.history, (record.clock.seconds, answer.value, stated_bound)],
         rivals=[_ranked(instance, scored) for scored in [*record.ranking[1:], *record.rivals][:RIVALS]],
-        certificate=_certificate(evaluator, region, record),
     )
 
 
@@ -77,6 +89,8 @@ def without_selection(
 def only_scored(instance: Instance, scored: Scored, seconds: float) -> Solution:
     """The solution that gives the value of a selection, and claims nothing about any other."""
     broken, answer = instance.constraints.violated(scored.selection(instance.size)), _ranked(instance, scored)
+    if (cost := instance.cost) and scored.value < cost.needed:
+        broken.append(f"{instance.criterion.name} >= {cost.level:.9g}")
     return Solution(
         solver="evaluate",
         criterion=instance.criterion.name,
@@ -89,6 +103,7 @@ def only_scored(instance: Instance, scored: Scored, seconds: float) -> Solution:
         seconds=seconds,
         warnings=([f"This selection breaks: {listing(broken)}."] if broken else []) + _doubts(scored),
         scenario_values=[result.value for result in scored.results],
+        objective=cost.of(answer.selected) + cost.offset if cost else None,
     )
 
 
@@ -96,7 +111,7 @@ def _status(record: Record, bound: float, stopped: bool) -> str:
     if not bound:
         return "unobservable"
     within = 1 + record.settings.gap
-    list_is_proved = record.settings.top == 1 or record.rest_bound <= record.to_beat * within
+    list_is_proved = record.settings.top == 1 or record.rest_bound <= record.last_ranked * within
     if bound <= record.value * within and list_is_proved and not any(s.in_doubt for s in record.ranking):
         return "optimal"
     return _stopped_status(record) if stopped else "feasible"
@@ -139,11 +154,21 @@ def _caveats(record: Record, bound: float) -> list[str]:
     return caveats
 
 
-def _certificate(evaluator: RunEvaluator, region: FeasibleRegion, record: Record) -> Certificate:
-    """Hints for the checker: first the cuts behind the LP's bound, and then the earliest of the others."""
-    origins = list(dict.fromkeys([*region.lp.origins, *evaluator.origins]))
-    at_points = [origin for origin in origins if not origin.lifts]
-    points: Floats = np.outer([origin.blend for origin in at_points], evaluator.centre)
-    for point, origin in zip(points, at_points, strict=True):
-        point[origin.support] += origin.amounts
-    return Certificate(points, tuple(origin.lifts for origin in origins if origin.lifts), record.symmetries)
+def prior_share(instance: Instance, scored: Scored, scenarios: ScenarioSet) -> float:
+    """The prior's part of the tight cut, or 0 if the picks have multiplied what the prior gives alone.
+
+    That happens where the picks bridge a chain of prior factors, as loop closures do. The chain then takes
+    most of the strain, and yet the choice matters a great deal.
+    """
+    if not scored.value:
+        return 0.0
+    multipliers = instance.combination.multipliers(np.array([result.value for result in scored.results]))
+    from_prior = [result.from_prior if result.value else 0.0 for result in scored.results]
+    share = min(float(multipliers @ from_prior) / scored.value, 1.0)
+    if share <= 0.5:
+        return share
+    nothing = with_prior(np.zeros(instance.size))
+    alone = instance.combination.value(
+        np.array(scenarios.each(lambda one: one.evaluate(nothing, cuts=False).value))
+    )
+    return 0.0 if 0 < 2 * alone < scored.value else share

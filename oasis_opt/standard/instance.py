@@ -10,6 +10,7 @@ from oasis_opt.arrays import Ints
 from oasis_opt.errors import InputError
 from oasis_opt.standard.combination import Combination, combination_named
 from oasis_opt.standard.constraints import Constraints
+from oasis_opt.standard.cost import Cost
 from oasis_opt.standard.criterion import Criterion
 from oasis_opt.standard.scenario import Scenario
 
@@ -21,6 +22,8 @@ class Instance:
     """Maximise `criterion`, combined over `scenarios`, among the selections that meet `constraints`.
 
     `rebased` says that the scenarios were rewritten to suit this criterion, so that no other applies to them.
+    With a `cost`, the aim is the cheapest selection whose criterion reaches a level. That is found through
+    instances with budgets, so a solver never sees a cost.
     """
 
     scenarios: tuple[Scenario, ...]
@@ -29,6 +32,7 @@ class Instance:
     names: tuple[str, ...]
     attributes: Mapping[str, NDArray[Any]] = field(default_factory=dict)
     rebased: bool = False
+    cost: Cost | None = None
 
     @property
     def combination(self) -> Combination:

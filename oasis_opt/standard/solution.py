@@ -1,14 +1,15 @@
 """What a solver's run found, and what it proved."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from oasis_opt.arrays import Floats, Ints
+from oasis_opt.standard.cost import Cost
 
-RESULT_VERSION = 2
+RESULT_VERSION, FRONT_VERSION = 2, 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +42,9 @@ class Solution:
     With `top`, `rest_bound` bounds every feasible selection that is not listed there.
     `history` holds (seconds, value, upper_bound) at each improvement. `rivals` are the best other selections
     that the run happened to score, with no claim that they are the next best.
+
+    Where the cheapest selection was asked for, `objective` is its `cost`, and nothing that is cheaper than
+    `objective_bound` reaches the level. The other bounds then hold for what costs no more than `objective`.
     """
 
     solver: str
@@ -64,6 +68,9 @@ class Solution:
     certificate: Certificate | None = field(default=None, repr=False)
     combine: str = "mean"
     rivals: list[Ranked] = field(default_factory=list, repr=False)
+    objective: float | None = None
+    objective_bound: float | None = None
+    cost: Cost | None = field(default=None, repr=False)
 
     @property
     def gap(self) -> float | None:
@@ -79,10 +86,45 @@ class Solution:
         """The object that `--json` prints. It holds no NaN and no infinity."""
         plain = (
             "solver criterion status selected names value upper_bound gap tolerance evaluations seconds "
-            "warnings scenario_values weights relaxed_value relaxed_gap metrics rest_bound combine"
+            "warnings scenario_values weights relaxed_value relaxed_gap metrics rest_bound combine "
+            "objective objective_bound"
         )
         fields = {key: getattr(self, key) for key in plain.split()}
         return {"version": RESULT_VERSION, **strict(fields), "top": [vars(entry) for entry in self.top]}
+
+
+class Front(list[Solution]):
+    """The selections that nothing as cheap beats, cheapest first. `objective` is the cost of each.
+
+    A solution's `upper_bound` holds for everything that is cheaper than the next, and the last one's for
+    everything. `bound_below` holds for what is cheaper than the first, and is 0 once that is settled.
+    """
+
+    def __init__(
+        self,
+        solutions: Iterable[Solution],
+        cost: Cost,
+        bound_below: float | None,
+        warnings: Iterable[str] = (),
+    ) -> None:
+        super().__init__(solutions)
+        self.cost, self.bound_below, self.warnings = cost, bound_below, list(warnings)
+
+    @property
+    def proved(self) -> bool:
+        """Whether it is proved that no selection is missing."""
+        return self.bound_below == 0 and all(solution.status == "optimal" for solution in self)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `oasis front --json` prints."""
+        return {
+            "version": FRONT_VERSION,
+            "along": self.cost.name,
+            "proved": self.proved,
+            "bound_below": self.bound_below,
+            "warnings": self.warnings,
+            "front": [solution.to_dict() for solution in self],
+        }
 
 
 def relative_gap(value: float | None, bound: float | None) -> float | None:

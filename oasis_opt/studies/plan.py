@@ -109,6 +109,8 @@ def _first_seed(case: Job, part: Part) -> Iterator[Job]:
         request = replace(job.request, criterion=criterion or None, combine=part.combine)
         problem = source.problem(request)
         instance, baselines = problem.compile(), problem.baselines()
+        if instance.cost:
+            raise InputError("a study compares values, but this instance asks for the cheapest selection")
         if not len(instance.constraints.labels):
             raise InputError("nothing limits the selection: give k (such as -k 2-6) or a budget")
         combine = instance.criterion.combine if len(instance.scenarios) > 1 else "mean"

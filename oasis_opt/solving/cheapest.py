@@ -1,0 +1,110 @@
+"""The cheapest selection whose value reaches a level.
+
+We narrow the cost down with runs that only have to say whether the level can be reached within a budget. Such
+a run is quick unless the answer is close. A last run finds the highest value at the cost that is left.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from oasis_opt.plugins import Solver
+from oasis_opt.solving.budgets import Budgets, was_stopped
+from oasis_opt.solving.driver import open_session
+from oasis_opt.solving.settings import DefaultLimit, Settings
+from oasis_opt.solving.verdict import Outcome
+from oasis_opt.standard.instance import Instance
+from oasis_opt.standard.solution import Solution
+
+# Shares of the time that is left: for a run halfway between the bounds on the cost, and for one just under
+# the cheapest selection so far, which the proof cannot do without.
+_HALFWAY, _JUST_UNDER = 1 / 8, 1 / 2
+_BEST_SECONDS = 10.0  # With no time limit given, we look for the best that falls short for only so long.
+
+
+@dataclass(frozen=True)
+class Cheapest:
+    outcome: Outcome
+    falls_short: Outcome | None = None  # Where nothing reached the level, the best selection that was found.
+
+
+def cheapest(instance: Instance, solver: str | Solver, settings: Settings) -> Cheapest:
+    assert instance.cost is not None
+    with open_session(instance, solver, settings) as session:
+        search = _Search(Budgets(session, instance, instance.cost))
+        found = search.run()
+        solution = replace(found.outcome.solution, cost=instance.cost, certificate=session.certificate())
+        return replace(found, outcome=replace(found.outcome, solution=solution))
+
+
+class _Search:
+    def __init__(self, budgets: Budgets) -> None:
+        self._budgets, self._cost, self._clock = budgets, budgets.cost, budgets.session.clock
+
+    def run(self) -> Cheapest:
+        budgets, clock = self._budgets, self._clock
+        self._found = budgets.reach(np.inf, clock.remaining)
+        if self._found.solution.value is None or self._found.solution.status == "unobservable":
+            return Cheapest(self._found)
+        if not self._reaches(self._found):
+            return self._nothing_reaches()
+        self._failed_at, share = budgets.least, _JUST_UNDER
+        while True:
+            before, has_more = self._total, self._lower_the_cost(share)
+            best = budgets.best(self._total, clock.remaining, self._found)
+            self._found = best if self._reaches(best) else self._found
+            # Time that the last run did not need goes to the proof that nothing cheaper will do.
+            if not (has_more and clock.remaining) or (share == 1 and self._total == before):
+                return Cheapest(budgets.priced(self._found, self._cost, self._total))
+            share = 1.0
+
+    @property
+    def _total(self) -> float:
+        return self._cost.of(self._found.solution.selected)
+
+    def _reaches(self, outcome: Outcome) -> bool:
+        return (outcome.solution.value or 0.0) >= self._cost.needed
+
+    def _lower_the_cost(self, share: float) -> bool:
+        """Gives True if more time could lower it further.
+
+        Halving alone would need many close runs where prices are arbitrary numbers. So after each failure we
+        try the budget just under the present cost, whose failure ends the search.
+        """
+        budgets, cost, clock, halve = self._budgets, self._cost, self._clock, True
+        while budgets.bound_within(just_under := cost.below(self._total)) >= cost.needed:
+            if not clock.remaining:
+                return True
+            budget = min(cost.below((self._failed_at + self._total) / 2), just_under)
+            halve &= self._failed_at < budget < just_under
+            budget = budget if halve else just_under
+            outcome = budgets.reach(budget, clock.remaining * (_HALFWAY if halve else share))
+            if self._reaches(outcome):
+                self._found, halve = outcome, True
+            elif halve:
+                self._failed_at, halve = budget, False
+            else:
+                return was_stopped(outcome) and budgets.bound_within(budget) >= cost.needed
+        return False
+
+    def _nothing_reaches(self) -> Cheapest:
+        budgets, clock, best = self._budgets, self._clock, self._found
+        if clock.remaining:
+            brief = isinstance(budgets.session.settings.time_limit, DefaultLimit)
+            best = budgets.best(np.inf, min(clock.remaining, _BEST_SECONDS if brief else np.inf), best)
+        if self._reaches(best):  # A solver that proves nothing can be lucky the second time.
+            return Cheapest(budgets.priced(best, self._cost, np.inf))
+        bound = budgets.bound_within(np.inf)
+        status = (
+            "infeasible"
+            if bound < self._cost.needed
+            else "interrupted"
+            if clock.interrupted
+            else "time_limit"
+        )
+        ran = budgets.stamped(best.solution)
+        empty = Solution(
+            ran.solver, ran.criterion, status, upper_bound=bound if bound < np.inf else None,
+            tolerance=ran.tolerance, evaluations=ran.evaluations, seconds=ran.seconds, combine=ran.combine,
+        )  # fmt: skip
+        return Cheapest(Outcome(empty), best)
