@@ -10,9 +10,9 @@ import numpy as np
 
 from oasis_opt.arrays import Floats
 from oasis_opt.criteria import formula_of
-from oasis_opt.language.expressions import Constraint, Selection
+from oasis_opt.language.expressions import Constraint, Linear, Selection
 from oasis_opt.language.model import Model
-from oasis_opt.language.objectives import A, D, E, L, Maximize
+from oasis_opt.language.objectives import A, D, E, L, Maximize, Minimize
 from oasis_opt.language.problem import Problem
 from oasis_opt.plugins import Solver, find_solver
 from oasis_opt.solving.run import Run
@@ -25,8 +25,7 @@ __all__ = ["brute_force", "check_solver", "random_problem"]
 
 _DRAWS_PER_PROBLEM = 100
 _SLACK = 1e-7  # The plain values below are no more accurate than this.
-# The problems here are well scaled, so a singular value, or a part of K along its vector, is plainly 0 or
-# not.
+# These problems are well scaled, so a singular value, or a part of K along its vector, is plainly 0 or not.
 _UNSEEN, _IN_RANGE = 1e-9, 1e-8
 
 
@@ -138,7 +137,8 @@ def check_solver(
     """Raise AssertionError at the first broken promise. Gives the number of problems that the solver took.
 
     Problems are drawn until the solver has taken that many, so it meets only the kinds that it declares. Each
-    is solved twice with one seed, once with no time and, if the solver proves, for its best three.
+    is solved twice with one seed, once with no time and, if the solver proves, for its best three and for its
+    cheapest selection that is good enough.
     """
     plugin = find_solver(solver) if isinstance(solver, str) else solver
     given, submissions = {**plugin.options, **(options or {})}, []
@@ -175,6 +175,11 @@ def _first_fault(solver: Solver, problem: Problem, options: Mapping[str, Any] | 
             problem, solution, truth, solver.proves and complete, solver.relaxes and complete
         ):
             return f", solved {how}: {fault}"
+    if solver.proves and truth and (best := max(truth.values())):
+        cheapest = cheapest_of(problem, problem.selection.total("cost"), 0.6 * best)
+        if not refusal(solver, cheapest.compile(), {**solver.options, **(options or {})}):
+            for fault in cost_faults(cheapest.solve(solver, options=options), truth, proves=True):
+                return f", solved for the cheapest: {fault}"
     same = found["in full"].selected == found["again"].selected
     return None if same else ": the same seed gave two different selections"
 
@@ -216,6 +221,39 @@ def faults(
         claims["the relaxed value is not that of the weights"] = _same(
             solution.relaxed_value or 0.0, plain_value(instance, weights), 1e-5
         )
+    return [fault for fault, holds in claims.items() if not holds]
+
+
+def cheapest_of(problem: Problem, total: Linear, level: float) -> Problem:
+    """The problem of the least total at which the criterion of `problem` reaches the level."""
+    assert isinstance(problem.objective, Maximize)
+    return Problem(Minimize(total), [problem.objective.objective >= level, *problem.constraints])
+
+
+def cost_faults(solution: Solution, truth: Mapping[tuple[int, ...], float], proves: bool) -> list[str]:
+    """What is wrong with a cheapest selection, or with one of a front."""
+    cost = solution.cost
+    assert cost is not None and cost.level is not None
+    totals = {picks: float(cost.prices[list(picks)].sum()) + cost.offset for picks in truth}
+    least = min((totals[picks] for picks in truth if truth[picks] >= cost.level), default=np.inf)
+    if solution.objective is None:
+        wrong = solution.status in ("infeasible", "unobservable") and least < np.inf
+        undecided = proves and solution.status not in ("infeasible", "unobservable")
+        return [f"{solution.status}, but the least cost is {least}"] if wrong or undecided else []
+    if (picks := tuple(solution.selected)) not in truth:
+        return [f"the selection {solution.selected} is not feasible"]
+    rounding, bound = 1e-9 * float(np.abs(cost.prices).sum()), solution.upper_bound
+    best = max(value for other, value in truth.items() if totals[other] <= totals[picks] + rounding)
+    is_best = totals[picks] <= least + rounding and truth[picks] >= best * (1 - solution.tolerance - _SLACK)
+    claims = {
+        f"the objective {solution.objective} is not its cost": abs(solution.objective - totals[picks])
+        <= rounding,
+        f"the value {truth[picks]} is under the level": truth[picks] >= cost.level * (1 - 10 * _SLACK),
+        f"the cost {least} is under its bound": (solution.objective_bound or 0.0) <= least + rounding,
+        f"the bound {bound} is below the value {best}": bound is None or bound >= best * (1 - _SLACK),
+        f"called optimal, but {least} or {best} can be had": solution.status != "optimal" or is_best,
+        f"declared to prove, but ended as {solution.status}": solution.status == "optimal" or not proves,
+    }
     return [fault for fault, holds in claims.items() if not holds]
 
 

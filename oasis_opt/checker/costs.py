@@ -47,7 +47,7 @@ class CostClaims:
     def check_front(self, front: SavedFront, certificate: Certificate | None) -> Iterator[str]:
         totals = [self._total(result) for result in front.results]
         values = [result.solution.value or 0.0 for result in front.results]
-        if any(self._below(b) < a for a, b in pairwise(totals)):
+        if any(b - a <= _CHEAPER_BY / 4 * self._scale(b) for a, b in pairwise(totals)):
             raise FalseClaim("the front is not in the order of rising cost")
         if any(b <= a for a, b in pairwise([0.0, *values])):
             raise FalseClaim("a selection of the front has no higher value than a cheaper one")

@@ -49,7 +49,8 @@ def front_figure(front: Front) -> Figure:
         ax.annotate(
             plain(key, 100), (0, 0), below, "axes fraction", "offset points", color=INK, fontsize=9, va="top"
         )
-    log_scale(ax)
+    if heights.max() > 10 * heights.min():
+        log_scale(ax)
     ax.margins(x=0.06, y=0.1)
     ax.xaxis.set_major_locator(MaxNLocator(integer=not (costs % 1).any()))
     word = cost_word(front.cost.name)
