@@ -48,9 +48,9 @@ def test_a_gentle_turn_adds_no_keyframe():
 
 
 def test_a_turn_on_the_spot_is_observable(tmp_path):
-    path = design(tmp_path, there_and_back())
-    assert oa.load(path, {"spacing_deg": 180}).problem().evaluate([0]).value == 0
-    assert oa.load(path).problem().evaluate([0]).value > 0
+    path, dense = design(tmp_path, there_and_back()), {"landmarks.per_metre": 12}
+    assert oa.load(path, {**dense, "spacing_deg": 180}).problem().evaluate([0]).value == 0
+    assert oa.load(path, dense).problem().evaluate([0]).value > 0
 
 
 def test_no_landmark_is_generated_under_a_stated_floor(tmp_path):

@@ -56,11 +56,16 @@ def under_floor(points: Floats, world_from_body: Floats, floor_m: float | None, 
     return heights(points, world_from_body, up) < -floor_m - _ON_THE_FLOOR_M
 
 
-def depth_under_level_path(points: Floats, world_from_body: Floats) -> float | None:
-    """How deep the lowest point lies, where the path is that of a ground robot and no floor is that deep."""
+def is_level(world_from_body: Floats) -> bool:
+    """Whether the path is that of a ground robot, which stays upright and in one plane."""
     vertical, path = upwards(world_from_body, None), world_from_body[:, :3, 3] - world_from_body[0, :3, 3]
     upright = (world_from_body[:, :3, 2] @ vertical).min() > _LEVEL_TILT
-    if not (upright and np.ptp(path @ vertical) <= _LEVEL_RISE * np.linalg.norm(np.ptp(path, axis=0))):
+    return bool(upright and np.ptp(path @ vertical) <= _LEVEL_RISE * np.linalg.norm(np.ptp(path, axis=0)))
+
+
+def depth_under_level_path(points: Floats, world_from_body: Floats) -> float | None:
+    """How deep the lowest point lies, where the path is level and no floor is that deep."""
+    if not is_level(world_from_body):
         return None
     depth = -float(heights(points, world_from_body, None).min(initial=0))
     return depth if depth > _FAR_UNDER_M else None

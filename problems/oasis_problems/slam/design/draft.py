@@ -9,19 +9,20 @@ from typing import Any
 
 import numpy as np
 
+from oasis_opt.arrays import Floats
 from oasis_opt.errors import InputError, listing
 from oasis_problems.slam.design.guesses import depth_below_origin, likeliest_axes, mount_places
 from oasis_problems.slam.files import bags, colmap, motion
 from oasis_problems.slam.files.camchain import read_entries
 from oasis_problems.slam.files.kalibr import read_intrinsics
 from oasis_problems.slam.files.kinds import kind_of
-from oasis_problems.slam.files.recording import Recording
 from oasis_problems.slam.files.trajectories import in_metres, read_recording
 from oasis_problems.slam.files.urdf import MissingMeshes, read_urdf
-from oasis_problems.slam.geometry import step_lengths
+from oasis_problems.slam.geometry import body_from_axes, invert, step_lengths
 from oasis_problems.slam.robot import Robot
 from oasis_problems.slam.sensors import make_sensor
 from oasis_problems.slam.shapes import Box, Shape
+from oasis_problems.slam.vertical import is_level
 
 _INDOORS_M = 30.0  # a run that spans less than this is taken to be in a room
 _LEVEL = 0.02  # a ground robot rises and falls by less than this share of its run's span
@@ -33,9 +34,9 @@ _COMMENT_COLUMN = 36
 def draft(files: Mapping[str, Path], folder: Path) -> str:
     """`files` holds the `trajectory`, and perhaps a `urdf` and a `camera`. Paths start from `folder`."""
     robot, robot_lines = _robot(files["urdf"], folder) if "urdf" in files else (None, [])
-    recorded, run_lines = _run(files["trajectory"], robot, folder)
-    spans = np.ptp(max(np.split(recorded.poses[:, :3, 3], recorded.splits), key=len), axis=0)
-    indoors = bool(spans.max() < _INDOORS_M)
+    longest, run_lines = _run(files["trajectory"], robot, folder)
+    spans = np.ptp(longest[:, :3, 3], axis=0)
+    indoors, level = bool(spans.max() < _INDOORS_M), is_level(longest) or spans.min() < _LEVEL * spans.max()
     shapes = robot.shapes if robot else []
     lines = [
         "# Drafted by `oasis init` from your files. Check each line that says GUESS, then:",
@@ -54,7 +55,7 @@ def draft(files: Mapping[str, Path], folder: Path) -> str:
         *_sensor(files.get("camera"), indoors, folder),
         *_mounts(shapes),
         *run_lines,
-        *_landmarks(indoors, bool(spans.min() < _LEVEL * spans.max()), shapes or [_STAND_IN]),
+        *_landmarks(indoors, bool(level), shapes or [_STAND_IN]),
     ]
     return "\n".join(lines) + "\n"
 
@@ -165,8 +166,8 @@ def _mounts(shapes: list[Shape]) -> Iterator[str]:
         yield _key("yaw_deg", [180 - (180 - yaw) % 360 for yaw in turns])
 
 
-def _run(path: Path, robot: Robot | None, folder: Path) -> tuple[Recording, list[str]]:
-    """The run in metres, and the lines that say how to read it."""
+def _run(path: Path, robot: Robot | None, folder: Path) -> tuple[Floats, list[str]]:
+    """The body's poses along the run's longest stretch, in metres, and the lines that say how to read it."""
     notes: list[str] = []
     choice, lines = _choice(path, robot)
     recorded = read_recording(path, None, notes, **choice)
@@ -186,7 +187,8 @@ def _run(path: Path, robot: Robot | None, folder: Path) -> tuple[Recording, list
     lines.append(_key("axes", axes, "GUESS: where the poses' x, y and z point on the robot"))
     size = f"{len(recorded.poses):,} poses over {step_lengths(recorded.poses).sum():,.1f} m"
     start = ["", _remark(f"The run: {size}. Add more runs as further tables."), *map(_remark, notes)]
-    return recorded, [*start, "[[scenario]]", _key("trajectory", _from(folder, path)), *lines]
+    longest = max(np.split(recorded.poses, recorded.splits), key=len) @ invert(body_from_axes(axes))
+    return longest, [*start, "[[scenario]]", _key("trajectory", _from(folder, path)), *lines]
 
 
 def _choice(path: Path, robot: Robot | None) -> tuple[dict[str, Any], list[str]]:
