@@ -9,7 +9,7 @@ from scipy import sparse
 from oasis_opt.arrays import Floats, Ints, Sparse
 from oasis_opt.standard.scenario import PRIOR, Scenario
 from oasis_problems.slam.geometry import into, invert, skew, transform
-from oasis_problems.slam.preintegration import STATES, inertial_rows
+from oasis_problems.slam.preintegration import inertial_rows
 from oasis_problems.slam.scene import Candidate, Scene, Sightings
 from oasis_problems.slam.sensors import Sensor
 
@@ -43,8 +43,7 @@ def scenario(scene: Scene, pool: Pool) -> Scenario:
     """
     seen, interest = scene.sightings, 6 * len(scene.free_poses)
     track, tracked = scene.tracks()
-    first_state = interest + 3 * len(tracked)
-    columns = first_state + (STATES * len(scene.world_from_body) if scene.imu else 0)
+    columns = interest + 3 * len(tracked)
     first_column = np.full(len(scene.world_from_body), -1, dtype=np.int32)
     first_column[scene.free_poses] = np.arange(0, interest, 6)
     pose_columns = np.where(first_column[:, None] < 0, -1, first_column[:, None] + np.arange(6)).astype(
@@ -52,7 +51,10 @@ def scenario(scene: Scene, pool: Pool) -> Scenario:
     )
     prior = _prior(scene, first_column, columns)
     if scene.imu:
-        prior = sparse.vstack([prior, inertial_rows(scene, pose_columns, first_state, columns)], format="csr")
+        inertial = inertial_rows(scene, pose_columns, columns)
+        columns = inertial.shape[1]
+        prior.resize((prior.shape[0], columns))
+        prior = sparse.vstack([prior, inertial], format="csr")
 
     rows = pool.dimension[seen.candidate]
     widths = np.where(first_column < 0, 3, 9).astype(np.int8)[seen.pose]

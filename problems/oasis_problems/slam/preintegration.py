@@ -14,13 +14,30 @@ from oasis_problems.slam.geometry import skew
 from oasis_problems.slam.imu import Imu
 from oasis_problems.slam.scene import Scene
 
-STATES = 9  # the nuisance variables of a keyframe: a velocity and two biases
+_STATES = 9  # the nuisance variables of a keyframe: a velocity and two biases
+_SHORT_RUN = 80  # up to so many keyframes, dense rows are quicker to work with than a sparse chain of states
 _SAMPLES = 48  # for the midpoint rule in each step, which is then good to a few parts in 10,000
 _CHUNK = 256  # steps at a time, which bounds the memory
 
 
-def inertial_rows(scene: Scene, pose_columns: Ints, first_state: int, columns: int) -> Sparse:
-    """The priors of the first biases, then 15 rows for each step. A fixed pose has the columns -1."""
+def inertial_rows(scene: Scene, pose_columns: Ints, first_state: int) -> Sparse:
+    """The IMU's rows. A fixed pose has the columns -1, and the states' columns begin at `first_state`.
+
+    No sensor touches the states. So those of a short run are eliminated here, once, and get no columns.
+    """
+    if len(pose_columns) > _SHORT_RUN:
+        return _chain(scene, pose_columns, first_state)
+    poses = int(pose_columns.max()) + 1
+    chain = _chain(scene, pose_columns, poses).toarray()
+    # The states have full rank. Below their rows, the triangle of a QR holds what is left for the poses.
+    states = chain.shape[1] - poses
+    rows = sparse.csr_array(np.linalg.qr(np.roll(chain, states, axis=1), mode="r")[states:, states:])
+    rows.resize((rows.shape[0], first_state))
+    return rows
+
+
+def _chain(scene: Scene, pose_columns: Ints, first_state: int) -> Sparse:
+    """The priors of the first biases, then 15 rows for each step."""
     assert scene.imu is not None and scene.curve is not None and scene.times_s is not None
     imu, times, steps = scene.imu, scene.times_s, len(scene.times_s) - 1
     blocks = np.concatenate(
@@ -29,12 +46,12 @@ def inertial_rows(scene: Scene, pose_columns: Ints, first_state: int, columns: i
             for start in range(0, steps, _CHUNK)
         ]
     )
-    states = np.hstack([pose_columns, first_state + np.arange(STATES * len(times)).reshape(-1, STATES)])
+    states = np.hstack([pose_columns, first_state + np.arange(_STATES * len(times)).reshape(-1, _STATES)])
     places = np.hstack([states[:-1], states[1:]])
     step, row, entry = np.nonzero(blocks * (places >= 0)[:, None])
     values = np.append(1 / np.repeat([imu.gyro_bias, imu.accel_bias], 3), blocks[step, row, entry])
     where = np.append(np.arange(6), 6 + 15 * step + row), np.append(states[0, 9:], places[step, entry])
-    return sparse.csr_array((values, where), shape=(6 + 15 * steps, columns))
+    return sparse.csr_array((values, where), shape=(6 + 15 * steps, first_state + _STATES * len(times)))
 
 
 def step_jacobians(imu: Imu, curve: Curve, times_s: Floats, gravity: Floats) -> Floats:

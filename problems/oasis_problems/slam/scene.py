@@ -109,8 +109,8 @@ class Sightings:
 class Scene:
     """One scenario's truth. Its variables are 6 per free pose (rotation first), then 3 per track.
 
-    An IMU adds 9 per pose, and a refined calibration up to 7 per candidate. `curve` is the motion that the
-    IMU feels. The other fields are those of `simulate` and of its `World`.
+    On a long run an IMU adds 9 per pose. A refined calibration adds up to 7 per candidate. `curve` is the
+    motion that the IMU feels. The other fields are those of `simulate` and of its `World`.
 
     Coordinates are those of the source, and may be in the millions: subtract before you multiply.
     """
