@@ -37,6 +37,11 @@ class Blocks:
             (int(s), slice(*self._starts[np.searchsorted(size, [s, s + 1])])) for s in np.unique(size)
         ]
 
+    @property
+    def sizes(self) -> list[int]:
+        """The sizes that occur among the blocks."""
+        return [size for size, _ in self._sizes]
+
     def flat_index(self, row: Ints, column: Ints) -> Ints:
         return np.asarray(self._starts[row] + self._within[column])
 
