@@ -1,10 +1,14 @@
-"""The best three cameras on a KITTI drive in four windows, with an exact, trusted or refined calibration."""
+"""The problems on which the models of real hardware are measured: the reference rigs, and a KITTI drive."""
 
+import json
 import tempfile
 from pathlib import Path
 
 import oasis_opt as oa
 
+REFERENCE = Path(__file__).resolve().parents[2] / "shared" / "reference"
+KITTI = REFERENCE / "trajectories" / "KITTI_00_gt.txt"
+IMU = {"gyro_noise": 1.7e-4, "accel_noise": 2e-3, "gyro_walk": 2e-5, "accel_walk": 3e-3}
 CALIBRATIONS = {
     "none": {},
     "trusted": {"calibration": {"noise_deg": 0.1, "noise_m": 0.002}},
@@ -25,6 +29,13 @@ trajectory = "given as a setting"
 axes = "optical"
 windows = 4
 """
+
+
+def reference_source(folder, case):
+    """The design file of one case in `rigs/expected.json`, with that case's settings."""
+    pairs = (each.split("=") for each in case["set"])
+    settings = {key: text if key == "matching" else json.loads(text) for key, text in pairs}
+    return oa.load(folder / "rigs" / f"{case['design']}.toml", settings)
 
 
 def kitti_source(trajectory, candidates=60, calibration="none", seed=None, **settings):

@@ -19,6 +19,7 @@ from oasis_opt.checker.combinations import Way
 from oasis_opt.checker.feasibility import Box, Rules
 from oasis_opt.checker.information import information_at
 from oasis_opt.checker.pool import Pool
+from oasis_opt.checker.quick_bias import QuickBias, applies
 from oasis_opt.checker.relaxation import Mix, Relaxation
 from oasis_opt.checker.small_model import checked_group, small_model
 from oasis_opt.checker.world import World, dense
@@ -82,6 +83,7 @@ class Proof:
         self._worlds, self._rules, self._bound, self._effort = worlds, rules, bound, effort
         self._settled = {_key(selection) for selection in excused}
         self._pool = Pool([world.bounding for world in worlds], way, bound)
+        self._quick = {i: QuickBias(world) for i, world in enumerate(worlds) if applies(world)}
         self._rows = rules.rows() if bound < 0 else np.vstack([rules.rows(), _enough_rows(worlds, way)])
 
     def counterexample(self, certificate: Certificate | None) -> Floats | None:
@@ -277,13 +279,16 @@ class Proof:
         return np.vstack(new)
 
     def _beats_the_bound(self, selection: Floats) -> bool:
-        """Score one scenario after another, until the rest cannot make up for those."""
+        """Bound one scenario after another, and then score each, until the rest cannot make up for those."""
         point = np.append(selection, 1.0)
         heights = np.array([(table.rows @ point).min() for table in self._pool.tables])
         highest = np.where(heights < self._pool.cap, heights * self._bound, np.inf)
         self._effort.scored += 1
-        for i, world in enumerate(self._worlds):
-            highest[i] = information_at(world, selection).score().low
+        for i, quick in [*self._quick.items(), *((i, None) for i in range(len(self._worlds)))]:
+            if quick:
+                highest[i] = np.fmin(highest[i], quick.ceiling(selection))
+            else:
+                highest[i] = information_at(self._worlds[i], selection).score().low
             if self._pool.way.value(highest) <= self._bound:
                 self._settled.add(_key(selection))
                 return False

@@ -5,8 +5,10 @@ cuts of its own. But an estimator that *refines* those errors, with their prior,
 estimators. So the value of the refined scenario is at least as high, and its cuts bound this one too.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
+from itertools import accumulate, chain
 
 import numpy as np
 from scipy import sparse
@@ -14,12 +16,14 @@ from scipy import sparse
 from oasis_opt.arrays import Floats
 from oasis_opt.criteria.formula import Formula
 from oasis_opt.evaluation.scenario_evaluator import ScenarioEvaluator, ScenarioResult, factor_choice
+from oasis_opt.factorisation.column_solves import chunks_of
 from oasis_opt.factorisation.factor import Factor
 from oasis_opt.factorisation.simd import LANES
 from oasis_opt.standard.scenario import Scenario, bias_owners
 
-_LOWERED = 1 - 1e-6  # A quick bound takes this share of the squared bias, which leaves room for rounding.
+_LOWERED = 1 - 1e-4  # A quick bound takes this share of the squared error, which leaves room for rounding.
 _TRUSTED = 1e-9  # With a lower scaled eigenvalue, the quick bound may be spoilt by more than that.
+_QUICK_COLUMNS = 40 * LANES  # With a wider K, solving for each of its columns is not quick.
 _SLOWEST_REFINED = 0.5  # The predicted seconds for one evaluation.
 
 
@@ -47,42 +51,55 @@ class BiasedEvaluator(ScenarioEvaluator):
         self._K_transposed = sparse.csr_array(K[np.argsort(factor.places)].T)
         self._pulls = sparse.csr_array(scenario.bias.T @ scenario.jacobian)  # A row of Bᵀ J for each error.
         self._error_owner = bias_owners(scenario.bias, scenario.owner)
+        sizes = np.bincount(scenario.bias.indices, scenario.bias.data**2, scenario.bias.shape[1])
+        self._largest_first = np.argsort(-sizes, kind="stable")
+        self._chunks = chunks_of(self._K_transposed.T) if K.shape[1] <= _QUICK_COLUMNS else []
         self._x, self._z = factor.new_x(), factor.new_z()
 
     def evaluate(self, weights: Floats, cuts: bool = True) -> ScenarioResult:
         result = super().evaluate(weights, cuts=False)
         if result.value:
-            value = self._constant / (self._constant / result.value + self._squared_bias(weights))
+            value = self._constant / (self._constant / result.value + sum(self._squared_biases(weights)))
             result = replace(
                 result, value=value, ceiling=value, from_prior=result.from_prior * value / result.value
             )
         return replace(result, cuts=self._refined.evaluate(weights).cuts) if cuts else result
 
-    def quick_bound(self, weights: Floats) -> float:
-        """An upper bound on the value from the bias alone, for one factorisation and a few solves."""
-        self.factor.update(weights)
-        if (
-            self.factor.ridge
-            or self.factor.unclear
-            or self.factor.estimate_scaled_eigenvalue(self._x) < _TRUSTED
-        ):
-            return np.inf
-        return self._constant / max(_LOWERED * self._squared_bias(weights), 1e-300)
+    def quick_bounds(self, weights: Floats) -> Iterator[float]:
+        """Falling upper bounds on the value, each from more terms of the squared error than the last.
 
-    def _squared_bias(self, weights: Floats) -> float:
-        """At the weights that the factor holds."""
-        pulls, total, in_use = self._pulls, 0.0, np.flatnonzero(weights[self._error_owner])
+        The first takes one factorisation and two solves. Nothing else may use the factor between them.
+        """
+        factor = self.factor
+        factor.update(weights)
+        if factor.ridge or factor.unclear or factor.estimate_scaled_eigenvalue(self._x) < _TRUSTED:
+            return
+        for squared in accumulate(chain(self._squared_biases(weights), self._variance())):
+            yield self._constant / max(_LOWERED * squared, 1e-300)
+
+    def _squared_biases(self, weights: Floats) -> Iterator[float]:
+        """Those of eight errors at a time, the largest errors first, at the weights that the factor holds."""
+        pulls, order = self._pulls, self._largest_first
+        roots = np.sqrt(weights[self._error_owner])
+        in_use = order[roots[order] > 0]
         for first in range(0, len(in_use), LANES):
             self.factor.checkpoint()
             self._z.fill(0.0)
             for column, error in enumerate(in_use[first : first + LANES].tolist()):
                 entries = slice(pulls.indptr[error], pulls.indptr[error + 1])
-                self._z[pulls.indices[entries], column] = pulls.data[entries] * np.sqrt(
-                    weights[self._error_owner[error]]
-                )
+                self._z[pulls.indices[entries], column] = pulls.data[entries] * roots[error]
             self.factor.solve_all(self._z, self._x)
-            total += float(np.square(self._K_transposed @ self._x[: self.factor.n]).sum())
-        return total
+            yield float(np.square(self._K_transposed @ self._x[: self.factor.n]).sum())
+
+    def _variance(self) -> Iterator[float]:
+        """tr(Kᵀ S⁻¹ K) at the weights that the factor holds, or 0 where that is not quick to find."""
+        trace = 0.0
+        for rows, columns, values in self._chunks:
+            self._x.fill(0.0)
+            self._x[rows, columns] = values
+            self.factor.solve(self._x)
+            trace += float(self._x[rows, columns] @ values)
+        yield trace
 
     @cached_property
     def _refined(self) -> ScenarioEvaluator:

@@ -10,7 +10,7 @@ from operator import methodcaller
 
 import numpy as np
 
-from oasis_opt.arrays import Floats
+from oasis_opt.arrays import Bools, Floats
 from oasis_opt.evaluation.biased import BiasedEvaluator
 from oasis_opt.evaluation.evaluator import stacked, with_prior
 from oasis_opt.solving.cut_pool import Origin
@@ -32,7 +32,8 @@ class Refuter:
     def __init__(self, evaluator: RunEvaluator) -> None:
         self._evaluator = evaluator
         self._prepared = False
-        self._bias_bounds: dict[Key, Floats] = {}  # By selection and scenario; NaN where none was taken yet.
+        # By selection: the lowest quick bound in each scenario, and where that is the last that it can get.
+        self._bias_bounds: dict[Key, tuple[Floats, Bools]] = {}
 
     def attempt(self, selection: Floats, threshold: float) -> tuple[Floats, bool]:
         """New cuts, one per row, and whether the selection was shown to be at most `threshold`."""
@@ -57,20 +58,25 @@ class Refuter:
         return np.vstack(found), False
 
     def _by_bias(self, selection: Floats, threshold: float) -> bool:
-        """Under a bias, cuts refute little. But the bias alone is quick to find, and is usually too large."""
-        evaluator, weights = self._evaluator, with_prior(selection)
-        heights, key = evaluator.pool.heights(selection).min(axis=1), key_of(selection)
-        bounds = self._bias_bounds.get(key, np.full(len(heights), np.nan))
+        """Under a bias, cuts refute little. But part of the error is quick to find, and usually suffices."""
+        evaluator, weights, key = self._evaluator, with_prior(selection), key_of(selection)
+        heights = evaluator.pool.heights(selection).min(axis=1)
+        bounds, final = self._bias_bounds.get(key) or (heights, np.zeros(len(heights), bool))
+        np.fmin(bounds, heights, out=bounds)
+        if evaluator.combination.value(bounds) <= threshold:
+            return True
         if len(self._bias_bounds) < _MOST_BIAS_BOUNDS:
-            self._bias_bounds[key] = bounds
-        evaluator.evaluations += bool(np.isnan(bounds).all())
+            self._bias_bounds[key] = bounds, final
+        evaluator.evaluations += not final.all()
         for index in np.argsort([result.ceiling for result in evaluator.at_centre]):
-            if evaluator.combination.value(np.fmin(heights, bounds)) <= threshold:
-                return True
             scenario = evaluator.scenarios.evaluators[index]
-            if np.isnan(bounds[index]) and isinstance(scenario, BiasedEvaluator):
-                bounds[index] = scenario.quick_bound(weights)
-        return bool(evaluator.combination.value(np.fmin(heights, bounds)) <= threshold)
+            if not final[index] and isinstance(scenario, BiasedEvaluator):
+                for bound in scenario.quick_bounds(weights):
+                    bounds[index] = min(bounds[index], bound)
+                    if evaluator.combination.value(bounds) <= threshold:
+                        return True
+            final[index] = True
+        return False
 
     def _lowest_known_cuts(self, weights: Floats) -> Floats:
         """For each scenario, the lowest cut at these weights that needs no factorisation."""

@@ -28,6 +28,7 @@ _CHEAP, _RELAXATION_WAITS = (
     100,
 )  # The relaxation waits for so many evaluations that take longer than this.
 _DEAR_CUT = 40.0  # Under a bias, a cut costs as much as so many selections.
+_WORTH_A_DEAR_CUT = 0.15  # Such cuts are taken while they could still close this share of the gap.
 _HEAD_START = 0.5  # The first search has so many nominal seconds to itself.
 
 
@@ -75,17 +76,18 @@ def _cuts_and_relaxation(run: Run, weights: Floats) -> list[Worker]:
 
 def _under_a_bias(run: Run) -> list[Worker]:
     """The search has to look at nearly every selection, and a cut costs as much as very many of those."""
-    relaxation = (_DEAR_CUT * seconds for seconds in _relaxation_turns(run, interior_start(run)))
+    turns = _relaxation_turns(run, interior_start(run), _WORTH_A_DEAR_CUT)
+    relaxation = (_DEAR_CUT * seconds for seconds in turns)
     return [
         Worker(CutSearch(run).turns(), lambda: 1.0, proves=True),
         Worker(relaxation, lambda: _BEHIND, True),
     ]
 
 
-def _relaxation_turns(run: Run, weights: Floats) -> Iterator[float]:
-    """Go on with the relaxation for as long as it could give a lower bound than the search has."""
+def _relaxation_turns(run: Run, weights: Floats, share: float = 0.0) -> Iterator[float]:
+    """Go on with the relaxation for as long as it could close more than this share of the open gap."""
     for _, value in cutting_plane_steps(run, weights):
-        if run.open_bound <= value * (1 + run.tolerance):
+        if run.open_bound <= value * (1 + run.tolerance) + share * (run.open_bound - run.threshold):
             return
         yield 2 * evaluation_seconds(run.instance) + _LP_SECONDS * run.instance.size
 

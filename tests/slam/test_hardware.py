@@ -7,6 +7,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import oasis_opt as oa
+from benchmarks.hardware_cases import IMU, reference_source
 from oasis_opt.errors import InputError
 from oasis_opt.evaluation.scores import information
 from oasis_problems import slam
@@ -22,7 +23,6 @@ SENSORS = {
     "depth": slam.Depth(**CAMERA),
     "range-bearing": slam.RangeBearing(fov_deg=300, vertical_fov_deg=120),
 }
-IMU = {"gyro_noise": 1.7e-4, "accel_noise": 2e-3, "gyro_walk": 2e-5, "accel_walk": 3e-3}
 KALIBR_IMU = (
     "accelerometer_noise_density: 2.0e-3\naccelerometer_random_walk: 3e-3\n"
     "gyroscope_noise_density: 1.7e-04  # rad/s/sqrt(Hz)\ngyroscope_random_walk: 2e-05\nupdate_rate: 200.0\n"
@@ -113,9 +113,7 @@ def test_the_reference_rigs_have_their_errors(reference):
     cases = [case for case in cases if "mode" in case and case["k"] < 3]
     assert len(cases) >= 8
     for case in cases:
-        pairs = (each.split("=") for each in case["set"])
-        settings = {key: text if key == "matching" else json.loads(text) for key, text in pairs}
-        found = oa.load(reference / "rigs" / "one.toml", settings).problem().evaluate(case["names"])
+        found = reference_source(reference, case).problem().evaluate(case["names"])
         tolerance = 1e-3 if "imu" in case["mode"] else 1e-6
         assert found.value**-0.5 == pytest.approx(case["position_rmse_m"], rel=tolerance), case
         for key in found.metrics.keys() & case.keys():

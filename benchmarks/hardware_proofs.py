@@ -1,0 +1,130 @@
+"""Proves and verifies rigs under the models of real hardware, and times what an IMU adds.
+
+python -m benchmarks.hardware_proofs [reference] [kitti] [fine] [imu], or all four without arguments.
+"""
+
+import json
+import sys
+import tempfile
+import time
+
+import numpy as np
+
+import oasis_opt as oa
+from benchmarks.hardware_cases import IMU, KITTI, REFERENCE, kitti_problem, kitti_source, reference_source
+
+KITTI_SECONDS = 180
+FINE_POOL_WITHIN = 1.1  # The error of the pool of 600 over that of the 60 among them.
+IMU_SLOWDOWN = 3.0
+
+
+def solved(problem, **keywords):
+    """The solution and the verdict on it, with the processor seconds of each."""
+    start = time.process_time()
+    solution = problem.solve(threads=1, **keywords)
+    solving = time.process_time() - start
+    with tempfile.TemporaryDirectory() as folder:
+        oa.save_result(folder, problem.compile(), solution)
+        start = time.process_time()
+        verdict = oa.verify(folder)
+    return solution, verdict, f"{solving:.1f} | {time.process_time() - start:.1f}"
+
+
+def reference():
+    print(
+        "| model | K | rig | error / expected | status | verdict | solve s | verify s |\n" + "|---" * 8 + "|"
+    )
+    for case in json.loads((REFERENCE / "rigs" / "expected.json").read_text())["optima"]:
+        if "mode" in case:
+            problem = reference_source(REFERENCE, case).problem(oa.Request(k=case["k"]))
+            solution, verdict, seconds = solved(problem)
+            ratio = solution.metrics["position_rmse_m"] / case["position_rmse_m"]
+            cells = [case["mode"], case["k"], ", ".join(solution.names), f"{ratio:.7f}", solution.status]
+            print("|", " | ".join(map(str, [*cells, verdict.outcome, seconds])), "|", flush=True)
+            exact = abs(ratio - 1) <= 1e-6 and solution.names == case["names"]
+            right = abs(ratio - 1) <= 0.03 if "imu" in case["mode"] else exact
+            yield right and solution.status == "optimal" and verdict.verified
+
+
+def _on_kitti(candidates, calibration):
+    solution, verdict, seconds = solved(
+        kitti_problem(KITTI, candidates, calibration), time_limit=KITTI_SECONDS
+    )
+    error = f"{100 * solution.metrics['position_rmse_m']:.2f} cm"
+    cells = [
+        candidates,
+        calibration,
+        ", ".join(solution.names),
+        error,
+        solution.status,
+        f"{solution.gap:.2g}",
+    ]
+    print(
+        "|",
+        " | ".join(map(str, [*cells, verdict.outcome, f"{solution.seconds:.1f}", seconds])),
+        "|",
+        flush=True,
+    )
+    return solution, verdict
+
+
+def _kitti_header():
+    print("| candidates | calibration | rig | error | status | gap | verdict | wall s | solve s | verify s |")
+    print("|---" * 10 + "|")
+
+
+def kitti():
+    _kitti_header()
+    for calibration in ("trusted", "refined"):
+        solution, verdict = _on_kitti(60, calibration)
+        yield solution.status == "optimal" and verdict.verified
+
+
+def fine():
+    _kitti_header()
+    (coarse, _), (solution, verdict) = (_on_kitti(candidates, "trusted") for candidates in (60, 600))
+    ratio = solution.metrics["position_rmse_m"] / coarse.metrics["position_rmse_m"]
+    yield verdict.verified and ratio <= FINE_POOL_WITHIN and solution.seconds <= 1.02 * KITTI_SECONDS
+
+
+def _evaluation_seconds(source, rigs):
+    """The median over these rigs, with the cuts."""
+    evaluator, seconds = oa.Evaluator(source.problem(oa.Request(k=3)).compile(), threads=1), []
+    for rig in rigs:
+        start = time.process_time()
+        evaluator.evaluate(np.bincount(rig, minlength=len(source.model)).astype(float))
+        seconds.append(time.process_time() - start)
+    return float(np.median(seconds))
+
+
+def imu():
+    print("| model | evaluation | with an IMU | ratio |\n|---|---|---|---|")
+    for name, source in {
+        "room": lambda **keys: oa.load("room", keys),
+        "flight": lambda **keys: oa.load(REFERENCE / "rigs" / "one.toml", keys),
+        "KITTI": lambda **keys: kitti_source(KITTI, rate_hz=10, up="-y", **keys),
+    }.items():
+        plain, rng = source(), np.random.default_rng(0)
+        rigs = [rng.choice(len(plain.model), 3, replace=False) for _ in range(40)]
+        without, beside = (_evaluation_seconds(each, rigs) for each in (plain, source(imu=IMU)))
+        print(
+            f"| {name} | {1000 * without:.1f} ms | {1000 * beside:.1f} ms | {beside / without:.2f} |",
+            flush=True,
+        )
+        yield beside <= IMU_SLOWDOWN * without
+
+
+PARTS = {part.__name__: part for part in (reference, kitti, fine, imu)}
+
+
+def main(names):
+    if not REFERENCE.is_dir():
+        print(f"Skipped: the reference data is absent ({REFERENCE}).")
+        return 0
+    met = [passed for name in names for passed in PARTS[name]()]
+    print(f"\n{sum(met)} of {len(met)} targets are met.")
+    return int(not all(met))
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:] or PARTS) if set(sys.argv[1:]) <= set(PARTS) else __doc__)
