@@ -89,3 +89,17 @@ def test_a_reference_rig_is_proved_and_verified(reference, tmp_path, mode, k):
     assert found.metrics["position_rmse_m"] == pytest.approx(case["position_rmse_m"], rel=1e-3)
     oa.save_result(tmp_path, problem.compile(), found)
     assert oa.verify(tmp_path)
+
+
+def test_the_cut_beside_an_imu_is_that_of_plain_sums_of_squares():
+    instance = oa.Request(criterion="position").problem(slam.room(poses=12, imu=IMU)).compile()
+    weights = np.bincount([0, 20, 41], minlength=instance.size).astype(float)
+    found, (scenario,) = oa.Evaluator(instance).evaluate(weights + 0.01), instance.scenarios
+    J, K = scenario.jacobian, instance.criterion.matrices[0].toarray()
+    weighted = scenario.weighted(weights + 0.01).toarray()
+    gain = np.linalg.pinv(weighted)
+    Z = gain @ (gain[: len(K)].T @ K)
+    squares = np.bincount(scenario.owner + 1, np.square(J @ Z).sum(axis=1), instance.size + 1)
+    cut = np.roll(squares, -1) * 12 / np.vdot(K, Z[: len(K)]) ** 2
+    assert found.cuts[0] == pytest.approx(cut, rel=1e-6)
+    assert found.value == pytest.approx(cut @ np.append(weights + 0.01, 1), rel=1e-8)

@@ -19,6 +19,7 @@ from oasis_opt.factorisation.images import OwnedRows
 from oasis_opt.factorisation.simd import LANES, add, add_product, load, splat, sum_lanes
 
 _SPARE_ENTRIES = 16_000_000  # The lists may be longer than the Jacobian by half, and by this many entries.
+_DENSE_PRIOR = 3  # A prior with rows so many times as long, as an IMU's are, would spoil the margin of all.
 _ROUNDING = 16 * 2.0**-53  # The error allowed for each term of `gram`, relative to its size.
 
 
@@ -28,7 +29,9 @@ class Assembler:
     def __init__(self, rows: OwnedRows, layout: Layout, reused: bool) -> None:
         self._rows = rows
         self._addressing = (rows.ranges, layout.place, layout.start, layout.inner, layout.width)
-        self.margin = _ROUNDING * rows.longest
+        longest = int(np.diff(rows.csr.indptr[rows.ranges[-1, 1] :]).max(initial=1))  # Among the candidates.
+        self.prior_apart = rows.longest > _DENSE_PRIOR * longest  # Then `gram` does not bound the prior's.
+        self.margin = _ROUNDING * (longest if self.prior_apart else rows.longest)
         self._lists: EntryLists | None = None
         if reused:
             lengths = np.diff(rows.csr.indptr).astype(np.int64)

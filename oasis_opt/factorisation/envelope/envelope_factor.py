@@ -97,8 +97,17 @@ class EnvelopeFactor(Factor):
         assembler, width = self._assembler, z.shape[1]
         if not (assembler.listed and width > 2 * LANES and len(self.rows.csr.data) * width > _GRAM_FROM):
             return None
-        allowance = assembler.margin * float(self.column_diagonal() @ np.einsum("ja,ja->j", z, z))
-        return assembler.gram(z), allowance
+        bounds, diagonal = assembler.gram(z), self.column_diagonal()
+        if assembler.prior_apart:
+            bounds[-1] = self.rows.squares(z, self.rows.all_owners[-1:]).sum()
+            diagonal = np.maximum(diagonal - self._prior_diagonal, 0.0)
+        return bounds, assembler.margin * float(diagonal @ np.einsum("ja,ja->j", z, z))
+
+    @cached_property
+    def _prior_diagonal(self) -> Floats:
+        indptr, indices, data = self.rows.csr
+        own = slice(*indptr[self.rows.ranges[-1]])
+        return np.bincount(indices[own], data[own] ** 2, self.variables).astype(np.float64)
 
     def _lift(self, x: Floats, z: Floats, first_column: int, free: Floats) -> None:
         layout = self._layout
