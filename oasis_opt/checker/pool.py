@@ -50,7 +50,7 @@ class Pool:
         self.tables = [Table(ceiling, _MOST_ENTRIES // len(worlds)) for _ in worlds]
         self.joint = Table(ceiling, _MOST_ENTRIES // 4)  # Cuts on the combined value.
         self._quick: dict[int, QuickCuts] = {}
-        self._pays = [pays(world) for world in worlds]
+        self._pays = [pays(world.unlinked) for world in worlds]
 
     def tangent(self, heights: Floats) -> Floats:
         multipliers = self.way.tangent(heights)
@@ -88,7 +88,7 @@ class Pool:
         if carefully or not self._pays[i]:
             return information_at(self.worlds[i], weights).cuts()
         if i not in self._quick:
-            self._quick[i] = QuickCuts(self.worlds[i])
+            self._quick[i] = QuickCuts(self.worlds[i].unlinked)
         return self._quick[i].cuts(weights)
 
     def _scaled(self, cut: Floats) -> Floats:

@@ -17,6 +17,7 @@ from oasis_opt.standard.scenario import Scenario
 # scenario is checked by sparse algebra if the share of its Jacobian that has entries is below the third.
 _LARGE, _LARGE_BLOCK, _SPARSE = 400, 100, 0.2
 _AFFORDABLE = 3000  # Up to so many variables, dense algebra settles what sparse algebra leaves in doubt.
+_MOST_UNLINKED = 1000  # With more variables of interest, dense algebra is no quicker than sparse.
 CHUNK_ENTRIES = 4_000_000
 _UNDERFLOW = 1e-295  # more than a sum of squares can lose to it
 
@@ -86,6 +87,29 @@ class World:
         estimated = Scenario(jacobian, np.r_[given.owner, owners], given.interest)
         scenarios = tuple(estimated if each is given else each for each in self._instance.scenarios)
         return World(replace(self._instance, scenarios=scenarios), self._index)
+
+    @cached_property
+    def unlinked(self) -> "World":
+        """A world with the same cuts and, where that can be had, small nuisance blocks for dense algebra.
+
+        A few columns, such as those of a refined calibration, can join all blocks into one. An L does not
+        change when they are counted among the variables of interest, with rows of zeros in K.
+        """
+        given, criterion = self._instance.scenarios[self._index], self._instance.criterion
+        if not self.blocks.is_split or criterion.kind != "L":
+            return self
+        nuisance = sparse.coo_array(given.jacobian[:, self.blocks.columns])
+        entries, fewest = np.bincount(nuisance.col)[nuisance.col], np.full(nuisance.shape[0], nuisance.nnz)
+        np.minimum.at(fewest, nuisance.row, entries)
+        links = self.blocks.columns[np.unique(nuisance.col[entries > fewest[nuisance.row]])]
+        interest = np.append(given.interest, links)
+        if len(interest) > _MOST_UNLINKED or Blocks(given.jacobian, interest, _LARGE_BLOCK).is_split:
+            return self
+        K = criterion.matrices[self._index]
+        padded = sparse.vstack([K, sparse.csr_array((len(links), K.shape[1]))], format="csr")
+        alone = replace(criterion, matrices=(padded,), constants=(criterion.constants[self._index],))
+        scenarios = (replace(given, interest=interest),)
+        return World(replace(self._instance, scenarios=scenarios, criterion=alone), 0, densely=True)
 
     @cached_property
     def magnitudes(self) -> Sparse:

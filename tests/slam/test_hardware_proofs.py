@@ -8,7 +8,9 @@ import pytest
 
 import oasis_opt as oa
 from benchmarks.hardware_cases import IMU, reference_source
+from oasis_opt.checker.quick import QuickCuts
 from oasis_opt.checker.quick_bias import QuickBias, applies
+from oasis_opt.checker.scores import Information
 from oasis_opt.checker.world import World
 from oasis_opt.evaluation.scenario_set import ScenarioSet
 from oasis_opt.testing import brute_force, plain_value, random_problem
@@ -103,3 +105,11 @@ def test_the_cut_beside_an_imu_is_that_of_plain_sums_of_squares():
     cut = np.roll(squares, -1) * 12 / np.vdot(K, Z[: len(K)]) ** 2
     assert found.cuts[0] == pytest.approx(cut, rel=1e-6)
     assert found.value == pytest.approx(cut @ np.append(weights + 0.01, 1), rel=1e-8)
+
+
+def test_the_checker_takes_the_same_cuts_with_refined_errors_out_of_the_nuisance():
+    instance = small_room(scenarios=2, landmarks=80, **{"calibration.refined": True}).compile()
+    world, weights = World(instance, 1), np.random.default_rng(0).random(instance.size)
+    assert world.blocks.is_split and world.unlinked.blocks.sizes[0] == 3
+    theirs = Information(world.densely, weights).cuts()[0]
+    assert QuickCuts(world.unlinked).cuts(weights)[0] == pytest.approx(theirs, rel=1e-6)
