@@ -24,6 +24,8 @@ from oasis_opt.standard.scenario import Scenario, bias_owners
 _LOWERED = 1 - 1e-4  # A quick bound takes this share of the squared error, which leaves room for rounding.
 _TRUSTED = 1e-9  # With a lower scaled eigenvalue, the quick bound may be spoilt by more than that.
 _QUICK_COLUMNS = 40 * LANES  # With a wider K, solving for each of its columns is not quick.
+_SOLVE_ROUNDING = 4e-16  # Over the scaled eigenvalue, this is the relative error of the squared bias.
+_SETTLED = 4e-7  # A value with a larger relative error is rechecked.
 _SLOWEST_REFINED = 0.5  # The predicted seconds for one evaluation.
 
 
@@ -60,8 +62,14 @@ class BiasedEvaluator(ScenarioEvaluator):
         result = super().evaluate(weights, cuts=False)
         if result.value:
             value = self._constant / (self._constant / result.value + sum(self._squared_biases(weights)))
+            # The bias is no sum of squares at a minimum, so it loses twice the digits that the variance does.
+            error = np.inf if result.ill_conditioned else _SOLVE_ROUNDING / result.scaled_eigenvalue
             result = replace(
-                result, value=value, ceiling=value, from_prior=result.from_prior * value / result.value
+                result,
+                value=value,
+                ceiling=min(result.ceiling, value * (1 + error)),
+                ill_conditioned=error > _SETTLED,
+                from_prior=result.from_prior * value / result.value,
             )
         return replace(result, cuts=self._refined.evaluate(weights).cuts) if cuts else result
 

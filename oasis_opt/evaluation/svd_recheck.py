@@ -35,18 +35,19 @@ def cost_of_recheck(scenario: Scenario, weights: Floats) -> float:
 
 def recheck(scenario: Scenario, formula: Formula, weights: Floats) -> Recheck:
     jacobian = scenario.weighted(weights)
-    found = _by_svd(jacobian, scenario, formula)
+    bias = None if scenario.bias is None else scenario.bias[np.flatnonzero(scenario.row_weights(weights))]
+    found = _by_svd(jacobian, bias, scenario, formula)
     if not found.value or found.error <= _HARMLESS:
         return found
     # That error is a worst case. See what changing the last digits of J really does to the value.
     rng, perturbed, changes = np.random.default_rng(0), jacobian.copy(), []
     for _ in range(2):
         perturbed.data = jacobian.data * (1 + rng.uniform(-2 * _ROUNDING, 2 * _ROUNDING, jacobian.nnz))
-        changes.append(abs(_by_svd(perturbed, scenario, formula).value / found.value - 1))
+        changes.append(abs(_by_svd(perturbed, bias, scenario, formula).value / found.value - 1))
     return found._replace(error=min(found.error, _HARMLESS + 3 * max(changes)))
 
 
-def _by_svd(jacobian: Sparse, scenario: Scenario, formula: Formula) -> Recheck:
+def _by_svd(jacobian: Sparse, bias: Sparse | None, scenario: Scenario, formula: Formula) -> Recheck:
     rows = jacobian[:, scenario.interest].toarray()
     n = rows.shape[1]
     units = np.linalg.norm(rows, axis=0)
@@ -61,7 +62,13 @@ def _by_svd(jacobian: Sparse, scenario: Scenario, formula: Formula) -> Recheck:
     # Beside a faint direction the unseen ones are themselves uncertain, so a small share decides nothing.
     if outside <= min(_IN_RANGE + 3 * error, 0.5):
         log_determinant = 2 * float(np.log(singular * units).sum()) if seen.all() else -np.inf
-        value = formula.value(right[seen] / singular[seen, None] / units, log_determinant)
+        whitening = right[seen] / singular[seen, None]
+        value = formula.value(whitening / units, log_determinant)
+        if bias is not None and formula.summed_variance:
+            K, constant = formula.summed_variance
+            shifts = (bias.T @ (rows @ whitening.T)) @ (whitening / units @ K)
+            unbiased, value = value, 1 / (1 / value + float(np.square(shifts).sum()) / constant)
+            error *= 1 + (unbiased / value - 1) / singular[seen].min()
     return Recheck(value, float(singular[-1] ** 2), min(float(error), 1.0), outside <= _IN_RANGE)
 
 

@@ -92,7 +92,7 @@ class Scorer:
         instance, results = self._instance, list(fast)
         for index, (scenario, result) in enumerate(zip(instance.scenarios, fast, strict=True)):
             needed = result.ill_conditioned and cost_of_recheck(scenario, weights) <= _AFFORDABLE
-            if not result.ceiling or scenario.bias is not None or not (self._small[index] or needed):
+            if not result.ceiling or not (self._small[index] or needed):
                 continue
             formula = formula_of(instance.criterion, index, len(scenario.interest))
             slow = recheck(scenario, formula, weights)

@@ -7,12 +7,14 @@ squares, so each result is raised by an estimate of its rounding error.
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
 
 from oasis_opt.arrays import Floats, Ints, Sparse
+from oasis_opt.factorisation.column_solves import ColumnSolves
 from oasis_opt.factorisation.factor import Squares
 from oasis_opt.factorisation.simd import LANES, aligned_zeros
 
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
 MARGIN = 64 * 2.0**-53  # The error allowed for an entry of the selected inverse, as a share of its terms.
 _ACCURATE = 1e-10  # A trace with a smaller relative error is taken as it is.
 _UNCLEAR = 1e-3  # One with a larger error cannot be mended.
+_FAR_LARGER = 1e3
 _POWER_STEPS = 3
 
 
@@ -44,6 +47,7 @@ class SelectedVariances:
             products.data,
             np.where(products.row == products.col, 1, 2) * products.data,
         )
+        self._asked_for = np.unique(products.row)
         self._change = aligned_zeros(len(factor.cholesky.buffer))
         self._x, self._z = factor.new_x(), factor.new_z()
         self._start = np.random.default_rng(0).standard_normal((K.shape[1], LANES))
@@ -53,12 +57,13 @@ class SelectedVariances:
         sigma, diagonal = factor.cholesky.selected_inverse(), factor.column_diagonal()
         trace = float(sigma[self._addresses] @ self._counted)
         condition = float((sigma[factor.on_diagonal] * diagonal).max())
+        if self._is_swamped(sigma, diagonal, trace):
+            return self._by_columns.squares(weights, asked, rough)
         change.fill(0.0)
         change[self._addresses] = -self._products
         passed_on = np.abs(factor.cholesky.differentiate(change))[factor.cholesky.symbolic.step_of]
         spread = np.abs(change[factor.on_diagonal])  # The diagonal of Z Zᵀ.
-        # What elimination passes on of K Kᵀ is rounded too, and the inverse acts on that error from both
-        # sides.
+        # What elimination passes on of K Kᵀ is rounded too, and the inverse magnifies that from both sides.
         largest = np.divide(passed_on, diagonal, out=np.zeros(len(diagonal)), where=diagonal > 0).max()
         change += (MARGIN * largest * condition) * sigma
         by_owner = factor.traces_with(change, spread)
@@ -70,6 +75,18 @@ class SelectedVariances:
         if error > _UNCLEAR:
             total, factor.unclear = max(float(by_owner @ weights), trace), True
         return Squares(by_owner[asked], total, trace)
+
+    def _is_swamped(self, sigma: Floats, diagonal: Floats, trace: float) -> bool:
+        """Whether the rounding of some huge variance, which K does not ask for, may have spoilt the trace."""
+        factor = self._factor
+        scaled = (sigma[factor.on_diagonal] * diagonal)[factor.interest_columns]
+        cancelling = np.abs(sigma[self._addresses]) @ np.abs(self._counted) > _FAR_LARGER * trace
+        ignored = scaled.max() > _FAR_LARGER * scaled[self._asked_for].max()
+        return bool(2.0**-53 * scaled.max() > _ACCURATE and (cancelling or ignored))
+
+    @cached_property
+    def _by_columns(self) -> ColumnSolves:
+        return ColumnSolves(self._factor, self._K, self._factor.solve)
 
     def _correction(self, weights: Floats) -> float:
         """‖J Z‖² less tr(KᵀX), for the eight leading modes, where nearly all the trace's error lies."""
