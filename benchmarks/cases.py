@@ -6,7 +6,6 @@ import subprocess
 import sys
 import threading
 import time
-import tracemalloc
 from functools import partial
 from pathlib import Path
 from statistics import median
@@ -110,29 +109,14 @@ def pool(yaw_step_deg):
     return [{**solved(model, "exact", 4), "candidates": len(model)} for model in models]
 
 
-def drive(poses):
-    """A winding road with a keyframe and four landmarks per metre, seen up to 15 m away."""
-    rng, along = np.random.default_rng(0), np.arange(float(poses))
-    heading = 0.4 * np.sin(along / 8)
-    world_from_body = np.tile(np.eye(4), (poses, 1, 1))
-    world_from_body[:, :2, :2] = np.moveaxis(
-        [[np.cos(heading), -np.sin(heading)], [np.sin(heading), np.cos(heading)]], 2, 0
-    )
-    world_from_body[:, :2, 3] = np.cumsum(world_from_body[:, :2, 0], axis=0)
-    offsets = rng.uniform([-0.5, 3, -1], [0.5, 9, 4], (4 * poses, 3))
-    offsets[::2, 1] *= -1
-    landmarks = np.repeat(world_from_body[:, :3, 3], 4, axis=0) + offsets
-    camera = slam.Pinhole(size=(640, 480), focal_px=320, range_m=(0.3, 15))
-    mounts = [
-        slam.Mount(f"{x}/{y}", camera, (x, y, 0), yaw_deg=list(range(0, 360, 24)))
-        for x in (-1, 1)
-        for y in (-0.5, 0.5)
-    ]
-    model = slam.simulate(mounts, slam.World(world_from_body, landmarks))
-    seconds = typical_seconds(evaluation(model), 15)
-    tracemalloc.start()
-    evaluation(model)()
-    return {"seconds": seconds, "bytes": tracemalloc.get_traced_memory()[1]}
+def eight_rooms(seed):
+    """The baseline's greedy on one room, and our proof over eight on one thread and on two."""
+    problem = oa.Request(k=3, criterion="position").problem(slam.room(seed=seed, scenarios=8))
+    problem.solve(time_limit=0)
+    one, two = (problem.solve("exact", threads=threads, time_limit=600) for threads in (1, 2))
+    baseline = sum(seconds for _, seconds in DenseBaseline(standard_model(seed)).greedy(4))
+    figures = {"status": one.status, "evaluations": one.evaluations}
+    return {"baseline": baseline, "one": one.seconds, "two": two.seconds, **figures}
 
 
 def scenarios():

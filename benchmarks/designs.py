@@ -13,6 +13,7 @@ import numpy as np
 
 import oasis_opt as oa
 from benchmarks.reference import FOLDER
+from benchmarks.table import apart, needs_reference, row
 from oasis_problems import regression
 
 QUADRATIC = "1 + (a + b + c)**2 + I(a**2) + I(b**2) + I(c**2)"
@@ -136,6 +137,53 @@ def hard(verbose=False):
     found = classical_problem(case).solve(time_limit=60, threads=1)
     return {"status": found.status, "gap": found.gap, "seconds": found.seconds}
 
+
+@needs_reference
+def classical_proofs():
+    found, peak = apart(proofs)
+    ratio, all_right = found["ours"] / found["prototype"], found["right"] == found["cases"]
+    case, measured = (
+        f"{found['cases']} classical optima, proved and verified",
+        f"{ratio:.2f}×; {found['right']} right",
+    )
+    row(
+        case,
+        "≤ 0.5× the time of a plain tree",
+        measured,
+        all_right and ratio <= 0.5,
+        f"{found['ours']:.1f} s",
+        peak=peak,
+    )
+    slowest = "{:.1f} s, after {:.1f} s".format(*found["slowest check"])
+    row("their slowest check", "≤ 10× the solve, or 60 s", slowest, found["checks in time"])
+    seconds = apart(scip)[0]
+    measured = ", ".join("not proved" if each is None else f"{each:.1f} s" for each in seconds)
+    row("`scip` on four designs of 60 × 6", "proved within 60 s", measured, None not in seconds)
+
+
+@needs_reference
+def classical_values():
+    found = apart(classical)[0]
+    for column, (whose, limit) in enumerate((("the best of R's packages", 3), ("the best known value", 10))):
+        seconds = max(np.inf if case[column] is None else case[column] for case in found.values())
+        row(
+            f"{len(found)} classical designs reach {whose}",
+            f"within {limit} s",
+            f"≤ {seconds:.2f} s",
+            seconds <= limit,
+        )
+    found = apart(hard)[0]
+    case, proved = "15 runs for a quadratic in four factors, D", found["status"] == "optimal"
+    row(
+        case,
+        "proved in 60 s",
+        "proved" if proved else f"gap {found['gap']:.1%}",
+        proved,
+        f"{found['seconds']:.1f} s",
+    )
+
+
+PARTS = (classical_proofs, classical_values)
 
 if __name__ == "__main__":
     for part in sys.argv[1:] or ["proofs", "scip", "classical", "hard"]:

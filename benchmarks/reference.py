@@ -5,6 +5,7 @@ python -m benchmarks.reference [FOLDER]
 
 import json
 import sys
+import tempfile
 from functools import lru_cache
 from pathlib import Path
 
@@ -45,22 +46,55 @@ def _optimum_checks(folder, case):
         yield f"{solver} +{above:.3%}", 0 <= above <= within
 
 
+def _combination_checks(folder, case):
+    request = oa.Request(k=case["k"], combine=case["combine"])
+    problem = oa.load(folder / f"rigs/{case['design']}.toml").problem(request)
+    for solver in ("exact", "scip"):
+        found = problem.solve(solver, time_limit=600)
+        with tempfile.TemporaryDirectory() as out:
+            oa.save_result(out, problem.compile(), found)
+            verdict = oa.verify(out)
+        right = (found.status, found.names) == ("optimal", case["names"]) and _agrees(
+            found.value, case["value"]
+        )
+        yield (
+            f"{solver} {found.seconds:.1f} s, checked in {verdict.seconds:.1f} s",
+            right and verdict.verified,
+        )
+
+
+def _report(title, checks):
+    checks = list(checks)
+    print(f"{title}: {', '.join(text + ' WRONG' * (not right) for text, right in checks)}", flush=True)
+    return [right for _, right in checks]
+
+
+def combinations(folder=FOLDER):
+    cases = [
+        case
+        for case in json.loads((folder / "rigs/expected.json").read_text())["optima"]
+        if "combine" in case
+    ]
+    return [
+        right
+        for case in cases
+        for right in _report(f"{case['combine']} K={case['k']}", _combination_checks(folder, case))
+    ]
+
+
 def main(folder=FOLDER):
     folder = Path(folder)
     expected, results = json.loads((folder / "expected.json").read_text()), []
     for case in expected["optima"]:
-        checks = list(_optimum_checks(folder, case))
-        results += [right for _, right in checks]
-        shown = ", ".join(text + " WRONG" * (not right) for text, right in checks)
-        print(f"logs {case['logs']} {case['criterion']} {case['anchor']} K={case['k']}: {shown}", flush=True)
+        title = f"logs {case['logs']} {case['criterion']} {case['anchor']} K={case['k']}"
+        results += _report(title, _optimum_checks(folder, case))
+    results += combinations(folder)
     for case in expected["scores"]:
         value = problem_of(folder, case).evaluate(case.get("rig") or case["selected"]).value
         results.append(_agrees(value, case["value"]))
         if not results[-1]:
             print(f"WRONG: {value} for {case}")
-    print(
-        f"{sum(results)} of {len(results)} checks match, on {len(expected['optima'])} optima and the scores"
-    )
+    print(f"{sum(results)} of {len(results)} checks match")
     return int(not all(results))
 
 

@@ -3,54 +3,19 @@
 python -m benchmarks.speed [PART ...]
 """
 
-import multiprocessing
 import os
-import resource
 import subprocess
 import sys
-from concurrent.futures import ProcessPoolExecutor
-from functools import cache
 from pathlib import Path
 from statistics import median
 
 os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1")
 
-from benchmarks import cases
+from benchmarks import cases, costs, designs, graphs, growth, selection
 from benchmarks.cases import COUNTS
+from benchmarks.table import apart, each, faster, needs_reference, row
 
 LOGS = range(3)
-
-
-def _with_peak(work, *arguments):
-    found, status = work(*arguments), Path("/proc/self/status")
-    if status.exists():  # on Linux, ru_maxrss would start from the parent's
-        return found, int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
-    return found, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-
-
-@cache
-def apart(work, *arguments):
-    """The result, and the peak memory in MB, from a new process."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-        return process.submit(_with_peak, work, *arguments).result()
-
-
-def row(case, target, measured, met, seconds="", evaluations="", peak=None):
-    memory = "" if peak is None else f"{peak:,.0f} MB"
-    cells = (
-        case,
-        target,
-        measured,
-        {True: "yes", False: "**no**", None: ""}[met],
-        seconds,
-        evaluations,
-        memory,
-    )
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
-
-
-def each(values, form):
-    return ", ".join(format(value, form) for value in values)
 
 
 def dense_greedy(number, k):
@@ -63,18 +28,6 @@ def our_seconds(number, name):
 
 def proved(runs):
     return all(run["status"] == "optimal" for run in runs)
-
-
-def faster(case, target, ratios, seconds, evaluations="", peak=None, holds=True):
-    row(
-        case,
-        f"{target}× faster",
-        f"{median(ratios):.1f}× ({each(ratios, '.1f')})",
-        holds and median(ratios) >= target,
-        seconds,
-        evaluations,
-        peak,
-    )
 
 
 def core():
@@ -104,14 +57,14 @@ def core():
 
     faster(
         "`greedy`, K = 4",
-        30,
+        40,
         [dense_greedy(n, 4) / our_seconds(n, "greedy") for n in LOGS],
         *summary([o["greedy"] for o in ours]),
     )
     fours, every = [o["exact"][4] for o in ours], [run for o in ours for run in o["exact"].values()]
     faster(
         "`exact`, K = 4, proved",
-        3,
+        40,
         [dense_greedy(n, 4) / our_seconds(n, 4) for n in LOGS],
         *summary(fours),
         proved(fours) and peak < 500,
@@ -158,7 +111,7 @@ def command():
     times = [our_seconds(number, "command") for number in LOGS]
     faster(
         "the whole command, K = 4, warm",
-        3,
+        6,
         [dense_greedy(n, 4) / times[n] for n in LOGS],
         f"{median(times):.2f} s",
     )
@@ -190,18 +143,18 @@ def pool():
     )
 
 
-def drive():
-    short, (long, peak) = apart(cases.drive, 100)[0], apart(cases.drive, 1000)
-    time, memory = (long[key] / short[key] for key in ("seconds", "bytes"))
-    measured = f"{time:.1f}× time, {memory:.1f}× memory"
-    row(
-        "a drive of 1,000 poses, against 100",
-        "≤ 15× time and memory",
-        measured,
-        max(time, memory) <= 15,
-        f"{1e3 * long['seconds']:.1f} ms",
-        1,
-        peak,
+def eight_rooms():
+    runs, peaks = zip(*(apart(cases.eight_rooms, seed) for seed in range(3)), strict=True)
+    case, seconds = "`position`, 3 of 68 over eight rooms, proved", median(run["one"] for run in runs)
+    ratios = [run["baseline"] / run["one"] for run in runs]
+    figures = median(run["evaluations"] for run in runs), max(peaks)
+    faster(case, 1, ratios, f"{seconds:.2f} s", *figures, proved(runs))
+    seconds = median(run["two"] for run in runs)
+    faster(
+        "the same on two cores, against one",
+        1.5,
+        [run["one"] / run["two"] for run in runs],
+        f"{seconds:.2f} s",
     )
 
 
@@ -227,10 +180,8 @@ def scenarios():
     )
 
 
+@needs_reference
 def kitti():
-    if not cases.HAVE_REFERENCE:
-        print("| KITTI | | not run: the reference data is absent | | | | |")
-        return
     run, peak = apart(cases.kitti)
     ratio = run["seconds"] / median(dense_greedy(number, 4) for number in LOGS)
     case = "KITTI in four windows, 68 candidates, K = 4, proved"
@@ -297,7 +248,14 @@ def approximate():
 
 PARTS = {
     part.__name__: part
-    for part in (core, back_ends, command, pool, drive, scenarios, kitti, huge, ctrl_c, approximate)
+    for part in (
+        *(core, back_ends, command, eight_rooms, pool, scenarios, kitti, huge, ctrl_c, approximate),
+        *designs.PARTS,
+        *selection.PARTS,
+        *graphs.PARTS,
+        *growth.PARTS,
+        *costs.PARTS,
+    )
 }
 
 if __name__ == "__main__":
