@@ -44,3 +44,11 @@ def test_links_lead_to_files_and_the_readme_lists_the_page(page):
     targets = re.findall(r"\]\((?!https?:|#)([^)#\s]+)[^)]*\)", prose)
     assert [target for target in targets if not (page.parent / target).exists()] == []
     assert page == PAGES[0] or f"(docs/{page.name})" in PAGES[0].read_text()
+
+
+def test_the_manual_lists_every_member_of_a_run():
+    members = re.findall(
+        r"^oasis_opt\.Run\.(\w+)$", (ROOT / "tests/public_interface.txt").read_text(), re.MULTILINE
+    )
+    page = (ROOT / "docs/solvers.md").read_text()
+    assert members and [name for name in members if not re.search(f"`{name}[`(]", page)] == []

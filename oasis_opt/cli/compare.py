@@ -53,7 +53,9 @@ def compare(
         str | None, Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
     ] = None,
     retry: Annotated[bool, Option("--retry", help="Repeat the runs that failed or were declined.")] = False,
-    trust: Annotated[bool, Option("--trust", help="Let the study file's formulas run any Python.")] = False,
+    trust: Annotated[
+        bool, Option("--trust", help="Let the study file, and what it names, run code.")
+    ] = False,
     as_json: flags.AsJson = False,
 ) -> None:
     """Compare solvers and baselines, and write a report. Flags override a study file."""

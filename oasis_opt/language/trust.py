@@ -1,12 +1,16 @@
-"""Marks the text of settings that came from a file, so that no plugin runs it as code.
+"""Marks what came from a study file, so that no plugin runs it as code: its settings, and the files it names.
 
 What a user types is theirs to run. A study file may come from anyone. The mark is a subclass of `str`, so
 settings compare, hash and go into JSON as they did, and only a plugin that would run a text looks for it.
 JSON drops the mark: whoever reads settings back from a file marks them again.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
+
+_FILES_ARE_TRUSTED = ContextVar("files_are_trusted", default=True)
 
 
 class UntrustedText(str):
@@ -24,3 +28,18 @@ def untrusted(settings: Any) -> Any:
     if isinstance(settings, list | tuple):
         return [untrusted(value) for value in settings]
     return settings
+
+
+@contextmanager
+def trusting_files(trusted: bool) -> Iterator[None]:
+    """Say whether the user vouches for the files that are opened in this block."""
+    token = _FILES_ARE_TRUSTED.set(trusted)
+    try:
+        yield
+    finally:
+        _FILES_ARE_TRUSTED.reset(token)
+
+
+def files_are_trusted() -> bool:
+    """A reader asks this before it runs any code that a file holds."""
+    return _FILES_ARE_TRUSTED.get()

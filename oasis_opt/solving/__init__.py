@@ -8,8 +8,16 @@ A solver is handed a `Run` (run.py), which is a thin front on three parts:
                                         `cut_lp.py` finds the highest value that the cuts allow there.
     the record      record.py           The best selections, the bounds, and the clock.
 
-`driver.py` builds these and calls the solver, after `settings.py` has checked what the user asked for.
-`verdict.py` then decides what may be claimed.
+One answer goes through these files in turn:
+
+    settings.py     checks what the user asked for
+    driver.py       starts the clock (`clock.py`), and opens a session
+    session.py      builds the three parts, calls the solver, and tidies up after it
+    verdict.py      decides what may be claimed
+
+`cheapest.py` and `front.py` make several runs in one session, each under a budget (`budgets.py`). The rest
+are tools: `scoring.py` settles a selection's value, `observability.py` proves that values are 0, `highs.py`
+speaks to the LP solver, and `blas_threads.py` keeps NumPy on one thread.
 
 A *selection* has a whole number for each candidate, and *weights* may be fractional. A *cut* has a
 coefficient for each candidate and then a constant, and its *height* at any weights is an upper bound on their

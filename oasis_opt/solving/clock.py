@@ -3,7 +3,7 @@
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -17,7 +17,8 @@ class Stop(BaseException):
 class Clock:
     """It stands still while kernels are compiled or loaded, which is no solver's work."""
 
-    def __init__(self, limit: float) -> None:
+    def __init__(self, limit: float, at_each_check: Callable[[], None] = lambda: None) -> None:
+        self._at_each_check = at_each_check
         self.limit = self.whole_limit = limit
         self.interrupted = False
         self._was_short, self._share_began = False, 0.0
@@ -63,6 +64,7 @@ class Clock:
             self._overtime_ends = None
 
     def check(self) -> None:
+        self._at_each_check()
         if not self.remaining:
             raise Stop
 

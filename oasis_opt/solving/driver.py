@@ -1,20 +1,17 @@
 """The way in: check what is asked, start the clock, and hand over to a session."""
 
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import lru_cache
-from typing import Any
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from oasis_opt.arrays import Floats
 from oasis_opt.errors import InputError
 from oasis_opt.evaluation.evaluator import with_prior
 from oasis_opt.evaluation.scenario_set import ScenarioSet
 from oasis_opt.plugins import Solver, find_solver, solver_plugins
+from oasis_opt.solving.blas_threads import OneBlasThread
 from oasis_opt.solving.clock import Clock
 from oasis_opt.solving.record import Record
 from oasis_opt.solving.scoring import Scorer
@@ -43,17 +40,11 @@ def open_session(instance: Instance, solver: str | Solver, settings: Settings) -
         raise InputError(f"solver {name!r} cannot solve this: {reason}. These can: {', '.join(able)}.")
     if plugin.prepare:
         plugin.prepare()
-    # The dense algebra is small, and one BLAS thread makes its rounding the same on every run.
-    with _thread_pools(len(sys.modules)).limit(limits=1), np.errstate(over="ignore", under="ignore"):
-        clock = Clock(settings.time_limit)
+    with OneBlasThread() as blas, np.errstate(over="ignore", under="ignore"):
+        blas.renew()
+        clock = Clock(settings.time_limit, blas.renew)
         with clock.catching_interrupts():
             yield Session(name, plugin, settings, clock)
-
-
-@lru_cache(maxsize=1)
-def _thread_pools(modules: int) -> Any:
-    """The BLAS libraries that are loaded. Finding them is slow, so it is repeated only after an import."""
-    return ThreadpoolController()
 
 
 def score(instance: Instance, selection: Floats) -> Outcome:

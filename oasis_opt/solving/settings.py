@@ -59,7 +59,10 @@ def refusal(plugin: Solver, instance: Instance, options: Mapping[str, Any], top:
         return "it takes no errors that the estimator ignores, such as those of a trusted calibration"
     if top > 1 and not plugin.proves:
         return "it cannot prove a list of the best selections"
-    return plugin.refuses(instance, options) if plugin.refuses else None
+    least, most = instance.constraints.count_range
+    if plugin.refuses is None or least > most or (instance.lower > instance.upper).any():
+        return None  # Bounds that contradict each other make the status infeasible, and reach no solver.
+    return plugin.refuses(instance, options)
 
 
 def checked(settings: Settings, name: str, plugin: Solver) -> Settings:

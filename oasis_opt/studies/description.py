@@ -4,7 +4,7 @@ import json
 import re
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Annotated, Any
@@ -125,6 +125,7 @@ class Study:
     parts: tuple[Part, ...]
     folder: Path
     origin: str
+    trusted: bool = True  # Whether the files that it names may run code.
 
 
 def is_study_file(name: str) -> bool:
@@ -147,7 +148,14 @@ def read_study(
     for key in document.keys() - {"study"}:
         raise InputError(f"{path}: {key!r} stands outside [study]; write it below [study], or as study.{key}")
     table = document["study"] if trust else untrusted(document["study"])
-    return _from_table(table, overrides or {}, path.resolve().parent, str(path), path.stem)
+    found = _from_table(table, overrides or {}, path.resolve().parent, str(path), path.stem)
+    modules = [entrant.name for part in found.parts for entrant in part.solvers if ":" in entrant.name]
+    if modules and not trust and not (overrides or {}).get("solvers"):
+        raise InputError(
+            f"{path}: the solver {modules[0]!r} would import a module, which runs its code. If you trust the "
+            "file, add --trust."
+        )
+    return replace(found, trusted=trust)
 
 
 def flatten(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

@@ -32,7 +32,7 @@ def compare(
     With `out`, rows are saved there as they finish, the same call resumes, and the report is written.
     `overrides` replace keys of the study in every part. Runs go to `workers` local processes (default: one
     per core) or to the Dask `scheduler` at that address. `retry` repeats the saved runs that failed or
-    were declined. `progress(done, total)` is called as runs finish. `trust` lets a file's formulas run code.
+    were declined. `progress(done, total)` is called as runs finish. `trust` lets a study file run code.
     """
     executor = _executor(workers, scheduler)
     described = read_study(study, overrides, trust)

@@ -11,6 +11,7 @@ import numpy as np
 from oasis_opt import limits
 from oasis_opt.errors import InputError, unknown
 from oasis_opt.language.sources import Source, load
+from oasis_opt.language.trust import trusting_files
 from oasis_opt.plugins import find_solver
 from oasis_opt.studies.description import Entrant, Part, Study, flatten
 from oasis_opt.studies.job import Job, digest
@@ -29,7 +30,8 @@ def plan(study: Study) -> list[Job]:
         try:
             for entrant in part.solvers:
                 _check_entrant(entrant)
-            first = [job for case in _cases(study, part) for job in _first_seed(case, part)]
+            with trusting_files(study.trusted):
+                first = [job for case in _cases(study, part) for job in _first_seed(case, part)]
         except InputError as error:
             raise InputError(f"{where}: {error}") from None
         if not first:

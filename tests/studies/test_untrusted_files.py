@@ -24,3 +24,23 @@ def test_a_trusted_file_runs_and_its_folder_opens_without_running_it(oasis, tmp_
     assert oasis("compare", "study.toml", "--out", "out", "--trust", "--workers", 1).returncode == 0
     (tmp_path / "ran").unlink()
     assert oa.Comparison.open("out").figures() and not (tmp_path / "ran").exists()
+
+
+def test_a_study_file_imports_no_module_as_a_solver(oasis, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "theirs.py").write_text("open('ran', 'w').close()")
+    (tmp_path / "study.toml").write_text(STUDY.replace("greedy", "theirs:SOLVER"))
+    done = oasis("compare", "study.toml", "--out", "out")
+    assert done.returncode == 2 and "--trust" in done.stderr and not (tmp_path / "ran").exists()
+
+
+def test_a_study_file_expands_no_xacro_file(oasis, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    oasis("init", ".")
+    shape = '<collision><geometry><sphere radius="${1/100}"/></geometry></collision>'
+    link = f'<link name="base_link">{shape}</link>'
+    (tmp_path / "robot.urdf").write_text(f'<robot name="r">{link}</robot>')
+    (tmp_path / "study.toml").write_text('[study]\nsources = ["design.toml"]\nset.robot.urdf = "robot.urdf"')
+    done = oasis("compare", "study.toml", "--out", "out")
+    assert done.returncode == 2 and "a xacro file can run any Python" in done.stderr
+    assert oa.load("design.toml", {"robot.urdf": "robot.urdf"}).model.domain.robot

@@ -11,7 +11,7 @@ from oasis_opt.errors import InputError
 from oasis_opt.files.tables import csv_text
 from oasis_opt.language.model import Model
 from oasis_opt.language.sources import load
-from oasis_opt.language.trust import untrusted
+from oasis_opt.language.trust import trusting_files, untrusted
 from oasis_opt.reports.page import Page, Plate, Section, page_files
 from oasis_opt.reports.wording import duration
 from oasis_opt.studies.job import Row
@@ -128,7 +128,10 @@ def _picks(rows: Sequence[Row], paths: Mapping[str, list[str]]) -> Iterator[Plat
 def _model(rows: Sequence[Row], paths: Mapping[str, list[str]]) -> Model | None:
     """The model that these rows came from, unless its files have gone or changed since."""
     try:
-        model = load(paths.get(rows[0]["source"], []), untrusted(rows[0]["settings"]), rows[0]["seed"]).model
+        with trusting_files(False):
+            model = load(
+                paths.get(rows[0]["source"], []), untrusted(rows[0]["settings"]), rows[0]["seed"]
+            ).model
     except InputError:
         return None
     known = dict(enumerate(model.names))

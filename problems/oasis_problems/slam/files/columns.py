@@ -201,10 +201,13 @@ def require_one_body(table: Table) -> None:
 
 
 def tracked(table: Table, columns: Sequence[int], what: str, notes: list[str]) -> Table:
-    """Without the rows in which all of `columns` are NaN, as a sensor writes when it measures nothing."""
-    lost = np.arange(len(table))
+    """Without the rows in which one of `columns` is NaN, or all are empty: a sensor has measured nothing."""
+    has_nan, is_empty = np.zeros(len(table), bool), np.ones(len(table), bool)
     for column in columns:
-        lost = lost[[text.strip(" -").lower() in ("nan", "") for text in table.cells[lost, column]]]
+        texts = [text.strip(" +-").lower() for text in table.cells[:, column]]
+        has_nan |= [text == "nan" for text in texts]
+        is_empty &= [not text for text in texts]
+    lost = np.flatnonzero(has_nan | is_empty)
     return without_rows(table, lost, what, notes)
 
 

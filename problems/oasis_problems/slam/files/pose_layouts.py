@@ -152,7 +152,7 @@ def _matrix_order(table: Table, start: int) -> list[int]:
     """The columns of the top three rows. A 4 × 4 matrix shows by its zeros if it is stored by columns."""
     places = start + np.arange(16).reshape(4, 4)
     if table.width - start == 16:
-        table = header.tracked(table, range(start, start + 3), "pose", [])
+        table = header.tracked(table, range(start, start + 16), "pose", [])
         row, column = (np.abs(table.numbers(edge)).max() > 1e-3 for edge in (places[3, :3], places[:3, 3]))
         if row and column:
             raise InputError(

@@ -12,6 +12,7 @@ from xml.parsers.expat import ErrorString, ExpatError
 from oasis_opt import limits
 from oasis_opt.errors import InputError
 from oasis_opt.files.text import read_text
+from oasis_opt.language.trust import files_are_trusted
 from oasis_problems.slam.files.packages import Packages
 
 _DESCRIPTION_CHARACTERS = limits.Limit(
@@ -23,6 +24,11 @@ def read_description(path: Path, packages: Packages, args: Mapping[str, Any], no
     """The `robot` element, as a DOM node."""
     document = _parse(path, notes)
     if re.search(r"<xacro:|\$[{(]", re.sub(r"(?s)<!--.*?-->", "", document.toxml())):
+        if not files_are_trusted():
+            raise InputError(
+                f"{path}: a xacro file can run any Python, and a study file has named this one. If you trust "
+                "both, add --trust. Or expand it to plain URDF first"
+            )
         _expand(path, document, packages, args, notes)
     elif args:
         raise InputError(f"{path}: args are for a xacro file, and this is plain URDF")

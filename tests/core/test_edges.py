@@ -1,0 +1,118 @@
+"""Closed pipes, contradictions, Ctrl-C while compiling, upgrades, and libraries that load late."""
+
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import oasis_opt as oa
+from oasis_opt.plugins import solver_plugins
+from oasis_problems import slam
+
+COMMAND = str(Path(sys.executable).with_name("oasis"))
+
+
+@pytest.fixture
+def points(tmp_path):
+    (tmp_path / "points.csv").write_text("name,x,cost\na,-1,1\nb,0,2\nc,1,3\n")
+    return tmp_path / "points.csv"
+
+
+def test_a_closed_pipe_loses_no_result(points, tmp_path):
+    reader, writer = os.pipe()
+    os.close(reader)
+    subprocess.run([COMMAND, "solve", points, "-k2", "--out", tmp_path / "run"], stdout=writer, check=False)
+    os.close(writer)
+    assert oa.verify(tmp_path / "run")
+
+
+def test_an_answer_that_cannot_be_saved_is_still_printed(oasis, points, tmp_path, monkeypatch):
+    def full(*_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr("oasis_opt.files.result_folder._swap_in", full)
+    done = oasis("solve", points, "-k2", "--json", "--out", tmp_path / "run")
+    assert (
+        done.returncode == 2 and json.loads(done.stdout)["status"] == "optimal" and "No space" in done.stderr
+    )
+
+
+@pytest.mark.parametrize("solver", solver_plugins()[0])
+def test_contradictory_bounds_reach_no_solver(oasis, points, solver):
+    flags = ("--budget", "cost=5", "--require", "a", "--forbid", "a", "--solver", solver, "--json")
+    assert json.loads(oasis("solve", points, *flags).stdout)["status"] == "infeasible"
+    assert oasis("solve", points, *flags, "--top", 2).returncode == 2 - solver_plugins()[0][solver].proves
+
+
+def test_a_row_with_one_nan_is_left_out_with_a_warning(tmp_path):
+    notes = []
+    (tmp_path / "map.csv").write_text("x,y,z\n1,2,3\n7,NaN,9\n4,5,6\n")
+    assert slam.read_landmarks(tmp_path / "map.csv", notes=notes).tolist() == [[1, 2, 3], [4, 5, 6]]
+    assert "line 3" in notes[0]
+    poses = np.column_stack([np.arange(5), np.arange(5), np.zeros((5, 5)), np.ones(5)])
+    poses[2, 5] = np.nan
+    np.savetxt(tmp_path / "run.txt", poses)
+    assert len(slam.read_trajectory(tmp_path / "run.txt", axes="ros")) == 4
+
+
+def test_the_command_says_that_it_compiles_and_ctrl_c_ends_it(points, tmp_path):
+    environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / "empty")}
+    with subprocess.Popen(
+        [COMMAND, "solve", points, "-k2"],
+        env=environment,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as child:
+        assert child.stderr.readline().startswith("Compiling")
+        child.send_signal(signal.SIGINT)
+        answer, rest = child.communicate()
+    assert (child.returncode, answer, rest) == (130, "", "Stopped while compiling.\n")
+
+
+KERNEL = """
+from oasis_opt.compiling import Vector, kernel
+from oasis_opt.factorisation.simd import LANES, lanes_not_positive, load
+
+@kernel
+def mask(values: Vector) -> int:
+    return lanes_not_positive(load(values, 0))
+"""
+
+
+def test_an_upgrade_that_changes_only_simd_recompiles(tmp_path):
+    shutil.copytree(
+        Path(oa.__file__).parent, tmp_path / "oasis_opt", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    (tmp_path / "oasis_user.py").write_text(KERNEL)
+
+    def mask():
+        code = "import numpy, oasis_user; print(oasis_user.mask(numpy.arange(8.0) - 2))"
+        return int(subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path))
+
+    assert mask() == 0b111 and list((tmp_path / "__pycache__").glob("*.nbi"))
+    simd = tmp_path / "oasis_opt/factorisation/simd.py"
+    simd.write_text(simd.read_text().replace('"<="', '">"'))
+    assert mask() == 0b11111000
+
+
+def test_a_blas_that_a_solver_loads_late_gets_one_thread():
+    code = """
+import oasis_opt as oa, threadpoolctl
+problem = oa.Request(k=1).problem(oa.Model.from_rows([[1], [2]]))
+problem.solve("greedy")
+seen = []
+watch = lambda _: seen.extend(pool["num_threads"] for pool in threadpoolctl.threadpool_info())
+problem.solve(oa.Solver(lambda run: (__import__("scs"), run.checkpoint(), watch(run)), "imports late"))
+problem.solve("sdp", progress=watch)
+print(set(seen))
+"""
+    environment = {**os.environ, "OPENBLAS_NUM_THREADS": "2", "OMP_NUM_THREADS": "2"}
+    assert subprocess.check_output([sys.executable, "-c", code], env=environment, text=True) == "{1}\n"
