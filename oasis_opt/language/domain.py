@@ -72,6 +72,13 @@ class Domain:
         """Warnings that follow from a selection's `metrics`, however its problem was stated."""
         return []
 
+    def review(self, problem: Problem, solution: Solution) -> Solution:
+        """`solution` with the metrics and warnings that are too slow to work out after every solve.
+
+        `oasis solve` asks for this once, for its answer. Studies and `Problem.solve` do not.
+        """
+        return solution
+
     def baselines(self, model: Model, count: int | None) -> dict[str, list[int]]:
         """Named selections to compare with, as candidate indices. Those of a given size need `count`."""
         return {}

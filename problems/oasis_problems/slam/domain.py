@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from oasis_opt.language.model import Model
     from oasis_opt.language.problem import Problem
     from oasis_opt.standard.solution import Solution
+    from oasis_problems.slam.landmark_source import LandmarkSource
     from oasis_problems.slam.robot import Robot
     from oasis_problems.slam.scene import Candidate, Scene
     from oasis_problems.slam.shapes import Shape
@@ -31,6 +32,8 @@ class SlamDomain(PoseDomain):
     """Candidate k of the model is `candidates[k]`, and its scenario s is `scenes[s]`.
 
     `body` holds every shape on the robot, and `rigs` the user's own baselines, as candidate names.
+    `sources` says where each scene's landmarks came from, if that is known. `review` makes `fresh_draws` of
+    those that are random.
     """
 
     candidates: Sequence[Candidate]
@@ -38,6 +41,8 @@ class SlamDomain(PoseDomain):
     body: Sequence[Shape] = ()
     rigs: Mapping[str, Sequence[str]] = field(default_factory=dict)
     robot: Robot | None = None
+    sources: Sequence[LandmarkSource | None] = ()
+    fresh_draws: int = 0
 
     def __post_init__(self) -> None:
         self.noun = "camera" if all(isinstance(each.sensor, Camera) for each in self.candidates) else "sensor"
@@ -45,12 +50,25 @@ class SlamDomain(PoseDomain):
     def positions(self) -> list[tuple[Ints, int]]:
         return [scene.positions for scene in self.scenes]
 
+    def landmark_sources(self) -> Sequence[LandmarkSource | None]:
+        """One entry for each scene."""
+        return self.sources or [None] * len(self.scenes)
+
+    @property
+    def has_random_landmarks(self) -> bool:
+        return any(source and source.draw for source in self.sources)
+
     def joined(self, others: Sequence[Domain]) -> Domain:
         """Scenes of the same robot keep their figures, baselines and exports when they are joined."""
         same = [other for other in others if isinstance(other, SlamDomain) and self._has_candidates_of(other)]
         if len(same) < len(others):
             return super().joined(others)
-        return replace(self, scenes=[scene for domain in (self, *same) for scene in domain.scenes])
+        return replace(
+            self,
+            scenes=[scene for domain in (self, *same) for scene in domain.scenes],
+            sources=[source for domain in (self, *same) for source in domain.landmark_sources()],
+            fresh_draws=max(domain.fresh_draws for domain in (self, *same)),
+        )
 
     def _has_candidates_of(self, other: SlamDomain) -> bool:
         return all(
@@ -76,8 +94,22 @@ class SlamDomain(PoseDomain):
         stated = [each for scene in self.scenes for each in scene.calibrations(rig)]
         return hardware_errors.cautions(metrics, stated)
 
+    def review(self, problem: Problem, solution: Solution) -> Solution:
+        """Where landmarks were generated or thinned, score the rig and its rivals on fresh draws of them."""
+        has_rig = solution.selected and solution.value and solution.status != "interrupted"
+        if not (has_rig and self.fresh_draws and self.has_random_landmarks):
+            return solution
+        from oasis_problems.slam.fresh_draws import with_fresh_draws
+
+        return with_fresh_draws(self, problem, solution)
+
     def describe(self, problem: Problem, solution: Solution) -> list[str]:
-        return [*super().describe(problem, solution), *hardware_errors.described(solution.metrics)]
+        lines = super().describe(problem, solution)
+        if "fresh_draws" in solution.metrics:
+            from oasis_problems.slam.fresh_draws import described
+
+            lines += described(solution.metrics)
+        return [*lines, *hardware_errors.described(solution.metrics)]
 
     def explain_blindness(self, model: Model, scenario: int, weights: Floats, directions: Floats) -> str:
         from oasis_problems.slam.blindness import explain

@@ -1,6 +1,7 @@
 """The `room` preset: the experiment of the OASIS paper."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,10 @@ from oasis_opt.arrays import Floats
 from oasis_opt.language.model import Model
 from oasis_problems.slam.baselines import ROW, SQUARE
 from oasis_problems.slam.calibration import CalibrationLike
+from oasis_problems.slam.domain import SlamDomain
 from oasis_problems.slam.geometry import from_rpy, transform
 from oasis_problems.slam.imu import ImuLike
+from oasis_problems.slam.landmark_source import FRESH_DRAWS, LandmarkSource, draw_name, fresh_count
 from oasis_problems.slam.mounts import Mount
 from oasis_problems.slam.scene import Anchor
 from oasis_problems.slam.sensors import Pinhole
@@ -41,12 +44,16 @@ def room(
     imu: ImuLike = None,
     matching: str = "all",
     rate_hz: float = 2.0,
+    draws: int = 1,
+    fresh_draws: int = FRESH_DRAWS,
 ) -> Model:
     """A room of 20 × 20 × 9 m with landmarks on its walls, and a pool of pinholes of 100 × 100 px.
 
     `motion` is circular, forward, lateral or random; `rig` is square or linear. The focal length is 100 px
     unless `fov_deg` is given. Each of the `scenarios` draws its own landmarks, and its own random walk.
     `calibration`, `imu` and `matching` are those of `simulate`. The poses come at `rate_hz`.
+    With `draws`, each path is a scenario that many times, with other landmarks. `oasis solve` scores its
+    answer on `fresh_draws` more.
     """
     one_of("motion", motion, MOTIONS)
     one_of("rig", rig, ("square", "linear"))
@@ -54,6 +61,8 @@ def room(
     limits.POSES.check(poses := whole("poses", poses, 2), "poses")
     limits.LANDMARKS.check(landmarks := whole("landmarks", landmarks, 1), "landmarks")
     limits.SCENARIOS.check(scenarios := whole("scenarios", scenarios, 1), "scenarios")
+    limits.SCENARIOS.check(scenarios * (draws := whole("draws", draws, 1)), "draws")
+    fresh_draws = fresh_count(fresh_draws)
     step = number("yaw_step_deg", yaw_step_deg, 1e-12, 360)
     focal = 100.0 if fov_deg is None else None
     camera = Pinhole(size=(100, 100), focal_px=focal, fov_deg=fov_deg, noise_px=noise_px)
@@ -63,13 +72,20 @@ def room(
     else:
         size = len(ROW)
         mounts = [Mount(name, camera, (*xy, 0.0)) for name, xy in ROW.items()]
-    limits.SIGHT_LINES.check(size * poses * landmarks * scenarios, "room")
-    worlds = []
+    limits.SIGHT_LINES.check(size * poses * landmarks * scenarios * draws, "room")
+    worlds, sources = [], []
     for place in range(scenarios):
-        walls, walk = np.random.default_rng([seed, place]).spawn(2)
-        path, points = _path(motion, poses, walk), _on_walls(landmarks, walls)
-        worlds.append(World(path, points, name=f"room {place}", rate_hz=rate_hz))
-    return simulate(mounts, worlds, anchor=anchor, calibration=calibration, imu=imu, matching=matching)
+        path = _path(motion, poses, np.random.default_rng([seed, place]).spawn(2)[1])
+        points = partial(_on_walls, landmarks, place)
+        sources += [LandmarkSource("made up at random on the walls of the room", seed, points)] * draws
+        worlds += [
+            World(path, points(seed, draw), name=draw_name(f"room {place}", draw, draws), rate_hz=rate_hz)
+            for draw in range(draws)
+        ]
+    model = simulate(mounts, worlds, anchor=anchor, calibration=calibration, imu=imu, matching=matching)
+    assert isinstance(model.domain, SlamDomain)
+    model.domain.sources, model.domain.fresh_draws = sources, fresh_draws
+    return model
 
 
 def _yaws(xy: tuple[float, float], step: float) -> list[float]:
@@ -81,7 +97,8 @@ def _yaws(xy: tuple[float, float], step: float) -> list[float]:
     return [float(yaw) for yaw in yaws[~inwards & (yaws > -180)]]
 
 
-def _on_walls(count: int, rng: np.random.Generator) -> Floats:
+def _on_walls(count: int, place: int, seed: int, draw: int = 0) -> Floats:
+    rng = np.random.default_rng([seed, place, draw] if draw else [seed, place]).spawn(1)[0]
     along, height = rng.uniform([-_HALF_WIDTH_M, 0], [_HALF_WIDTH_M, _CEILING_M], (count, 2)).T
     on_first = np.stack([np.full(count, _HALF_WIDTH_M), along, height], axis=1)
     return np.asarray(np.einsum("nij,nj->ni", from_rpy(0, 0, np.arange(count) % 4 * np.pi / 2), on_first))

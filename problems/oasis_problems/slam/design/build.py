@@ -16,8 +16,10 @@ from oasis_problems.slam.design.bodies import robot_of, shapes_of
 from oasis_problems.slam.design.document import read_document
 from oasis_problems.slam.design.inputs import Inputs, at
 from oasis_problems.slam.design.worlds import worlds_of
+from oasis_problems.slam.domain import SlamDomain
 from oasis_problems.slam.files.kalibr import read_intrinsics, read_kalibr
 from oasis_problems.slam.imu import Imu
+from oasis_problems.slam.landmark_source import fresh_count
 from oasis_problems.slam.mounts import Mount, candidates_of
 from oasis_problems.slam.robot import Robot
 from oasis_problems.slam.scene import Candidate, Odometry
@@ -41,6 +43,7 @@ def read_design(path: Path, settings: Mapping[str, Any], seed: int | None) -> tu
             odometry = Odometry(**design.odometry.stated()) if design.odometry else None
         calibration = Calibration.of(design.calibration.stated()) if design.calibration else None
         imu = _imu(design.imu, files) if design.imu else None
+        fresh_draws = fresh_count(design.fresh_draws)
         worlds = []
         for place, section in enumerate(design.scenario):
             with at(f"scenario.{section.name or place}"):
@@ -49,7 +52,7 @@ def read_design(path: Path, settings: Mapping[str, Any], seed: int | None) -> tu
         notes = list(dict.fromkeys(files.notes))
         model = simulate(
             candidates,
-            worlds,
+            [world for world, _ in worlds],
             body=body,
             robot=robot,
             odometry=odometry,
@@ -60,6 +63,8 @@ def read_design(path: Path, settings: Mapping[str, Any], seed: int | None) -> tu
             rigs=rigs,
             notes=notes,
         )
+    assert isinstance(model.domain, SlamDomain)
+    model.domain.sources, model.domain.fresh_draws = [source for _, source in worlds], fresh_draws
     return model, Request(
         k=design.choose,
         criterion=design.criterion,

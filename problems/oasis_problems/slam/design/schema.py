@@ -9,6 +9,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 from oasis_opt import limits
 from oasis_opt.errors import InputError, unknown
 from oasis_problems.slam.design.keyframes import SPACING_DEG
+from oasis_problems.slam.landmark_source import FRESH_DRAWS
 from oasis_problems.slam.settings import number
 
 VERSION = 1
@@ -195,6 +196,7 @@ class ScenarioSection(Section):
     ] = Field(default_factory=LandmarksSection)
     keyframes: int = 50
     windows: int = 4
+    draws: int = 1
     spacing_m: float | None = None
     spacing_deg: float = SPACING_DEG
     floor_m: float | None = None
@@ -226,6 +228,7 @@ class Design(Section):
     calibration: CalibrationSection | None = None
     imu: ImuSection | None = None
     matching: str = "all"
+    fresh_draws: int = FRESH_DRAWS
     robot: RobotSection | None = None
     sensor: dict[str, SensorSection] = {}
     mount: OneOrMore[MountSection] = []

@@ -48,7 +48,7 @@ def scatter(
     distance = travelled(path)
     count = np.ceil(positive("per_metre", per_metre) * distance[-1] - 1e-3)
     limits.LANDMARKS.check(count, "per_metre")
-    rng = np.random.default_rng([whole("seed", part, 0) for part in np.ravel(seed).tolist()])
+    rng = _generator(seed)
     along = (np.arange(count) + rng.random(int(count))) / max(count, 1) * distance[-1]
     rotations = path[np.searchsorted(distance, along).clip(max=len(path) - 1), :3, :3]
     bases = _on_path(path, distance, along)
@@ -65,6 +65,10 @@ def scatter(
         todo = todo[too_near | under_floor(in_world(points[todo]), poses, *floor)]
     points = in_world(points)
     return points[~under_floor(points, poses, *floor)]
+
+
+def _generator(seed: int | Sequence[int]) -> np.random.Generator:
+    return np.random.default_rng([whole("seed", part, 0) for part in np.ravel(seed).tolist()])
 
 
 def _interval(key: str, ends: Sequence[float], least: float, most: float) -> tuple[float, float]:
@@ -97,8 +101,8 @@ def within(landmarks: Floats, world_from_body: Floats, range_m: float) -> Floats
     return np.asarray(near[KDTree(positions).query(near)[0] <= range_m])
 
 
-def thin(landmarks: Any, most: int, seed: int = 0) -> Floats:
+def thin(landmarks: Any, most: int, seed: int | Sequence[int] = 0) -> Floats:
     """At most `most` of the landmarks, drawn at random, in their order."""
     points, most = finite(landmarks, "landmarks"), whole("most", most, 1)
-    rng = np.random.default_rng(whole("seed", seed, 0))
+    rng = _generator(seed)
     return points if len(points) <= most else points[np.sort(rng.choice(len(points), most, replace=False))]

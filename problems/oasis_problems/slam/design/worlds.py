@@ -1,9 +1,13 @@
 """The worlds of one `[[scenario]]`: windows of its run, and the landmarks around each."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
+from inspect import signature
 from pathlib import Path
+from typing import Any
 
+from oasis_opt import limits
 from oasis_opt.arrays import Floats, Ints
 from oasis_opt.errors import InputError
 from oasis_problems.slam.curve import Curve
@@ -19,9 +23,10 @@ from oasis_problems.slam.files.recording import Recording
 from oasis_problems.slam.files.trajectories import in_metres, of_body, read_recording
 from oasis_problems.slam.geometry import invert
 from oasis_problems.slam.information import Pool
+from oasis_problems.slam.landmark_source import LandmarkSource, draw_name
 from oasis_problems.slam.robot import Robot
 from oasis_problems.slam.scene import Candidate
-from oasis_problems.slam.settings import number
+from oasis_problems.slam.settings import number, whole
 from oasis_problems.slam.shapes import Shape
 from oasis_problems.slam.simulation import World, check_clock, clock
 from oasis_problems.slam.vertical import axis_name, depth_under_level_path, under_floor
@@ -37,9 +42,10 @@ def worlds_of(
     files: Inputs,
     *,
     timed: bool = False,
-) -> list[World]:
-    """One world for each window of the run. `shared` are the obstacles of all scenarios.
+) -> list[tuple[World, LandmarkSource]]:
+    """One world for each window of the run and each draw of its landmarks, with the source of those.
 
+    `shared` are the obstacles of all scenarios.
     A `timed` world also has the motion between its keyframes, for an IMU.
     """
     path, source = files.find(section.trajectory), section.landmarks
@@ -67,32 +73,36 @@ def worlds_of(
         files.notes.append(
             f"{path}: the map and obstacles must be in metres east, north and up of its first pose."
         )
-    worlds, counts = [], []
+    maps = [] if cloud is None else [_in_reach(cloud, run[each], candidates, floor_m, up) for each in windows]
+    counts, draws = [len(near) for near in maps], whole("draws", section.draws, 1)
+    if draws > 1 and counts and max(counts) <= source.most:
+        draws = 1
+        files.notes.append(f"{source.file}: draws has no effect, since every point in range is used.")
+    limits.SCENARIOS.check(draws * len(windows), "draws")
+    worlds = []
     for place, window in enumerate(windows):
         name = section.name or path.name
         name += f", poses {window[0]}-{window[-1]}" if window[-1] - window[0] + 1 < len(run) else ""
         if cloud is None:
-            with at("landmarks"):
-                points = scatter(
-                    run[window],
-                    max(ranges),
-                    seed=[seed, place],
-                    floor_m=floor_m,
-                    up=up,
-                    **source.stated("seed", "file"),
-                )
+            settings = {"floor_m": floor_m, "up": up, **source.stated("seed", "file")}
+            points = partial(_generated, run[window], max(ranges), settings, place)
+            origin = LandmarkSource(_how_generated(settings), seed, points)
         else:
-            near = within(cloud, run[window], reach(Pool.of(candidates)))
-            near = near[~under_floor(near, run[window], floor_m, up)]
-            counts.append(len(near))
-            points = thin(near, source.most, seed)
+            points = partial(_thinned, maps[place], source.most)
+            origin = LandmarkSource(f"from {source.file}")
+            if counts[place] > source.most:
+                origin = LandmarkSource(f"thinned at random from {source.file}", seed, points)
         stamps = None if times is None else times[window]
         curve = _curve(run, times, window, name) if timed else None
-        worlds.append(
-            World(run[window], points, obstacles, name, times_s=stamps, up=up, floor_m=floor_m, curve=curve)
-        )
+        for draw in range(draws):
+            with at("landmarks"):
+                drawn, called = points(seed, draw), draw_name(name, draw, draws)
+            world = World(
+                run[window], drawn, obstacles, called, times_s=stamps, up=up, floor_m=floor_m, curve=curve
+            )
+            worlds.append((world, origin))
     if cloud is None and floor_m is None:
-        files.notes.extend(_doubt_of_floor(worlds, section.name or path.name))
+        files.notes.extend(_doubt_of_floor([world for world, _ in worlds], section.name or path.name))
     if counts and not max(counts):
         raise InputError(
             f"no landmark of {source.file} is within the sensors' range of the keyframes"
@@ -105,6 +115,33 @@ def worlds_of(
             f"{source.most:,} with seed {seed}. landmarks.most and landmarks.seed change that."
         )
     return worlds
+
+
+def _in_reach(
+    cloud: Floats, poses: Floats, candidates: Sequence[Candidate], floor_m: float | None, up: str | None
+) -> Floats:
+    near = within(cloud, poses, reach(Pool.of(candidates)))
+    return near[~under_floor(near, poses, floor_m, up)]
+
+
+def _generated(
+    poses: Floats, range_m: float, settings: Mapping[str, Any], window: int, seed: int, draw: int = 0
+) -> Floats:
+    return scatter(poses, range_m, seed=[seed, window, draw] if draw else [seed, window], **settings)
+
+
+def _thinned(points: Floats, most: int, seed: int, draw: int = 0) -> Floats:
+    return thin(points, most, [seed, draw] if draw else seed)
+
+
+def _how_generated(settings: Mapping[str, Any]) -> str:
+    """In words, with the defaults of `scatter` for what the file leaves out."""
+    used = {key: parameter.default for key, parameter in signature(scatter).parameters.items()} | {**settings}
+    distances, angles = (" to ".join(f"{end:g}" for end in used[k]) for k in ("distance_m", "elevation_deg"))
+    return (
+        f"made up at random: {used['per_metre']:g} for each metre of path, {distances} m from it, "
+        f"at elevations of {angles}°"
+    )
 
 
 def _curve(run: Floats, times: Floats | None, window: Ints, name: str) -> Curve:

@@ -1,0 +1,143 @@
+"""How sure a choice is: the chosen rig and its nearest rivals, scored on landmarks that it has not seen.
+
+A rig that is the best for one draw of landmarks owes some of its lead to that draw. Fresh draw i holds the
+landmarks that the source's seed plus i gives. All rigs meet the same draws, so they are compared in pairs.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from oasis_opt.errors import listing
+from oasis_opt.language.expressions import Selection
+from oasis_opt.reports.wording import length
+from oasis_opt.standard.combination import combination_named
+from oasis_opt.standard.solution import counts_of
+from oasis_problems.slam.position_error import position
+from oasis_problems.slam.rescoring import pooled_error, rig_values, seen_by
+
+if TYPE_CHECKING:
+    from oasis_opt.arrays import Floats
+    from oasis_opt.language.problem import Problem
+    from oasis_opt.standard.criterion import Criterion
+    from oasis_opt.standard.solution import Solution
+    from oasis_problems.slam.domain import SlamDomain
+    from oasis_problems.slam.landmark_source import LandmarkSource
+
+_RIVALS = 4  # unless `top` lists more
+_EQUAL = 1e-9  # a lead that is a smaller share of the values is rounding
+
+
+def with_fresh_draws(domain: SlamDomain, problem: Problem, solution: Solution) -> Solution:
+    """The solution with the metrics `fresh_rmse_m` and `fresh_draws`, and the warnings that follow."""
+    rivals = solution.top[1:] if len(solution.top) > _RIVALS else solution.rivals[:_RIVALS]
+    by_position, instance = position(Selection(problem.model)).criterion, problem.compile()
+    # A criterion that was rewritten for another basis does not fit new scenarios.
+    judged_by = by_position if instance.rebased else instance.criterion
+    criteria = [judged_by] if judged_by.name == by_position.name else [judged_by, by_position]
+    scores = _scores(domain, criteria, [solution.selected, *(rival.selected for rival in rivals)])
+    values = combination_named(judged_by.combine).value(scores[0])  # (rigs, draws)
+    chosen, *others = (_summary(values[rig], scores[-1][:, rig]) for rig in range(len(values)))
+    fresh = {
+        "draws": domain.fresh_draws,
+        "criterion": judged_by.name,
+        **chosen,
+        "rivals": [
+            {"selected": rival.selected, "names": rival.names, **summary, **_compared(own, values[0])}
+            for rival, summary, own in zip(rivals, others, values[1:], strict=True)
+        ],
+    }
+    return replace(
+        solution,
+        metrics={**solution.metrics, "fresh_rmse_m": chosen["rmse_m"], "fresh_draws": fresh},
+        warnings=[*solution.warnings, *_cautions(fresh)],
+    )
+
+
+def _scores(domain: SlamDomain, criteria: Sequence[Criterion], selections: Sequence[list[int]]) -> Floats:
+    """(criteria, scenarios, rigs, draws). Only the sensors of these rigs are simulated."""
+    counts = np.array([counts_of(selected, len(domain.candidates)) for selected in selections])
+    used = np.flatnonzero(counts.any(axis=0))
+    sensors, rigs = [domain.candidates[k] for k in used.tolist()], counts[:, used]
+    scores = np.empty((len(criteria), len(domain.scenes), len(rigs), domain.fresh_draws))
+    first_with: dict[LandmarkSource, int] = {}
+    for place, (scene, source) in enumerate(zip(domain.scenes, domain.landmark_sources(), strict=True)):
+        if source is None or source.draw is None:
+            scores[:, place] = rig_values(sensors, scene.of(used), place, criteria, rigs)[..., None]
+        elif (first := first_with.setdefault(source, place)) < place:
+            scores[:, place] = scores[:, first]
+        else:
+            for draw in range(domain.fresh_draws):
+                redrawn = replace(scene, landmarks=source.draw(source.seed + 1 + draw))
+                fresh = seen_by(sensors, redrawn, domain.body)
+                scores[:, place, :, draw] = rig_values(sensors, fresh, place, criteria, rigs)
+    return scores
+
+
+def _summary(values: Floats, position_values: Floats) -> dict[str, Any]:
+    """Of one rig, from its value in each draw and its values of `position` by scenario and draw."""
+    return {
+        "rmse_m": pooled_error(position_values),
+        "draw_rmse_m": [pooled_error(each) for each in position_values.T],
+        "draw_values": values.tolist(),
+    }
+
+
+def _compared(rival: Floats, chosen: Floats) -> dict[str, Any]:
+    """A rival ties if its mean lead or lag is no larger than the scatter of that from draw to draw."""
+    total = rival + chosen
+    # This is close to the logarithm of their ratio, but stays finite in a draw where one rig is blind.
+    lead = np.divide(2 * (rival - chosen), total, out=np.zeros(len(total)), where=total > 0)
+    ties = abs(lead.mean()) <= max(lead.std(ddof=1), _EQUAL)
+    return {
+        "wins": int((lead > _EQUAL).sum()),
+        "verdict": "tie" if ties else "better" if lead.mean() > 0 else "worse",
+    }
+
+
+def _with_verdict(fresh: Mapping[str, Any], verdict: str) -> list[Mapping[str, Any]]:
+    return [rival for rival in fresh["rivals"] if rival["verdict"] == verdict]
+
+
+def _cautions(fresh: Mapping[str, Any]) -> list[str]:
+    advice, lines = "To choose for several draws at once, set draws = 4 or more.", []
+    if blind := fresh["draw_rmse_m"].count(None):
+        lines.append(
+            f"This rig cannot find its position in {blind} of {fresh['draws']} fresh draws of the landmarks, "
+            f"so it sees too few of them. {advice}"
+        )
+    elif better := _with_verdict(fresh, "better"):
+        lines.append(
+            f"This rig owes its lead to the draw of landmarks: on fresh ones, {listing(better[0]['names'])} "
+            f"does better. {advice}"
+        )
+    return lines
+
+
+def error_text(metres: float | None) -> str:
+    return "unbounded" if metres is None else length(metres)
+
+
+def described(metrics: Mapping[str, Any]) -> list[str]:
+    """Lines for the terminal."""
+    if (fresh := metrics.get("fresh_draws")) is None:
+        return []
+    line = f"On {fresh['draws']} fresh draws of the landmarks: {error_text(fresh['rmse_m'])}"
+    if fresh["rmse_m"] is not None:
+        line += f" (from {length(min(fresh['draw_rmse_m']))} to {length(max(fresh['draw_rmse_m']))})"
+    lines = [line]
+    by = "" if fresh["criterion"] == "position" else f" by {fresh['criterion']}"
+    headings = {
+        "better": f"Rigs that beat it there{by}:",
+        "tie": f"Rigs that tie with it there{by}, within the scatter:",
+    }
+    for verdict, heading in headings.items():
+        if rivals := _with_verdict(fresh, verdict):
+            lines += [heading, *(f"  {listing(r['names'])} ({error_text(r['rmse_m'])})" for r in rivals)]
+    if (count := len(fresh["rivals"])) and len(lines) == 1:
+        lines.append(f"No rival ties with it there{by}, of the {count} tried")
+    return lines

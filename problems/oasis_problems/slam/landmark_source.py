@@ -1,0 +1,40 @@
+"""Where a scenario's landmarks came from, and how to draw them again."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from oasis_opt.arrays import Floats
+from oasis_opt.errors import InputError
+from oasis_problems.slam.settings import whole
+
+FRESH_DRAWS = 6  # enough to tell a tie from a clear lead, and quick beside a solve
+_FEWEST_FRESH, _MOST_FRESH = 3, 1000  # two draws say nearly nothing about the scatter
+
+
+@dataclass(frozen=True, eq=False)
+class LandmarkSource:
+    """Scenarios that differ only in their draw of landmarks share one source.
+
+    `origin` says in words how the landmarks came about. `draw(seed)` gives those of that seed, and is None
+    for a map that is used whole.
+    """
+
+    origin: str
+    seed: int = 0
+    draw: Callable[[int], Floats] | None = None
+
+
+def fresh_count(given: Any) -> int:
+    """The setting `fresh_draws`, checked."""
+    count = whole("fresh_draws", given, 0)
+    if count and not _FEWEST_FRESH <= count <= _MOST_FRESH:
+        raise InputError(
+            f"fresh_draws is {count}, but must be from {_FEWEST_FRESH} to {_MOST_FRESH:,}, or 0 for none"
+        )
+    return count
+
+
+def draw_name(name: str, draw: int, draws: int) -> str:
+    """The name of the scenario with this draw, which counts from 0."""
+    return name if draws == 1 else f"{name}, draw {draw + 1}"
