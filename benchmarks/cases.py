@@ -78,6 +78,7 @@ def against_greedy(number):
     """Seconds of the baseline's greedy by K, and of our runs, which take a turn after each of its picks."""
     model, steps, turns = standard_model(number), [], []
     command = [Path(sys.executable).with_name("oasis"), "solve", source(number), f"--seed={number}", "-k4"]
+    command += [] if HAVE_REFERENCE else ["--set=fresh_draws=0"]  # a log has no fresh draws either
     works = {
         "greedy": lambda: solved(model, "greedy", 4)["seconds"],
         **{k: lambda k=k: solved(model, "exact", k)["seconds"] for k in COUNTS},

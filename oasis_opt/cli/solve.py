@@ -1,6 +1,7 @@
 """`oasis solve`: the best selection, with its bound."""
 
 import shlex
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -66,6 +67,8 @@ def solve(
             options=flags.pairs("--option", options),
             progress=progress,
         )
+        with suppress(KeyboardInterrupt):  # Ctrl-C skips the review, and keeps the answer.
+            solution = problem.model.domain.review(problem, solution)
     # The answer is shown first, so that a fault in writing the folder cannot lose it.
     display.show(problem, solution, as_json)
     if out:
