@@ -1,5 +1,6 @@
-"""A chosen rig as a Kalibr camchain and as URDF. In both, the reference frame is the body's."""
+"""A chosen rig as camchains for Kalibr and OpenVINS, and as URDF. Their reference frame is the body's."""
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import asdict, fields
@@ -12,6 +13,7 @@ import yaml
 from oasis_opt.arrays import Floats
 from oasis_problems.slam.calibration import Calibration
 from oasis_problems.slam.files.camchain import VERSION
+from oasis_problems.slam.files.plain_lens import plain_lens
 from oasis_problems.slam.geometry import BODY_FROM_OPTICAL, into, invert, to_rpy, transform
 from oasis_problems.slam.robot import Robot
 from oasis_problems.slam.scene import Candidate
@@ -20,6 +22,7 @@ from oasis_problems.slam.sensors import Camera, Fisheye, WideAngle
 _KALIBR_HAS = ("size", "focal_px", "centre_px", "distortion", "projection", "shape")
 _OUR_ENDINGS = r"(?:_link|(?:_right)?_optical_frame)(?:_joint)?$"
 _RATIONAL_COUNT = 8  # coefficients of OpenCV's rational model
+_PREFACE = "# Written by oasis-opt. The IMU frame is the body frame: x forward, y left, z up."
 
 
 def rig_files(rig: Sequence[Candidate], robot: Robot | None = None) -> dict[str, str]:
@@ -29,6 +32,7 @@ def rig_files(rig: Sequence[Candidate], robot: Robot | None = None) -> dict[str,
         files["robot_with_rig.urdf"] = merged_urdf(rig, robot)
     if any(isinstance(candidate.sensor, Camera) for candidate in rig):
         files["camchain.yaml"] = camchain(rig, robot)
+        files["camchain_openvins.yaml"] = openvins_camchain(rig, robot)
     return files
 
 
@@ -99,24 +103,73 @@ def _tidy(array: Any) -> Any:
     return (np.round(array, 14) + 0.0).tolist()
 
 
-def camchain(rig: Sequence[Candidate], robot: Robot | None = None) -> str:
-    """A stereo pair is two cameras. What Kalibr has no key for stands under `oasis`, which it ignores."""
-    named = list(zip(_identifiers(rig, robot), rig, strict=True))
-    cameras = [
+def _cameras(named: Sequence[tuple[str, Candidate]]) -> list[tuple[str, str, Candidate, Camera, Floats]]:
+    """Each camera's identifier, suffix, candidate, lens and body_from_optical."""
+    return [
         (name, suffix, candidate, candidate.sensor, pose)
         for name, candidate in named
         if isinstance(candidate.sensor, Camera)
         for suffix, pose in _eyes(candidate)
     ]
+
+
+def _entry(cameras: Sequence[tuple[str, str, Candidate, Camera, Floats]], place: int) -> dict[str, Any]:
+    """The keys that Kalibr and OpenVINS share, but for those of the lens."""
+    name, suffix, _, camera, pose = cameras[place]
+    return {
+        "resolution": list(camera.size),
+        "rostopic": f"/{name}{suffix}/image_raw",
+        "cam_overlaps": [
+            j for j, other in enumerate(cameras) if j != place and _overlap(camera, pose, *other[3:])
+        ],
+    }
+
+
+def openvins_camchain(rig: Sequence[Candidate], robot: Robot | None = None) -> str:
+    """The YAML of OpenCV's FileStorage, which needs its own first line and a list indented under its key.
+
+    OpenVINS reads four coefficients of radtan or equidistant, and takes any other model for radtan without a
+    word. So other lenses are fitted by one of those two.
+    """
+    cameras = _cameras(list(zip(_identifiers(rig, robot), rig, strict=True)))
+    lines = [
+        "%YAML:1.0",
+        _PREFACE,
+        f"# Name this file as relative_config_imucam, and set max_cameras to {len(cameras)}.",
+    ]
+    for place, (*_, camera, pose) in enumerate(cameras):
+        plain, off_px = plain_lens(camera)
+        entry = {**_lens(plain), **_entry(cameras, place), "timeshift_cam_imu": 0.0}
+        lines += [*_about_fit(place, off_px), f"cam{place}:"]
+        lines += [f"  {key}: {_flow(value)}" for key, value in entry.items()]
+        lines += ["  T_imu_cam:", *(f"    - {_flow(row)}" for row in _tidy(pose))]
+    return "\n".join(lines) + "\n"
+
+
+def _flow(value: Any) -> str:
+    """A number, a list of numbers or one of our identifiers, on one line."""
+    return yaml.safe_dump([value], default_flow_style=True, width=math.inf).strip()[1:-1]
+
+
+def _about_fit(place: int, off_px: float | None) -> list[str]:
+    if off_px is None:
+        return []
+    return [
+        f"# cam{place}: the reader lacks this lens's model. The fitted one is off by up to {off_px:.2g} px."
+    ]
+
+
+def camchain(rig: Sequence[Candidate], robot: Robot | None = None) -> str:
+    """A stereo pair is two cameras. What Kalibr has no key for stands under `oasis`, which it ignores."""
+    named = list(zip(_identifiers(rig, robot), rig, strict=True))
+    cameras, remarks = _cameras(named), [_PREFACE]
     chain: dict[str, Any] = {}
-    for place, (name, suffix, candidate, camera, pose) in enumerate(cameras):
+    for place, (_, suffix, candidate, camera, pose) in enumerate(cameras):
+        lens, off_px = plain_lens(camera) if _is_rational(camera) else (camera, None)
+        remarks += _about_fit(place, off_px)
         entry = {
-            **_lens(camera),
-            "resolution": list(camera.size),
-            "rostopic": f"/{name}{suffix}/image_raw",
-            "cam_overlaps": [
-                j for j, other in enumerate(cameras) if j != place and _overlap(camera, pose, *other[3:])
-            ],
+            **_lens(lens),
+            **_entry(cameras, place),
             "T_cam_imu": _tidy(invert(pose)),
             "timeshift_cam_imu": 0.0,
         }
@@ -131,15 +184,18 @@ def camchain(rig: Sequence[Candidate], robot: Robot | None = None) -> str:
     }:
         chain["cam0"]["oasis"]["other_sensors"] = others
     text = yaml.safe_dump(chain, sort_keys=False, default_flow_style=None, width=200)
-    return f"# Written by oasis-opt. The IMU frame is the body frame: x forward, y left, z up.\n{text}"
+    return "\n".join([*remarks, text])
+
+
+def _is_rational(camera: Camera) -> bool:
+    """Kalibr refuses OpenCV's rational model, and its first four coefficients alone are another lens."""
+    return len(camera.distortion) == _RATIONAL_COUNT and not isinstance(camera, WideAngle)
 
 
 def _lens(camera: Camera) -> dict[str, Any]:
     projection, shape = "pinhole", []
     lens = "equidistant" if isinstance(camera, Fisheye) else "radtan"
     coefficients = list(camera.distortion[:4] or [0.0] * 4)
-    if len(camera.distortion) == _RATIONAL_COUNT:  # its first four coefficients alone are another lens
-        lens, coefficients = "rational_polynomial", list(camera.distortion)
     if isinstance(camera, WideAngle) and camera.projection == "fov":
         lens, coefficients = "fov", list(camera.shape)
     elif isinstance(camera, WideAngle):
@@ -168,6 +224,8 @@ def _beyond_kalibr(candidate: Candidate) -> dict[str, Any]:
             settings[key] = np.asarray(value).tolist()
     if isinstance(sensor, Camera) and len(sensor.distortion) == 5:
         settings["k3"] = sensor.distortion[4]
+    if isinstance(sensor, Camera) and _is_rational(sensor):  # These replace the fitted lens when we read it.
+        settings |= {key: list(getattr(sensor, key)) for key in ("focal_px", "centre_px", "distortion")}
     attributes = candidate.attributes.items()
     block = {
         "candidate": candidate.name,
