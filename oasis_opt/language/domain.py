@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from oasis_opt.arrays import Floats
+    from oasis_opt.language.chapters import Chapter
     from oasis_opt.language.expressions import Constraint, Selection
     from oasis_opt.language.model import Model
     from oasis_opt.language.objectives import Objective
@@ -106,6 +107,14 @@ class Domain:
     def figures(self, problem: Problem, solution: Solution) -> dict[str, Figure]:
         """Pictures of a solution, by file stem."""
         return {}
+
+    def headline(self, problem: Problem, solution: Solution) -> Mapping[str, str]:
+        """The few numbers that open a report, by their labels. Without them it opens with the value."""
+        return {}
+
+    def chapters(self, problem: Problem, solution: Solution) -> Sequence[Chapter]:
+        """A report's body, which comes before the solver's details. Without one it lists the selection."""
+        return []
 
     def study_figures(self, model: Model, picks: Mapping[str, Sequence[list[int]]]) -> dict[str, Figure]:
         """Pictures of how often each candidate was chosen; `picks` holds the selections of each solver."""

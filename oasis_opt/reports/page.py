@@ -12,20 +12,13 @@ from importlib.resources import files
 from typing import TYPE_CHECKING
 
 from oasis_opt import __version__
+from oasis_opt.language.chapters import Table as Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _DPI = 130
-
-
-@dataclass(frozen=True)
-class Table:
-    title: str
-    header: list[str]
-    rows: list[list[str]]
-    numeric: list[bool]  # per column
-    note: str = ""
+_NARROW_INCHES, _LEAST_PX_PER_INCH = 6.0, 45
 
 
 @dataclass(frozen=True)
@@ -35,6 +28,16 @@ class Plate:
     stem: str
     figure: Figure
     caption: str = ""
+
+    @property
+    def is_narrow(self) -> bool:
+        """Whether it can be read at the width of a phone, and so beside another on a wide screen."""
+        return self.figure.get_figwidth() <= _NARROW_INCHES
+
+    @property
+    def least_width_px(self) -> int:
+        """On a narrower screen the figure scrolls, since its text could not be read."""
+        return round(_LEAST_PX_PER_INCH * self.figure.get_figwidth())
 
 
 @dataclass(frozen=True)

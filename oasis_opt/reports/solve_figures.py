@@ -17,7 +17,7 @@ def progress_figure(solution: Solution) -> Figure:
     steps = [*solution.history, (solution.seconds, solution.value, solution.upper_bound)]
     seconds, value, bound = np.array(steps, dtype=np.float64).T
     seconds, bound = np.maximum.accumulate(seconds), np.where(np.isinf(bound), np.nan, bound)
-    figure, (ax,) = panels(1, (7.5, 3.2))
+    figure, (ax,) = panels(1, (5.6, 3.2))
     ax.fill_between(
         seconds, value, bound, step="post", color=COLOURS[0], alpha=0.09, lw=0, label="the optimum is in here"
     )
@@ -35,17 +35,17 @@ def progress_figure(solution: Solution) -> Figure:
 def baseline_figure(rigs: Sequence[tuple[str, Solution]]) -> Figure:
     """The first of `rigs` is the solution."""
     rigs, solution = rigs[:_MOST_BARS], rigs[0][1]
-    figure, (ax,) = panels(1, (7.5, 1.1 + 0.38 * len(rigs)))
+    figure, (ax,) = panels(1, (5.6, 1.2 + 0.38 * len(rigs)))
     values = [rig.value or 0.0 for _, rig in rigs]
     bars = ax.barh(range(len(rigs)), values, 0.62, color=[COLOURS[0]] + ["#aab4bd"] * (len(rigs) - 1))
-    notes = [number(rig.value) + " (breaks a constraint)" * (rig.status == "infeasible") for _, rig in rigs]
-    ax.bar_label(bars, notes, padding=5, fontsize=9, color=INK)
+    notes = [number(rig.value) + " (infeasible)" * (rig.status == "infeasible") for _, rig in rigs]
+    ax.bar_label(bars, notes, padding=5, fontsize=9, color=INK, bbox={"color": "white", "pad": 0.5})
     if solution.upper_bound:
         ax.axvline(solution.upper_bound, color=COLOURS[1], lw=1.5, ls=(0, (4, 2)), label="upper bound")
     ax.set_yticks(range(len(rigs)), [plain(name, 24) for name, _ in rigs])
     ax.invert_yaxis()
     ax.grid(False, axis="y")
-    ax.margins(x=0.12)
+    ax.margins(x=0.16)
     label(ax, "Against the baselines", f"value ({solution.criterion})")
     legend(figure, [ax])
     figure.set_label(
@@ -57,7 +57,7 @@ def baseline_figure(rigs: Sequence[tuple[str, Solution]]) -> Figure:
 def weight_figure(solution: Solution, names: Sequence[str]) -> Figure:
     weights = np.array(solution.weights)
     top = np.argsort(-weights, kind="stable")[: min(_MOST_BARS, max(1, int((weights > 1e-4).sum())))]
-    figure, (ax,) = panels(1, (7.5, 1.1 + 0.2 * len(top)))
+    figure, (ax,) = panels(1, (5.6, 1.1 + 0.2 * len(top)))
     ax.barh(
         range(len(top)),
         weights[top],

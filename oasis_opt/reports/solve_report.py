@@ -1,4 +1,4 @@
-"""The report of one solve: the page and its figures."""
+"""The report of one solve: the answer first, then the plugin's chapters, and the solver's details last."""
 
 from __future__ import annotations
 
@@ -6,8 +6,9 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from oasis_opt.language.chapters import Chapter, Table
 from oasis_opt.reports import solve_figures as draw
-from oasis_opt.reports.page import Page, Plate, Section, Table, page_files
+from oasis_opt.reports.page import Page, Plate, Section, page_files
 from oasis_opt.reports.wording import NONE, at_most, duration, length, number
 
 if TYPE_CHECKING:
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from oasis_opt.standard.solution import Solution
 
 _MOST_CHIPS, _MOST_LINES = 16, 2000
+_SOLVER_FIGURES = ("progress", "weights")
 _COMBINED = {
     "mean": "The value is their mean.",
     "pooled": "The value is their harmonic mean.",
@@ -38,33 +40,64 @@ def figures(problem: Problem, solution: Solution) -> dict[str, Figure]:
 
 def report_files(problem: Problem, solution: Solution) -> dict[str, bytes | str]:
     """`report.html` and `figures/*`, by their names in the output folder."""
-    noun, count = problem.model.domain.noun, len(solution.selected)
-    plates = [
-        Plate(stem, figure, str(figure.get_label())) for stem, figure in figures(problem, solution).items()
-    ]
-    efficiency = solution.metrics.get("efficiency")
-    facts = {
-        f"value ({solution.criterion})": number(solution.value),
-        "upper bound": number(solution.upper_bound),
-        "gap": NONE if solution.gap is None else f"≤ {at_most(solution.gap)}",
-        "efficiency": NONE if efficiency is None else f"{number(100 * efficiency, 3)}%",
-        "predicted RMSE": length(solution.metrics.get("position_rmse_m")),
-        "time": duration(solution.seconds),
-        "evaluations": f"{solution.evaluations:,}",
-    }
+    domain, count = problem.model.domain, len(solution.selected)
     picks = [name + f" × {times}" * (times > 1) for name, times in Counter(solution.names).items()]
     whence = "of your own" if solution.solver == "evaluate" else f"from a pool of {len(problem.model):,}"
-    title = f"{count} {noun}{'s' * (count != 1)} {whence}"
+    title = f"{count} {domain.noun}{'s' * (count != 1)} {whence}"
     page = Page(
         title=title if count else "No selection",
         lead=_verdict(solution),
         chips=picks if len(picks) <= _MOST_CHIPS else (),
-        facts={name: text for name, text in facts.items() if text != NONE},
+        facts=_headline(problem, solution),
         warnings=solution.warnings,
-        sections=[Section("", plates=plates), Section("Details", tables=list(_tables(problem, solution)))],
-        footer=[f"Solver: {solution.solver}. To check the value and the bound, run oasis verify here."],
+        sections=_sections(problem, solution),
+        footer=["To check the value and the bound, run oasis verify in this folder."],
     )
     return page_files(page)
+
+
+def _headline(problem: Problem, solution: Solution) -> dict[str, str]:
+    """The plugin's figures, or else the value and the totals that a constraint limits."""
+    model, efficiency = problem.model, solution.metrics.get("efficiency")
+    facts = dict(model.domain.headline(problem, solution))
+    if not facts:
+        labels = problem.compile().constraints.labels
+        facts = {
+            "predicted position error": length(solution.metrics.get("position_rmse_m")),
+            f"value ({solution.criterion})": number(solution.value),
+            "gap": _gap(solution),
+        }
+        facts |= {
+            f"total {key}": number(values[solution.selected].sum(), 6)
+            for key, values in model.attributes.items()
+            if solution.selected and any(label.startswith(f"total({key})") for label in labels)
+        }
+    facts["efficiency"] = NONE if efficiency is None else f"{number(100 * efficiency, 3)}%"
+    return {name: text for name, text in facts.items() if text != NONE}
+
+
+def _gap(solution: Solution) -> str:
+    return NONE if solution.gap is None else f"≤ {at_most(solution.gap)}"
+
+
+def _sections(problem: Problem, solution: Solution) -> list[Section]:
+    """Each figure stands in the chapter that names it. The others follow the plugin's chapters."""
+    plates = {
+        stem: Plate(stem, figure, str(figure.get_label()))
+        for stem, figure in figures(problem, solution).items()
+    }
+    own = list(problem.model.domain.chapters(problem, solution))
+    placed = {*_SOLVER_FIGURES, *(stem for chapter in own for stem in chapter.figures)}
+    chapters = [
+        *(own or [Chapter("", list(_selection_table(problem, solution)))]),
+        Chapter("", figures=[stem for stem in plates if stem not in placed]),
+        Chapter("Solver details", list(_solver_tables(problem, solution)), _SOLVER_FIGURES),
+    ]
+    sections = [
+        Section(chapter.title, chapter.tables, [plates[stem] for stem in chapter.figures if stem in plates])
+        for chapter in chapters
+    ]
+    return [section for section in sections if section.tables or section.plates]
 
 
 def _verdict(solution: Solution) -> str:
@@ -96,7 +129,7 @@ def _with_baselines(problem: Problem, solution: Solution) -> list[tuple[str, Sol
     return [("chosen", solution), *((name, problem.evaluate(rig)) for name, rig in baselines.items())]
 
 
-def _tables(problem: Problem, solution: Solution) -> Iterator[Table]:
+def _selection_table(problem: Problem, solution: Solution) -> Iterator[Table]:
     model = problem.model
     if picks := Counter(solution.selected):
         numeric = [values.dtype.kind == "f" for values in model.attributes.values()]
@@ -116,6 +149,24 @@ def _tables(problem: Problem, solution: Solution) -> Iterator[Table]:
         yield Table(
             "The selection", ["name", "picks", *model.attributes], lines, [False, True, *numeric], note
         )
+
+
+def _solver_tables(problem: Problem, solution: Solution) -> Iterator[Table]:
+    model = problem.model
+    run = {
+        "solver": solution.solver,
+        "status": solution.status,
+        f"value ({solution.criterion})": number(solution.value, 7),
+        "upper bound": number(solution.upper_bound, 7),
+        "gap": _gap(solution),
+        "time": duration(solution.seconds),
+        "evaluations": f"{solution.evaluations:,}",
+    }
+    run = {name: text for name, text in run.items() if text != NONE}
+    note = "No selection has a value above the upper bound, and the gap is how far that is from this one's."
+    yield Table(
+        "The run", list(run), [list(run.values())], [False] * len(run), note * ("gap" in run), stacked=True
+    )
     if len(solution.top) > 1:
         lines = [[str(n), number(e.value, 6), ", ".join(e.names)] for n, e in enumerate(solution.top, 1)]
         yield Table("The best selections", ["rank", "value", "selection"], lines, [True, True, False])
@@ -129,7 +180,7 @@ def _tables(problem: Problem, solution: Solution) -> Iterator[Table]:
     if rows.labels:
         totals = rows.matrix[:_MOST_LINES, solution.selected].sum(axis=1)
         lines = [
-            [text, f"{total:.10g}" if picks else NONE]
+            [text, f"{total:.10g}" if solution.selected else NONE]
             for text, total in zip(rows.labels, totals, strict=False)
         ]
-        yield Table("Constraints", ["constraint", "the selection's total"], lines, [False, True])
+        yield Table("Constraints", ["constraint", "total"], lines, [False, True])

@@ -141,7 +141,7 @@ def test_python_callers_get_a_rig_s_figures_without_pyplot():
     problem = oa.Request(k=2).problem(slam.room(poses=6, scenarios=2))
     solution = problem.solve("greedy")
     figures = oa.figures(problem, solution)
-    assert set(figures) == {"rig", "path", "rigs", "progress", "baselines"}
+    assert set(figures) == {"rig", "side", "path", "drift", "rigs", "progress", "baselines"}
     assert [text.get_text() for text in figures["rig"].axes[0].get_legend().texts] == solution.names
     assert figures["path"]._repr_png_().startswith(b"\x89PNG")
     assert "matplotlib.pyplot" not in sys.modules or not sys.modules["matplotlib.pyplot"].get_fignums()

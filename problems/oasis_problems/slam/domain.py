@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from oasis_opt.arrays import Floats, Ints
+    from oasis_opt.language.chapters import Chapter
     from oasis_opt.language.domain import Domain
     from oasis_opt.language.model import Model
     from oasis_opt.language.problem import Problem
@@ -136,6 +137,16 @@ class SlamDomain(PoseDomain):
         from oasis_problems.slam.figures import solution_figures
 
         return solution_figures(self, problem, solution)
+
+    def headline(self, problem: Problem, solution: Solution) -> dict[str, str]:
+        from oasis_problems.slam.report import headline
+
+        return headline(self, problem, solution) if solution.selected else {}
+
+    def chapters(self, problem: Problem, solution: Solution) -> list[Chapter]:
+        from oasis_problems.slam.report import chapters
+
+        return chapters(self, problem, solution) if solution.selected else []
 
     def study_figures(self, model: Model, picks: Mapping[str, Sequence[list[int]]]) -> dict[str, Figure]:
         from oasis_problems.slam.figures import pick_figures

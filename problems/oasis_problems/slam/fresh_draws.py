@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from oasis_opt.errors import listing
+from oasis_opt.errors import counted, listing
 from oasis_opt.language.expressions import Selection
 from oasis_opt.reports.wording import length
 from oasis_opt.standard.combination import combination_named
@@ -24,17 +24,21 @@ if TYPE_CHECKING:
     from oasis_opt.arrays import Floats
     from oasis_opt.language.problem import Problem
     from oasis_opt.standard.criterion import Criterion
-    from oasis_opt.standard.solution import Solution
+    from oasis_opt.standard.solution import Ranked, Solution
     from oasis_problems.slam.domain import SlamDomain
     from oasis_problems.slam.landmark_source import LandmarkSource
 
-_RIVALS = 4  # unless `top` lists more
+_RIVALS, _MOST_RIVALS = 4, 16  # The second holds where `top` lists more than the first.
 _EQUAL = 1e-9  # a lead that is a smaller share of the values is rounding
+
+
+def nearest_rivals(solution: Solution) -> list[Ranked]:
+    return solution.top[1 : 1 + _MOST_RIVALS] if len(solution.top) > _RIVALS else solution.rivals[:_RIVALS]
 
 
 def with_fresh_draws(domain: SlamDomain, problem: Problem, solution: Solution) -> Solution:
     """The solution with the metrics `fresh_rmse_m` and `fresh_draws`, and the warnings that follow."""
-    rivals = solution.top[1:] if len(solution.top) > _RIVALS else solution.rivals[:_RIVALS]
+    rivals = nearest_rivals(solution)
     by_position, instance = position(Selection(problem.model)).criterion, problem.compile()
     # A criterion that was rewritten for another basis does not fit new scenarios.
     judged_by = by_position if instance.rebased else instance.criterion
@@ -139,5 +143,5 @@ def described(metrics: Mapping[str, Any]) -> list[str]:
         if rivals := _with_verdict(fresh, verdict):
             lines += [heading, *(f"  {listing(r['names'])} ({error_text(r['rmse_m'])})" for r in rivals)]
     if (count := len(fresh["rivals"])) and len(lines) == 1:
-        lines.append(f"No rival ties with it there{by}, of the {count} tried")
+        lines.append(f"No rig ties with it there{by}, of {counted(count, 'rival')} that the search scored")
     return lines

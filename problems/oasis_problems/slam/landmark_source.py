@@ -16,11 +16,12 @@ _FEWEST_FRESH, _MOST_FRESH = 3, 1000  # two draws say nearly nothing about the s
 class LandmarkSource:
     """Scenarios that differ only in their draw of landmarks share one source.
 
-    `origin` says in words how the landmarks came about. `draw(seed)` gives those of that seed, and is None
-    for a map that is used whole.
+    `kind` and then `details` say in words how the landmarks came about. `draw(seed)` gives those of that
+    seed, and is None for a map that is used whole.
     """
 
-    origin: str
+    kind: str
+    details: str
     seed: int = 0
     draw: Callable[[int], Floats] | None = None
 

@@ -77,7 +77,7 @@ def room(
     for place in range(scenarios):
         path = _path(motion, poses, np.random.default_rng([seed, place]).spawn(2)[1])
         points = partial(_on_walls, landmarks, place)
-        sources += [LandmarkSource("made up at random on the walls of the room", seed, points)] * draws
+        sources += [LandmarkSource("made up", "on the walls of the room", seed, points)] * draws
         worlds += [
             World(path, points(seed, draw), name=draw_name(f"room {place}", draw, draws), rate_hz=rate_hz)
             for draw in range(draws)

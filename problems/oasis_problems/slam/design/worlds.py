@@ -45,8 +45,8 @@ def worlds_of(
 ) -> list[tuple[World, LandmarkSource]]:
     """One world for each window of the run and each draw of its landmarks, with the source of those.
 
-    `shared` are the obstacles of all scenarios.
-    A `timed` world also has the motion between its keyframes, for an IMU.
+    `shared` are the obstacles of all scenarios. A `timed` world also has the motion between its keyframes,
+    for an IMU.
     """
     path, source = files.find(section.trajectory), section.landmarks
     for key in source.stated("file", "seed"):
@@ -86,12 +86,12 @@ def worlds_of(
         if cloud is None:
             settings = {"floor_m": floor_m, "up": up, **source.stated("seed", "file")}
             points = partial(_generated, run[window], max(ranges), settings, place)
-            origin = LandmarkSource(_how_generated(settings), seed, points)
+            origin = LandmarkSource("made up", _how_generated(settings), seed, points)
         else:
             points = partial(_thinned, maps[place], source.most)
-            origin = LandmarkSource(f"from {source.file}")
+            origin = LandmarkSource("read", f"from {source.file}")
             if counts[place] > source.most:
-                origin = LandmarkSource(f"thinned at random from {source.file}", seed, points)
+                origin = LandmarkSource("thinned", f"at random from {source.file}", seed, points)
         stamps = None if times is None else times[window]
         curve = _curve(run, times, window, name) if timed else None
         for draw in range(draws):
@@ -139,7 +139,7 @@ def _how_generated(settings: Mapping[str, Any]) -> str:
     used = {key: parameter.default for key, parameter in signature(scatter).parameters.items()} | {**settings}
     distances, angles = (" to ".join(f"{end:g}" for end in used[k]) for k in ("distance_m", "elevation_deg"))
     return (
-        f"made up at random: {used['per_metre']:g} for each metre of path, {distances} m from it, "
+        f"at random, {used['per_metre']:g} for each metre of path, {distances} m from it, "
         f"at elevations of {angles}°"
     )
 

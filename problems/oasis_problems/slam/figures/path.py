@@ -5,11 +5,12 @@ import math
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import EllipseCollection
+from scipy import sparse
 
 from oasis_opt.arrays import Floats
 from oasis_opt.evaluation.scores import information
 from oasis_opt.reports.style import COLOURS, INK, label
-from oasis_opt.standard.scenario import Scenario
+from oasis_opt.standard.scenario import PRIOR, Scenario
 from oasis_problems.slam.scene import Scene
 
 MOST_POSES = 600  # for a dense covariance
@@ -18,17 +19,38 @@ _RADIUS_95 = math.sqrt(-2 * math.log(0.05))  # of a standard normal in the plane
 
 
 def position_covariances(scene: Scene, scenario: Scenario, weights: Floats) -> Floats | None:
-    """(poses, 3, 3) in the world frame, for a rig that is not blind; None for a path that is too long."""
+    """(poses, 3, 3) in the world frame, for a rig that is not blind; None for a path that is too long.
+
+    They include the error that a trusted calibration brings.
+    """
     if len(scene.world_from_body) > MOST_POSES:
         return None
-    matrix = information(scenario, weights)
+    matrix, pulls = _information(scenario, weights)
     scale = np.diag(matrix) ** -0.5
     covariance = np.linalg.inv(matrix * scale * scale[:, None]) * scale * scale[:, None]
+    shifts = covariance @ pulls
+    covariance += shifts @ shifts.T
     free = np.arange(len(scene.free_poses))
     own = np.zeros((len(scene.world_from_body), 3, 3))
     own[scene.free_poses] = covariance.reshape(len(free), 6, len(free), 6)[free, 3:, free, 3:]
     rotation = scene.world_from_body[:, :3, :3]
     return np.asarray(rotation @ own @ rotation.swapaxes(1, 2))
+
+
+def _information(scenario: Scenario, weights: Floats) -> tuple[Floats, Floats]:
+    """S, and the columns that S⁻¹ turns into the shift of the poses by each constant error.
+
+    Those are the rest of the Schur complement in which the errors are variables of interest too.
+    """
+    size = len(scenario.interest)
+    if scenario.bias is None:
+        return information(scenario, weights), np.zeros((size, 0))
+    # A pick's errors are its own, so w picks pull √w times as hard as one: J is weighted, and B is not.
+    bias = scenario.bias[np.flatnonzero(scenario.row_weights(weights))]
+    jacobian = sparse.hstack([scenario.weighted(weights), bias[:, np.unique(bias.indices)]], format="csr")
+    interest = np.append(scenario.interest, np.arange(scenario.jacobian.shape[1], jacobian.shape[1]))
+    whole = information(Scenario(jacobian, np.full(jacobian.shape[0], PRIOR), interest), np.zeros(0))
+    return whole[:size, :size], whole[:size, size:]
 
 
 def ground_axes(scene: Scene) -> list[int]:
@@ -61,8 +83,9 @@ def draw_path(ax: Axes, scene: Scene, weights: Floats, covariances: Floats | Non
         (corners.min(axis=0) + corners.max(axis=0)) / 2,
         float(np.ptp(corners, axis=0).max() or 1),
     )
-    if covariances is not None:
-        _draw_ellipses(ax, path, covariances[:, ground][:, :, ground], extent)
+    factor = (
+        1 if covariances is None else _draw_ellipses(ax, path, covariances[:, ground][:, :, ground], extent)
+    )
     ax.set(
         xlim=centre[0] + extent * np.array([-0.56, 0.56]), ylim=centre[1] + extent * np.array([-0.56, 0.56])
     )
@@ -71,12 +94,13 @@ def draw_path(ax: Axes, scene: Scene, weights: Floats, covariances: Floats | Non
     label(
         ax,
         scene.name if len(scene.name) < 29 else "…" + scene.name[-27:],
-        *(f"{'xyz'[a]} (m)" for a in ground),
+        f"{'xyz'[ground[0]]} (m)" + f", with ellipses × {factor:,}" * (factor > 1),
+        f"{'xyz'[ground[1]]} (m)",
     )
 
 
-def _draw_ellipses(ax: Axes, path: Floats, covariances: Floats, extent: float) -> None:
-    """Magnified by a round factor where they would be too small to see."""
+def _draw_ellipses(ax: Axes, path: Floats, covariances: Floats, extent: float) -> int:
+    """They are magnified where they would be too small to see, by the round factor that is returned."""
     some = slice(None, None, math.ceil(len(path) / _MOST_ELLIPSES))
     variances, directions = np.linalg.eigh(covariances[some])
     diameters = 2 * _RADIUS_95 * np.sqrt(np.maximum(variances, 0))
@@ -93,5 +117,4 @@ def _draw_ellipses(ax: Axes, path: Floats, covariances: Floats, extent: float) -
         )
     )
     ax.plot([], [], "o", markerfacecolor=(COLOURS[1], 0.12), color=COLOURS[1], label="95% error ellipse")
-    if factor > 1:
-        ax.text(0.02, 0.01, f"ellipses × {factor:,}", transform=ax.transAxes, fontsize=9, color=COLOURS[1])
+    return int(factor)

@@ -1,4 +1,4 @@
-"""A rig from above. Forward is up the page, so the body's (x, y) is drawn at (−y, x)."""
+"""A robot's body and its sensors' fields of view, projected on the page."""
 
 from collections.abc import Sequence
 
@@ -8,22 +8,24 @@ from matplotlib.collections import PolyCollection
 from matplotlib.patches import Polygon
 
 from oasis_opt.arrays import Floats
-from oasis_opt.reports.style import COLOURS, FAINT, INK, MUTED, plain
+from oasis_opt.reports.style import COLOURS, FAINT, INK, MUTED
 from oasis_problems.slam.domain import SlamDomain
 from oasis_problems.slam.scene import Candidate
 from oasis_problems.slam.shapes import Mesh, Shape, triangles
 
-_MOST_NAMES = 12
+# The rows are the page's directions to the right and upwards, in the body frame.
+FROM_ABOVE = np.array([[0.0, -1.0, 0.0], [1.0, 0.0, 0.0]])
+FROM_THE_RIGHT = np.array([[1.0, 0.0, 0.0], [0.0, 0.0, 1.0]])
 _GRID = 150  # cells across the body, to which a mesh is rounded; finer detail would not show
 _EDGE = "#aab4bd"
 
 
-def on_page(points: Floats) -> Floats:
-    return np.stack([-points[..., 1], points[..., 0]], axis=-1)
+def on_page(points: Floats, page: Floats = FROM_ABOVE) -> Floats:
+    return np.asarray(points @ page.T)
 
 
-def mount_places(candidates: Sequence[Candidate]) -> Floats:
-    return on_page(np.array([candidate.body_from_sensor[:3, 3] for candidate in candidates]))
+def mount_places(candidates: Sequence[Candidate], page: Floats = FROM_ABOVE) -> Floats:
+    return on_page(np.array([candidate.body_from_sensor[:3, 3] for candidate in candidates]), page)
 
 
 def outline(points: Floats) -> Floats:
@@ -37,17 +39,19 @@ def outline(points: Floats) -> Floats:
         return points
 
 
-def footprint(candidate: Candidate) -> Floats:
-    """The shadow on the ground of the unit directions that the sensor sees, as a polygon on the page."""
-    azimuth, elevation = np.radians(np.arange(0, 360.5, 0.5)), np.radians(np.arange(-90, 91, 3.0))
-    around = np.stack([np.cos(azimuth), np.sin(azimuth), np.zeros_like(azimuth)], axis=1)
-    rays = around[:, None] * np.cos(elevation)[:, None] + np.outer(np.sin(elevation), [0, 0, 1])
+def footprint(candidate: Candidate, page: Floats = FROM_ABOVE) -> Floats:
+    """The shadow on the page of the unit directions that the sensor sees, as a polygon."""
+    azimuth, elevation = np.radians(np.arange(0, 360.5, 0.5)), np.radians(np.arange(-90, 91, 1.0))
+    around = np.stack([np.cos(azimuth), np.sin(azimuth)], axis=1)
+    rays = (around @ page)[:, None] * np.cos(elevation)[:, None] + np.outer(
+        np.sin(elevation), np.cross(*page)
+    )
     near, far = candidate.sensor.range_m
     points = (
         (near + min(0.9 * (far - near), 100.0)) * rays.reshape(-1, 3) @ candidate.body_from_sensor[:3, :3]
     )
     seen = candidate.sensor.sees(points).reshape(len(azimuth), -1)
-    return on_page(around * (seen * np.cos(elevation)).max(axis=1)[:, None])
+    return np.asarray(around * (seen * np.cos(elevation)).max(axis=1)[:, None])
 
 
 def _draw_shape(ax: Axes, shape: Shape, corners: Floats, cell: float) -> Floats:
@@ -66,15 +70,17 @@ def _draw_shape(ax: Axes, shape: Shape, corners: Floats, cell: float) -> Floats:
     return corners.reshape(-1, 2)
 
 
-def draw_body(ax: Axes, domain: SlamDomain) -> tuple[Floats, float]:
+def draw_body(ax: Axes, domain: SlamDomain, page: Floats = FROM_ABOVE) -> tuple[Floats, float]:
     """The robot's shapes, or else the frame that the mounts span. Returns its centre and half its size."""
-    places = np.unique(mount_places(domain.candidates), axis=0)
+    places = np.unique(mount_places(domain.candidates, page), axis=0)
+    towards_viewer = np.cross(*page)
     surfaces = sorted(
-        ((triangles(shape), shape) for shape in domain.body), key=lambda pair: pair[0][..., 2].max()
+        ((triangles(shape), shape) for shape in domain.body),
+        key=lambda pair: (pair[0] @ towards_viewer).max(),
     )
-    ends = [end(corners, axis=(0, 1))[:2] for corners, _ in surfaces for end in (np.min, np.max)]
+    ends = [end(on_page(corners, page), axis=(0, 1)) for corners, _ in surfaces for end in (np.min, np.max)]
     cell = float(np.ptp(ends or places, axis=0).max() or 1) / _GRID
-    shapes = [_draw_shape(ax, shape, on_page(corners), cell) for corners, shape in surfaces]
+    shapes = [_draw_shape(ax, shape, on_page(corners, page), cell) for corners, shape in surfaces]
     if not shapes:
         ax.add_patch(Polygon(outline(places), facecolor=FAINT, edgecolor=_EDGE, lw=1.2, zorder=1))
     ax.scatter(places[:, 0], places[:, 1], s=14, color="white", edgecolors=MUTED, linewidths=0.8, zorder=3)
@@ -86,18 +92,17 @@ def draw_body(ax: Axes, domain: SlamDomain) -> tuple[Floats, float]:
     )
 
 
-def draw_rig(ax: Axes, domain: SlamDomain, selected: Sequence[int], named: bool = True) -> None:
+def draw_rig(ax: Axes, domain: SlamDomain, selected: Sequence[int]) -> None:
+    """A sketch from above, without names or coordinates."""
     centre, half = draw_body(ax, domain)
-    reach, chosen = 1.5 * half, list(dict.fromkeys(selected))
-    for place, k in enumerate(chosen):
+    reach = 1.5 * half
+    for place, k in enumerate(dict.fromkeys(selected)):
         candidate, colour = domain.candidates[k], COLOURS[place % len(COLOURS)]
         origin, axis = on_page(candidate.body_from_sensor[:3, 3]), on_page(candidate.body_from_sensor[:3, 2])
         view = origin + reach * footprint(candidate)
         ax.add_patch(Polygon(view, facecolor=(colour, 0.2), edgecolor=(colour, 0.8), lw=0.8, zorder=2))
         ax.plot(*np.transpose([origin, origin + 0.3 * reach * axis]), color=colour, lw=2, zorder=4)
-        name = plain(candidate.name, 32) + (f" × {selected.count(k)}" if selected.count(k) > 1 else "")
-        shown = " " * name.startswith("_") + name if named and place < _MOST_NAMES else None
-        ax.scatter(origin[0], origin[1], s=46, color=colour, edgecolors="white", zorder=5, label=shown)
+        ax.scatter(origin[0], origin[1], s=46, color=colour, edgecolors="white", zorder=5)
     arrow = {"arrowstyle": "-|>", "color": INK, "lw": 1.2}
     ax.annotate(
         "", centre + np.array([0, 0.35 * half]), centre - np.array([0, 0.35 * half]), arrowprops=arrow

@@ -1,47 +1,38 @@
 """The figures of one solution: the rig, the rig beside the baselines, and the paths."""
 
+from collections.abc import Mapping
+
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter
 
+from oasis_opt.arrays import Floats
 from oasis_opt.language.problem import Problem
 from oasis_opt.reports.style import COLOURS, INK, label, legend, panels, plain
 from oasis_opt.reports.wording import length, number
 from oasis_opt.standard.solution import Solution, counts_of
 from oasis_problems.slam.domain import SlamDomain
+from oasis_problems.slam.figures.drawing import side_view, top_view
 from oasis_problems.slam.figures.path import MOST_POSES, draw_path, position_covariances
 from oasis_problems.slam.figures.rig import draw_rig
 
-_MOST_SCENES, _MOST_RIGS = 5, 8
+_MOST_SCENES, _MOST_RIGS = 4, 8
 
 
 def solution_figures(domain: SlamDomain, problem: Problem, solution: Solution) -> dict[str, Figure]:
     if not solution.selected:
         return {}
-    figures = {"rig": _rig(domain, solution), "path": _paths(domain, problem, solution)}
+    figures = {"rig": top_view(domain, solution.selected), "side": side_view(domain, solution.selected)}
+    figures |= _paths(domain, problem, solution)
     rigs = [(name, problem.evaluate(rig)) for name, rig in problem.baselines().items()]
     return (
         figures | {"rigs": _beside(domain, [("chosen", solution), *rigs][:_MOST_RIGS])} if rigs else figures
     )
 
 
-def _rig(domain: SlamDomain, solution: Solution) -> Figure:
-    figure, (ax,) = panels(1, (7.0, 4.8))
-    draw_rig(ax, domain, solution.selected)
-    label(ax, "The rig from above", "y, to the left (m)", "x, forward (m)")
-    ax.xaxis.set_major_formatter(FuncFormatter(lambda across, _: f"{round(-across, 9) + 0:g}"))
-    ax.legend(loc="center left", bbox_to_anchor=(1.02, 0.5), frameon=False, fontsize=9.5)
-    figure.set_label(
-        f"The chosen {domain.noun}s and their fields of view, not to range. Hollow dots are other mounts, "
-        "and the arrow points forward."
-    )
-    return figure
-
-
 def _beside(domain: SlamDomain, rigs: list[tuple[str, Solution]]) -> Figure:
-    figure, axes = panels(len(rigs), (2.9 if len(rigs) < 4 else 2.6, 3.3))
+    figure, axes = panels(len(rigs), (2.6, 3.0), across=2)
     for ax, (name, rig) in zip(axes, rigs, strict=True):
-        draw_rig(ax, domain, rig.selected, named=False)
+        draw_rig(ax, domain, rig.selected)
         error = rig.metrics.get("position_rmse_m")
         words = f"{rig.criterion} = {number(rig.value, 3)}, " + (
             f"RMSE {length(error)}" if error else "blind"
@@ -55,7 +46,7 @@ def _beside(domain: SlamDomain, rigs: list[tuple[str, Solution]]) -> Figure:
     return figure
 
 
-def _paths(domain: SlamDomain, problem: Problem, solution: Solution) -> Figure:
+def _paths(domain: SlamDomain, problem: Problem, solution: Solution) -> dict[str, Figure]:
     model = problem.model
     weights = counts_of(solution.selected, len(model))
     each = solution.metrics.get("scenario_rmse_m") or [solution.metrics.get("position_rmse_m")] * len(
@@ -64,24 +55,32 @@ def _paths(domain: SlamDomain, problem: Problem, solution: Solution) -> Figure:
     worst = sorted(
         np.argsort([-np.inf if rmse is None else -rmse for rmse in each], kind="stable")[:_MOST_SCENES]
     )
-    figure, axes = panels(len(worst) + 1, (4.9, 4.4) if len(worst) == 1 else (3.5, 3.4), across=3)
-    for ax, s in zip(axes, worst, strict=False):
-        scene = domain.scenes[s]
-        covariances = position_covariances(scene, model.scenarios[s], weights) if each[s] else None
-        draw_path(ax, scene, weights, covariances)
-        if covariances is not None:
-            error = np.sqrt(np.maximum(np.trace(covariances, axis1=1, axis2=2), 0))
-            colour = COLOURS[1 if len(worst) == 1 else axes.index(ax)]
-            axes[-1].plot(error, color=colour, lw=1.6, label=" " + plain(scene.name[-24:]))
-    label(axes[-1], "Predicted position error", "pose", "RMS error (m)")
-    axes[-1].set_ylim(bottom=0)
-    if not axes[-1].lines:
-        axes[-1].set_visible(False)
-    elif len(worst) > 1:
-        axes[-1].legend(frameon=False, fontsize=8)
-    legend(figure, axes[:-1])
+    covariances = {
+        s: position_covariances(domain.scenes[s], model.scenarios[s], weights) if each[s] else None
+        for s in worst
+    }
+    figure, axes = panels(len(worst), (4.9, 4.8) if len(worst) == 1 else (2.95, 3.15), across=2)
+    for ax, s in zip(axes, worst, strict=True):
+        draw_path(ax, domain.scenes[s], weights, covariances[s])
+    legend(figure, axes)
+    known = {s: own for s, own in covariances.items() if own is not None}
     which = f" These are the {len(worst)} worst of {len(each)} scenarios." * (len(worst) < len(each))
-    missing = len(axes[-1].lines) < len(worst)
-    which += f" There are no ellipses where the rig is blind, or past {MOST_POSES} poses." * missing
-    figure.set_label(f"The path from above, with the Cramér-Rao bound on each position.{which}")
+    missing = f" There are no ellipses where the rig is blind, or past {MOST_POSES} poses."
+    figure.set_label(
+        f"The path from above, with the predicted error of each position.{which}"
+        + missing * (len(known) < len(worst))
+    )
+    return {"path": figure} | ({"drift": _drift(domain, known, which)} if known else {})
+
+
+def _drift(domain: SlamDomain, covariances: Mapping[int, Floats], remark: str) -> Figure:
+    figure, (ax,) = panels(1, (4.9, 3.6))
+    for colour, (s, own) in zip(COLOURS, covariances.items(), strict=False):
+        error = np.sqrt(np.maximum(np.trace(own, axis1=1, axis2=2), 0))
+        ax.plot(error, color=colour, lw=1.6, label=" " + plain(domain.scenes[s].name[-36:]))
+    label(ax, "Predicted position error", "keyframe", "RMS error (m)")
+    ax.set_ylim(bottom=0)
+    if len(domain.scenes) > 1:
+        legend(figure, [ax])
+    figure.set_label(f"The error along the path.{remark}")
     return figure
