@@ -55,6 +55,8 @@ def with_fresh_draws(domain: SlamDomain, problem: Problem, solution: Solution) -
             for rival, summary, own in zip(rivals, others, values[1:], strict=True)
         ],
     }
+    if instance.cost and instance.cost.level and not instance.rebased:
+        fresh["reach_level"] = int((values[0] >= instance.cost.needed).sum())
     return replace(
         solution,
         metrics={**solution.metrics, "fresh_rmse_m": chosen["rmse_m"], "fresh_draws": fresh},
@@ -118,6 +120,11 @@ def _cautions(fresh: Mapping[str, Any]) -> list[str]:
         lines.append(
             f"This rig owes its lead to the draw of landmarks: on fresh ones, {listing(better[0]['names'])} "
             f"does better. {advice}"
+        )
+    if misses := fresh["draws"] - fresh.get("reach_level", fresh["draws"]):
+        lines.append(
+            f"This rig misses the level that was asked for in {misses} of {fresh['draws']} fresh draws of "
+            "the landmarks. Ask for a margin."
         )
     return lines
 

@@ -7,7 +7,7 @@ from oasis_problems.slam.sensors import Camera, Fisheye, Pinhole, WideAngle
 from oasis_problems.slam.settings import LARGEST
 
 _WIDEST_DEG = 89.0  # both readers divide by the depth, so they use nothing that is further from the axis
-_RINGS, _SPOKES = 60, 48
+_RINGS, _SPOKES = 120, 360  # fine enough to reach into the corners of the image, where a fit is worst
 
 
 def plain_lens(camera: Camera) -> tuple[Camera, float | None]:
