@@ -69,7 +69,9 @@ def wrong_cost_claims(problem, solver, limit, rng):
     ends = [*(each.objective - 1e-9 for each in front), np.inf]
     for end, bound in zip(ends, [front.bound_below, *(each.upper_bound for each in front)], strict=True):
         most = max((value for picks, value in truth.items() if prices[list(picks)].sum() < end), default=0.0)
-        claims += [f"bound {bound} below {most} on the front"] * bool(bound is not None and bound < most * (1 - 1e-8))
+        claims += [f"bound {bound} below {most} on the front"] * bool(
+            bound is not None and bound < most * (1 - 1e-8)
+        )
     claims += [
         fault for each in front if each.status == "optimal" for fault in cost_faults(each, truth, True)
     ]

@@ -9,7 +9,7 @@ import pytest
 import oasis_opt as oa
 from oasis_opt.standard.solution import Ranked
 from oasis_problems import slam
-from slam.slam_scenes import cloud, load, problem_of, small_log, text_of
+from slam.slam_scenes import cloud, load, problem_of, run, small_log, text_of
 
 BODY = [{"xyz": [0, 0, 0.1], "size": [0.5, 0.5, 0.4]}]
 IMU = {"gyro_noise": 2e-4, "accel_noise": 2e-3, "gyro_walk": 2e-5, "accel_walk": 3e-3}
@@ -121,12 +121,15 @@ def test_draws_are_scenarios_with_the_same_path_and_other_landmarks(tmp_path, se
     assert errors[0] == pytest.approx(errors[1])
 
 
-def test_joined_rooms_and_their_draws_keep_their_fresh_draws():
-    rooms = [slam.room(poses=5, seed=seed, fov_deg=100, draws=2, fresh_draws=3) for seed in (0, 10)]
-    problems = [problem_of(model, slam.position) for model in (oa.Model.from_scenarios(rooms), *rooms)]
-    both, *each = (reviewed(p, p.evaluate(range(0, 68, 5))).metrics["fresh_rmse_m"] for p in problems)
-    assert len(problems[0].model.scenarios) == 4
-    assert both == pytest.approx(np.sqrt(np.mean(np.square(each))))
+def test_a_fixed_map_keeps_its_error_beside_two_draws_of_a_room():
+    room = slam.room(poses=5, fov_deg=100, draws=2, fresh_draws=3)
+    fixed = slam.simulate(room.domain.candidates, slam.World(run(5, 0.5), cloud()))
+    problems = [
+        problem_of(model, slam.position) for model in (oa.Model.from_scenarios([fixed, room]), fixed, room)
+    ]
+    joined, alone, drawn = (reviewed(p, p.evaluate([0, 20, 40, 60])).metrics for p in problems)
+    expected = np.sqrt((alone["position_rmse_m"] ** 2 + 2 * drawn["fresh_rmse_m"] ** 2) / 3)
+    assert joined["fresh_rmse_m"] == pytest.approx(expected)
 
 
 def test_draws_of_a_whole_map_are_one_scenario_with_a_warning(tmp_path):
