@@ -5,6 +5,7 @@ import math
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import EllipseCollection
+from matplotlib.ticker import MaxNLocator
 from scipy import sparse
 
 from oasis_opt.arrays import Floats
@@ -86,11 +87,12 @@ def draw_path(ax: Axes, scene: Scene, weights: Floats, covariances: Floats | Non
     factor = (
         1 if covariances is None else _draw_ellipses(ax, path, covariances[:, ground][:, :, ground], extent)
     )
-    ax.set(
-        xlim=centre[0] + extent * np.array([-0.56, 0.56]), ylim=centre[1] + extent * np.array([-0.56, 0.56])
-    )
-    ax.set_aspect("equal")
-    ax.locator_params(nbins=5)
+    # The limits give way to the aspect. If the box did, the layout could cut off the title.
+    ax.set_xlim(centre[0] - 0.56 * extent, centre[0] + 0.56 * extent, auto=True)
+    ax.set_ylim(centre[1] - 0.56 * extent, centre[1] + 0.56 * extent, auto=True)
+    ax.set_aspect("equal", adjustable="datalim")
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     label(
         ax,
         scene.name if len(scene.name) < 29 else "…" + scene.name[-27:],
