@@ -1,5 +1,6 @@
 """`oasis solve`: the best selection with its bound, or the cheapest that is good enough."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Annotated
 
@@ -42,6 +43,8 @@ def solve(
         saving.claim(out, instance)
     with display.live_progress(name, keywords["time_limit"]) as progress:
         solution = (problem.relax if relax else problem.solve)(name, top=top, progress=progress, **keywords)
+        with suppress(KeyboardInterrupt):  # Ctrl-C skips the review, and keeps the answer.
+            solution = problem.model.domain.review(problem, solution)
     solution = replace(solution, warnings=[*solution.warnings, *notes])
     with saving.saved_first(out, instance, solution, lambda: saving.result_files(problem, solution), how.gap):
         display.show(problem, solution, as_json)
