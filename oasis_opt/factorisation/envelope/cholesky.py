@@ -6,7 +6,7 @@ The layout is that of `layout.py`. An `x` holds eight right-hand sides, with one
 import numpy as np
 
 from oasis_opt.arrays import Floats, Ints
-from oasis_opt.compiling import IndexTable, Indices, Matrix, Vector, kernel, subroutine
+from oasis_opt.compiling import IndexTable, Indices, Matrix, Vector, inner_loop, kernel, subroutine
 from oasis_opt.factorisation.pivots import DROPPED_PIVOT, FAILED_PIVOT, NOISE_PIVOT, UNCLEAR_PIVOT
 from oasis_opt.factorisation.simd import (
     LANES,
@@ -23,6 +23,8 @@ from oasis_opt.factorisation.simd import (
     sum_lanes,
     times,
 )
+
+_WIDE = 3 if TILE_ROWS == LANES else 1  # AVX-512 has registers for so many tiles at once.
 
 
 @subroutine
@@ -99,6 +101,52 @@ def eliminate(
     return unclear
 
 
+@inner_loop
+def _longest_first(
+    rows: Ints, ends: Ints, count: int, corner: int, high: int, sorted_rows: Ints, longer: Ints
+) -> None:
+    """A counting sort of the rows by their ends. Then the first `longer[t]` of them reach into tile t."""
+    first, last = corner // LANES, high // LANES
+    for t in range(first, last + _WIDE):
+        longer[t] = 0
+    for k in range(count):
+        longer[min(ends[k], high) // LANES - 1] += 1
+    before = 0
+    for t in range(last - 1, first - 1, -1):
+        longer[t], before = before, before + longer[t]
+    for k in range(count):
+        t = min(ends[k], high) // LANES - 1
+        sorted_rows[longer[t]] = rows[k]
+        longer[t] += 1
+
+
+@inner_loop
+def _update_tiles(
+    buffer: Floats, left: Floats, top: int, rows: Ints, longer: Ints, target: int, j: int, stride: int, high: int
+) -> None:
+    """Subtract the products of the rows from `_WIDE` tiles side by side, which begin at column j."""
+    a, t, done = empty_tile(), j // LANES, 0
+    if _WIDE == 3:
+        b, c = empty_tile(), empty_tile()
+        for k in range(np.uintp(longer[t + 2])):
+            at, row = LANES * np.int64(k) + top, rows[k] + j
+            a = add_outer(a, left, at, 1, load(buffer, row))
+            b = add_outer(b, left, at, 1, load(buffer, row + LANES))
+            c = add_outer(c, left, at, 1, load(buffer, row + 2 * LANES))
+        if j + 2 * LANES < high:
+            subtract_tile(buffer, target + j + 2 * LANES, stride, c)
+        done = longer[t + 1]
+        for k in range(np.uintp(longer[t + 2]), np.uintp(done)):
+            at, row = LANES * np.int64(k) + top, rows[k] + j
+            a = add_outer(a, left, at, 1, load(buffer, row))
+            b = add_outer(b, left, at, 1, load(buffer, row + LANES))
+        if j + LANES < high:
+            subtract_tile(buffer, target + j + LANES, stride, b)
+    for k in range(np.uintp(done), np.uintp(longer[t])):
+        a = add_outer(a, left, LANES * np.int64(k) + top, 1, load(buffer, rows[k] + j))
+    subtract_tile(buffer, target + j, stride, a)
+
+
 @kernel
 def factorise(
     buffer: Vector, start: Indices, reach: Indices, blocks: IndexTable, near: IndexTable, pivots: Indices,
@@ -107,7 +155,8 @@ def factorise(
 ) -> bool:  # fmt: skip
     """After `eliminate`: form S, and if `factor_s` its factor U with UᵀU = S. False if a pivot fails."""
     rows, ends = np.empty(len(start), np.int64), np.empty(len(start), np.int64)
-    above = 0
+    sorted_rows, longer = np.empty(len(start), np.int64), np.empty(len(reach) + _WIDE + 1, np.int64)
+    left, above = np.empty(LANES * len(start)), 0
     for tile in range(len(reach)):
         corner, high, count = LANES * tile, reach[tile], 0
         for block in range(near[tile, 0], near[tile, 1]):
@@ -124,20 +173,13 @@ def factorise(
             rows[count], ends[count] = start[r], reach[r // LANES]
             count += 1
 
-        soonest = 0
-        for j in range(corner, high, LANES):
-            if j >= soonest:  # let go of the rows that have ended
-                kept, soonest = 0, high
-                for k in range(count):
-                    if ends[k] > j:
-                        rows[kept], ends[kept], soonest = rows[k], ends[k], min(soonest, ends[k])
-                        kept += 1
-                count = kept
-            for top in range(corner, corner + LANES, TILE_ROWS):
-                update = empty_tile()
-                for k in range(count):
-                    update = add_outer(update, buffer, rows[k] + top, 1, load(buffer, rows[k] + j))
-                subtract_tile(buffer, start[top] + j, high - corner, update)
+        _longest_first(rows, ends, count, corner, high, sorted_rows, longer)
+        for k in range(count):  # Every tile of this row needs these entries, so they are kept together.
+            store(left, LANES * k, load(buffer, sorted_rows[k] + corner))
+        for j in range(corner, high, _WIDE * LANES):
+            for top in range(0, LANES, TILE_ROWS):
+                target = start[corner + top]
+                _update_tiles(buffer, left, top, sorted_rows, longer, target, j, high - corner, high)
 
         for p in range(corner, corner + LANES if factor_s else 0):
             if not buffer[start[p] + p] > FAILED_PIVOT * diagonal[p]:
