@@ -29,10 +29,8 @@ if TYPE_CHECKING:
     from oasis_opt.checker.search import Walk
     from oasis_opt.checker.tree import RelaxationTree
 
-_TREE_SECONDS, _TREE_SHARE = (
-    20.0,
-    6.0,
-)  # A turn of the tree lasts this long, or so many times the walks' turn.
+# A turn of the tree lasts this long, or so many times the walks' turn.
+_TREE_SECONDS, _TREE_SHARE = 20.0, 6.0
 _ROOT_ROUNDS, _NODE_ROUNDS = 400, 3
 _HINTS_PER_ROUND = 4
 _HINT_SECONDS = 1.5  # for further hints before each walk

@@ -1,7 +1,7 @@
 """The whole problem as a cone program in CVXPY, and the way back from its dual to a cut's Z.
 
-Each scenario is written in a basis in which I is about the identity, since cone solvers need data of one
-scale.
+Each scenario is written in a basis in which a typical information matrix is about the identity, since cone
+solvers need data of one scale.
 """
 
 from collections.abc import Callable

@@ -18,7 +18,8 @@ from oasis_opt.standard.instance import Instance
 class Evaluation:
     """`value` combines the scenarios' `values`.
 
-    Each row of `cuts` gives value(w) ≤ cut[:-1] @ w + cut[-1] for every w ≥ 0. The first is tight.
+    Each row of `cuts` gives value(w) ≤ cut[:-1] @ w + cut[-1] for every w ≥ 0. The first equals the
+    value at the weights that were evaluated, unless a scenario has a bias.
     """
 
     value: float

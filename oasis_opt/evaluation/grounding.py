@@ -15,7 +15,10 @@ _INDEPENDENT = 1e-10
 
 
 def grounded(scenarios: tuple[Scenario, ...], criterion: Criterion) -> tuple[tuple[Scenario, ...], Criterion]:
-    """An E whose matrices are the null vectors to leave out, in the form of `criteria.eigenvalue`."""
+    """Restate `E(s, without=N)`, whose criterion holds N, with one variable fixed at 0 for each column of N.
+
+    The new criterion holds what is left of N. Errors name the user's argument, `without`.
+    """
     pairs = [
         _grounded(each, null.toarray()) for each, null in zip(scenarios, criterion.matrices, strict=True)
     ]

@@ -26,12 +26,12 @@ from oasis_opt.factorisation.simd import LANES, add_product, add_scaled, load, s
 _MOST_TAILS = 256
 _MOST_HEADS, _MOST_ENTRIES = 512, 8_000_000
 _POWER_STEPS = 8  # So many steps of subspace iteration find Q well enough.
-_NOT_QUITE_ORTHOGONAL = (
-    1 + 1e-8
-)  # Every cut is raised by this factor, since Q is orthonormal only to rounding.
+# Every cut is raised by this factor, since Q is orthonormal only to rounding.
+_NOT_QUITE_ORTHOGONAL = 1 + 1e-8
 _SMALLEST_TAIL = 1e-4  # A tail with a smaller share of the variance would be mostly rounding.
 # The terms of a mix cancel, so the diagonals of the 8 × 8 matrices are raised. A factor covers the rounding
-# of the products. A multiple of the images' own error covers a column that J hardly sees, which is all error.
+# of the products. The rounding error e of J z itself is covered by ‖a + e‖² ≤ (1 + t)‖a‖² + (1 + 1/t)‖e‖²
+# with t = 1e-9, once for each of the eight columns in a mix.
 _RAISED, _ERROR_MULTIPLE = 1 + 1e-7, 1e9 * LANES
 
 

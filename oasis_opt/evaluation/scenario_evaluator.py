@@ -27,7 +27,7 @@ class ScenarioResult:
     """One scenario's part of an evaluation."""
 
     value: float  # It is 0 where S counts as singular.
-    ceiling: float  # The tight cut at its own weights. It equals `value` unless S counts as singular.
+    ceiling: float  # An upper bound on the exact value. It is far above `value` only where that is in doubt.
     cuts: Floats  # A row per cut, the tight one first, and a column per owner.
     scaled_eigenvalue: float  # The least that matters to the value. It is an estimate unless it is small.
     ill_conditioned: bool  # Whether rounding may have raised the value.
@@ -58,7 +58,9 @@ class ScenarioEvaluator:
         self._last_was_null = eigenvalue < NULL and needs_full_rank
         singular = eigenvalue < SINGULAR
         asked = factor.rows.all_owners if cuts else np.flatnonzero(weights)
+        # A value that will count as 0 needs no accurate cut, and a rough one is just as valid.
         found = self._cuts(weights, asked, rough=singular and needs_full_rank)
+        # The factor may be unsure of a nuisance block's rank, or may have needed a ridge to exist at all.
         ill_conditioned = (
             factor.unclear
             or factor.ridge > 0

@@ -12,9 +12,8 @@ from oasis_opt.standard.instance import Instance
 
 Result = TypeVar("Result")
 
-_THREADS_FROM = (
-    50_000  # With fewer Jacobian entries per scenario, handing work over costs more than it saves.
-)
+# With fewer Jacobian entries per scenario, handing work over costs more than it saves.
+_THREADS_FROM = 50_000
 
 
 class ScenarioSet:
@@ -35,14 +34,13 @@ class ScenarioSet:
         scenarios, indices = instance.scenarios, range(len(instance.scenarios))
         large = sum(scenario.jacobian.nnz for scenario in scenarios) >= _THREADS_FROM * len(scenarios)
         self._threads = min(threads, len(scenarios)) if large else 1
-        self._pool = ThreadPoolExecutor(self._threads - 1) if self._threads > 1 else None
+        self._workers = ThreadPoolExecutor(self._threads - 1) if self._threads > 1 else None
         formulas = [formula_of(instance.criterion, i, len(scenarios[i].interest)) for i in indices]
         choices = self._map(
             lambda i: factor_choice(scenarios[i], formulas[i], instance.size, reused, checkpoint), indices
         )
-        self.predicted_seconds = sum(
-            choice.seconds for choice in choices
-        )  # For one evaluation, on one thread.
+        # For one evaluation, on one thread.
+        self.predicted_seconds = sum(choice.seconds for choice in choices)
         foresee((self.predicted_seconds + sum(choice.set_up_seconds for choice in choices)) / self._threads)
         self.evaluators = self._map(
             lambda i: evaluator_of(scenarios[i], formulas[i], choices[i].build()), indices
@@ -64,7 +62,7 @@ class ScenarioSet:
 
     def _map(self, work: Callable[[int], Result], indices: Sequence[int]) -> list[Result]:
         """Each thread takes the next scenario that is left, so a slow core holds nobody up."""
-        if not self._pool or len(indices) == 1:
+        if not self._workers or len(indices) == 1:
             return [work(index) for index in indices]
         waiting, done = deque(indices), {}
 
@@ -76,7 +74,7 @@ class ScenarioSet:
                     return
                 done[index] = work(index)
 
-        others = [self._pool.submit(take) for _ in range(1, self._threads)]
+        others = [self._workers.submit(take) for _ in range(1, self._threads)]
         try:
             take()
         finally:  # No thread may still be at work in an evaluator when an exception leaves this call.

@@ -1,9 +1,9 @@
 """Whether S is singular at some weights, and which directions those weights do not see.
 
 Eigenvalues of S depend on the units of the variables, so no threshold on them would do. We use the *scaled
-eigenvalue* of a lifted direction z instead: ‖J z‖² / (xᵀ diag(I) x), where x is its part of interest. That is
-the share of the direction's information that is left once the variables have explained each other. It has no
-units, and as a sum of squares it keeps twice the digits that the factor has.
+eigenvalue* of a lifted direction z instead: ‖J z‖² / Σ d_j x_j², where x is its part of interest and d is the
+diagonal of JᵀJ. That is the share of the direction's information that is left once the variables have
+explained each other. It has no units, and as a sum of squares it keeps twice the digits that the factor has.
 """
 
 from functools import cached_property

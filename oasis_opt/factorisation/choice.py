@@ -20,10 +20,8 @@ from oasis_opt.standard.scenario import Scenario
 _TILE, _BLOCK, _SOLVE, _IMAGE = 6e-11, 3e-10, 5e-10, 1e-9
 _SET_UP = 4e-8  # For an entry of the Jacobian.
 _SOLVES_FOR_E = 12
-_INVERSE, _DERIVATIVE = (
-    2.0,
-    5.0,
-)  # Evaluations by the selected inverse and by its derivative, in evaluations of E.
+# Evaluations by the selected inverse and by its derivative, in evaluations of E.
+_INVERSE, _DERIVATIVE = 2.0, 5.0
 _QUICK_ENOUGH = 5e-4  # An envelope this quick is not worth a second analysis,
 _SMALL = 600  # and neither is one of so few variables of interest, unless it has a large nuisance block.
 

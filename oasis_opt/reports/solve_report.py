@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from oasis_opt.language.chapters import Chapter, Table
 from oasis_opt.reports import solve_figures as draw
 from oasis_opt.reports.page import Page, Plate, Section, page_files
-from oasis_opt.reports.wording import NONE, at_most, duration, length, number
+from oasis_opt.reports.wording import NONE, at_most, cheapest_claim, duration, length, number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -103,6 +103,15 @@ def _sections(problem: Problem, solution: Solution) -> list[Section]:
 def _verdict(solution: Solution) -> str:
     if solution.solver == "evaluate":
         return _score(solution)
+    if solution.cost and solution.objective is not None:
+        better = (
+            f" Nothing as cheap is more than {at_most(solution.gap)} better."
+            if solution.gap is not None
+            else ""
+        )
+        return cheapest_claim(solution) + better
+    if solution.cost and solution.status == "infeasible":
+        return "No selection meets the constraints and reaches the level."
     if solution.status == "optimal":
         return f"Proved optimal for criterion {solution.criterion}, to a tolerance of {solution.tolerance:g}."
     opening = {

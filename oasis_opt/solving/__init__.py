@@ -1,6 +1,6 @@
 """What every solver shares. Internal.
 
-A solver is handed a `Run` (run.py), which is a thin front on three parts:
+A solver is handed a `Run` (run.py), which passes its calls on to three parts:
 
     the evaluator   run_evaluator.py    Values and cuts. It remembers them, in `cut_pool.py`, and
                                         `refutation.py` uses it to rule selections out cheaply.
@@ -21,5 +21,7 @@ speaks to the LP solver, and `blas_threads.py` keeps NumPy on one thread.
 
 A *selection* has a whole number for each candidate, and *weights* may be fractional. A *cut* has a
 coefficient for each candidate and then a constant, and its *height* at any weights is an upper bound on their
-value.
+value. The constant is the prior's coefficient, so a cut has one entry for each *owner* of rows: the
+candidates, and then the prior. `pool` here always means the stored cuts. `evaluation/__init__.py` explains
+the value, and the matrices Z that cuts are made from.
 """

@@ -14,7 +14,7 @@ from oasis_opt.solving.settings import FINEST_GAP
 from oasis_opt.solving.verdict import Outcome
 from oasis_opt.standard.cost import Cost
 from oasis_opt.standard.instance import Instance
-from oasis_opt.standard.solution import Solution, counts_of
+from oasis_opt.standard.solution import Ranked, Solution, counts_of
 
 
 class Budgets:
@@ -31,13 +31,16 @@ class Budgets:
         """Look for the highest value within the budget, from a `known` outcome that is within it."""
         settings, clock = self.session.settings, self.session.clock
         gap = max(settings.gap * gap_share, FINEST_GAP)
-        # A plain number is a limit that was asked for, so `auto` does not give up early.
+        # The new time limit is no `DefaultLimit`, so the solver will not give up before it.
         return self._run(
             budget, seconds, Record(replace(settings, gap=gap, time_limit=seconds), clock), known
         )
 
     def reach(self, budget: float, seconds: float) -> Outcome:
-        """Look for any selection within the budget that reaches the level, or for a proof that none does."""
+        """Look for any selection within the budget that reaches the level, or for a proof that none does.
+
+        `cost.needed` is the level, less a little for rounding.
+        """
         settings = replace(self.session.settings, gap=FINEST_GAP, top=1, time_limit=seconds)
         return self._run(budget, seconds, Record(settings, self.session.clock, self.cost.needed), None)
 
@@ -51,23 +54,32 @@ class Budgets:
         too_tight = max(budget for budget, bound in self._facts if bound < value)
         return max(self.cost.above(too_tight), self.least) if too_tight < np.inf else np.inf
 
-    def priced(self, outcome: Outcome, cost: Cost, up_to: float, complete: bool = True) -> Outcome:
-        """The outcome as the cheapest at the level of `cost`, with the bound for the budget `up_to`."""
+    def conclude(self, outcome: Outcome, cost: Cost, up_to: float, may_be_optimal: bool = True) -> Outcome:
+        """Decide what may be claimed for this selection, as the cheapest that reaches the level of `cost`.
+
+        Its bound is to hold for everything within the budget `up_to`.
+        """
         solution, session = outcome.solution, self.session
         assert solution.value is not None
         total, bound = cost.of(solution.selected), max(self.bound_within(up_to), solution.value)
         is_cheapest = self.bound_within(cost.below(total)) < cost.needed
         is_best = bound <= solution.value * (1 + session.settings.gap) and not outcome.in_doubt
-        is_best &= session.settings.top == 1 or solution.status == "optimal"
+        is_best &= session.settings.top == 1 or (solution.status == "optimal" and bool(solution.top))
+
+        def as_cheap(entries: list[Ranked]) -> list[Ranked]:
+            totals = (cost.of(entry.selected) for entry in entries)
+            return [
+                entry
+                for entry, own in zip(entries, totals, strict=True)
+                if own <= total or cost.same(own, total)
+            ]
+
         solution = replace(
             self.stamped(solution),
-            status="optimal" if is_cheapest and is_best and complete else self.unproved_status(),
+            status="optimal" if is_cheapest and is_best and may_be_optimal else self.unproved_status(),
             upper_bound=bound if bound < np.inf else None,
-            top=[
-                entry
-                for entry in solution.top
-                if cost.of(entry.selected) <= total or cost.same(cost.of(entry.selected), total)
-            ],
+            top=as_cheap(solution.top),
+            rivals=as_cheap(solution.rivals),
             objective=total + cost.offset,
             objective_bound=(total if is_cheapest else min(self.least_cost(cost.needed), total))
             + cost.offset,

@@ -48,15 +48,19 @@ class _Search:
             return Cheapest(self._found)
         if not self._reaches(self._found):
             return self._nothing_reaches()
-        self._failed_at, share = budgets.least, _JUST_UNDER
-        while True:
-            before, has_more = self._total, self._lower_the_cost(share)
-            best = budgets.best(self._total, clock.remaining, self._found)
-            self._found = best if self._reaches(best) else self._found
-            # Time that the last run did not need goes to the proof that nothing cheaper will do.
-            if not (has_more and clock.remaining) or (share == 1 and self._total == before):
-                return Cheapest(budgets.priced(self._found, self._cost, self._total))
-            share = 1.0
+        self._failed_at = budgets.least
+        needs_more_time = self._lower_the_cost(_JUST_UNDER)
+        self._raise_the_value()
+        if needs_more_time and clock.remaining:  # What the last run did not need goes to the cost again.
+            before = self._total
+            self._lower_the_cost(1.0)
+            if self._total < before:
+                self._raise_the_value()
+        return Cheapest(budgets.conclude(self._found, self._cost, self._total))
+
+    def _raise_the_value(self) -> None:
+        best = self._budgets.best(self._total, self._clock.remaining, self._found)
+        self._found = best if self._reaches(best) else self._found
 
     @property
     def _total(self) -> float:
@@ -66,7 +70,7 @@ class _Search:
         return (outcome.solution.value or 0.0) >= self._cost.needed
 
     def _lower_the_cost(self, share: float) -> bool:
-        """Gives True if more time could lower it further.
+        """Gives True if more time could lower it further. A run just under it gets `share` of the time left.
 
         Halving alone would need many close runs where prices are arbitrary numbers. So after each failure we
         try the budget just under the present cost, whose failure ends the search.
@@ -93,7 +97,7 @@ class _Search:
             brief = isinstance(budgets.session.settings.time_limit, DefaultLimit)
             best = budgets.best(np.inf, min(clock.remaining, _BEST_SECONDS if brief else np.inf), best)
         if self._reaches(best):  # A solver that proves nothing can be lucky the second time.
-            return Cheapest(budgets.priced(best, self._cost, np.inf))
+            return Cheapest(budgets.conclude(best, self._cost, np.inf))
         bound = budgets.bound_within(np.inf)
         status = (
             "infeasible"

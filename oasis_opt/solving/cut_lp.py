@@ -31,7 +31,12 @@ _RESCALE_BELOW = 1e-2  # The LP is built again when the bound has fallen to this
 _HEIGHT_CAP = 100.0  # In units, for each scenario. It keeps the LP bounded while a scenario has no cut.
 _ROWS_PER_ROUND = 6  # So many broken cuts of each scenario enter at a time.
 _MOST_TANGENT_ROUNDS = 25  # Tangents close in on a curved combination slowly, and later calls can go on.
-_LARGE_POOL, _MIXING_ROUNDS, _MIXING_SHARES = 1000, 25, (1.0, *0.6 * 0.4 ** np.arange(7))
+_MANY_CANDIDATES, _MIXING_ROUNDS = (
+    1000,
+    25,
+)  # From so many on the LP is slow, and cuts are first mixed in turn.
+_MIXING_SHARES = (1.0, 0.6, 0.25, 0.1, 0.04, 0.015, 0.006, 0.0025)  # A new cut's share is the best of these.
+_SPARE_ROWS, _ROWS_PER_USED = 40, 3  # The LP may hold so many rows, and so many more for each that it uses.
 _BROKEN = 1e-8  # A row that is broken by a smaller share of the bound is not worth adding.
 _ROUNDING = 1e-13  # The share by which the mixed cut is raised, for the rounding of its sums.
 
@@ -59,7 +64,7 @@ class CutLP:
         if self.mixed is None:
             lowest = self._lowest_cuts(self.weights)
             self._rows = [*lowest, self._offer_alone(lowest)]
-        if len(self.weights) >= _LARGE_POOL:
+        if len(self.weights) >= _MANY_CANDIDATES:
             self._mix_in_turn(time_left)
         tangent_rounds = 0
         while 0 < self.bound < np.inf and time_left() and tangent_rounds < _MOST_TANGENT_ROUNDS:
@@ -77,7 +82,7 @@ class CutLP:
     def _mix_in_turn(self, time_left: Callable[[], float]) -> None:
         """Without the LP: mix in the cut that is lowest where the present mix is highest, again and again.
 
-        On a large pool that comes close to the LP's bound in a small part of its time.
+        With many candidates that comes close to the LP's bound in a small part of its time.
         """
         for _ in range(_MIXING_ROUNDS):
             if self.mixed is None or not time_left():
@@ -85,7 +90,7 @@ class CutLP:
             vertex, before = self._region.fill(self.mixed[:-1]), self.bound
             lowest = self._lowest_cuts(vertex)
             other = self._pool.mixed_at(vertex, np.array([cut.coefficients for cut in lowest]))
-            trials = (self.mixed + share * (other * (1 + _ROUNDING) - self.mixed) for share in _MIXING_SHARES)
+            trials = ((1 - share) * self.mixed + share * (1 + _ROUNDING) * other for share in _MIXING_SHARES)
             for trial in list(trials):
                 bound = (trial[:-1] @ self._region.fill(trial[:-1]) + trial[-1]) * (1 + _ROUNDING)
                 if bound < self.bound:
@@ -175,7 +180,7 @@ class CutLP:
 
     def _drop_idle_rows(self) -> None:
         """The pool still has the cuts, and a small LP is a quick one."""
-        if len(self._rows) < 40 + 3 * np.count_nonzero(self._duals):
+        if len(self._rows) < _SPARE_ROWS + _ROWS_PER_USED * np.count_nonzero(self._duals):
             return
         idle = (self._duals == 0) & (self._slacks > max(np.median(self._slacks), 10 * _BROKEN))
         first = 1 + self._region.side_row_count

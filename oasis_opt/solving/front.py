@@ -48,13 +48,18 @@ class _Sweep:
         unlimited = latest = self._try(np.inf)
         while self._clock.remaining and (budget := self._next_budget(was_stopped(latest))) is not None:
             latest = self._try(budget)
+            unlimited = latest if budget == np.inf else unlimited
+            if not self._budgets.session.evaluations:  # The set-up does not fit in the time limit.
+                break
         budgets, certificate = self._budgets, self._budgets.session.certificate()
         below, *ends = self._ends()
         bound_below, outcomes = budgets.bound_within(below), list[Outcome]()
         for outcome, end in zip(self._stairs, ends, strict=True):
             own = replace(self._cost, level=outcome.solution.value)
-            priced = budgets.priced(outcome, own, end, complete=bool(outcomes) or not bound_below)
-            outcomes.append(replace(priced, solution=replace(priced.solution, certificate=certificate)))
+            # The first selection is optimal only once it is proved that everything cheaper has the value 0.
+            is_first = outcome is self._stairs[0]
+            final = budgets.conclude(outcome, own, end, may_be_optimal=not is_first or bound_below == 0)
+            outcomes.append(replace(final, solution=replace(final.solution, certificate=certificate)))
         return Staircase(outcomes, bound_below, unlimited)
 
     def _total(self, outcome: Outcome) -> float:

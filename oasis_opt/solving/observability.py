@@ -28,7 +28,7 @@ def too_few_rows(instance: Instance) -> bool:
     return not instance.combination.value(np.array(enough, dtype=np.float64))
 
 
-def pool_is_blind(evaluator: RunEvaluator) -> bool:
+def is_unobservable(evaluator: RunEvaluator) -> bool:
     """Whether every selection has the value 0, because no candidate observes some direction."""
     needs = _needs(evaluator, evaluator.centre, evaluator.at_centre, SINGULAR / 10)
     return any(not observers @ with_prior(evaluator.centre) for observers in needs)

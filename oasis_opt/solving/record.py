@@ -10,6 +10,7 @@ from oasis_opt.solving.scoring import Scored
 from oasis_opt.solving.settings import Progress, Settings
 
 TIE = 1e-9  # Values that differ by a smaller share are equal, and the lowest indices win.
+_CONTRADICTION = 1e-4  # Rounding cannot lift a value above a valid bound by this share.
 RIVALS = 8  # So many selections are kept beside the ranking.
 _REPORT_EVERY = 0.1  # Seconds between calls of the user's `progress`.
 
@@ -19,7 +20,8 @@ class Record:
 
     - Those in `ranking`: the best `top` that were submitted. Their ceilings bound them.
     - Those that were submitted but are not ranked. `unranked_ceiling` bounds them.
-    - Those that were never submitted. `search_bound` bounds them, once a search has finished.
+    - Those that were never submitted. `search_bound` bounds them, once a search has finished, and so
+      does the bound of any earlier search.
 
     `cut_bound` holds for all three, and for fractional weights too.
 
@@ -32,7 +34,9 @@ class Record:
         self.places = 1
         self.ranking: list[Scored] = []  # The best comes first.
         self.rivals: list[Scored] = []  # The best of those that were submitted but are not ranked.
-        # The value of the last of the `places`, once it is taken. A tie never lowers it.
+        # What a selection must exceed to matter: the value in the last of those places. A run with a level
+        # starts just under it, by the tolerance that solvers add, so that they pass over nothing that reaches
+        # it.
         self.to_beat = 0.0 if level is None else level / (1 + settings.gap)
         self.submissions = 0  # How many selections the solver has submitted.
         self.unranked_ceiling = 0.0
@@ -45,6 +49,7 @@ class Record:
         self.warnings: list[str] = []
         self.history: list[tuple[float, float | None, float | None]] = []
         self._reported_at = -np.inf
+        self._is_contradicted = False
 
     @property
     def value(self) -> float:
@@ -58,6 +63,8 @@ class Record:
     @property
     def rest_bound(self) -> float:
         """An upper bound on every feasible selection that is not ranked."""
+        if self._is_contradicted:
+            return np.inf
         unsubmitted = min(self.search_bound, self._earlier_search_bound)
         return min(self.cut_bound, max(unsubmitted, self.unranked_ceiling))
 
@@ -83,6 +90,7 @@ class Record:
         ranking, top = self.ranking, self.settings.top
         if any(known.key == scored.key for known in ranking):
             return
+        self.check_against(scored, self.bound)
         place = len(ranking)
         while place and _precedes(scored, ranking[place - 1]):
             place -= 1
@@ -92,10 +100,18 @@ class Record:
         if len(ranking) >= self.places:
             self.to_beat = max(self.to_beat, ranking[self.places - 1].value)
 
+    def check_against(self, scored: Scored, bound: float) -> None:
+        """Withdraw every bound if this selection beats one, so that a fault cannot pass for a proof."""
+        if scored.value > bound * (1 + _CONTRADICTION) and not scored.in_doubt and not self._is_contradicted:
+            self._is_contradicted = True
+            self.warnings.append(
+                "A selection has beaten a bound that was thought proved, so no bound is given."
+            )
+
     def _unrank(self, scored: Scored) -> None:
         self.unranked_ceiling, rivals = max(self.unranked_ceiling, scored.ceiling), self.rivals
-        to_beat = rivals[-1].value if len(rivals) == RIVALS else 0.0
-        if scored.value > to_beat and all(known.key != scored.key for known in rivals):
+        weakest = rivals[-1].value if len(rivals) == RIVALS else 0.0
+        if scored.value > weakest and all(known.key != scored.key for known in rivals):
             self.rivals = sorted([*rivals, scored], key=lambda each: -each.value)[:RIVALS]
 
     def note_progress(self, evaluations: int) -> None:

@@ -1,4 +1,4 @@
-"""What a solver is handed: a thin front on the evaluator, the region and the record."""
+"""What a solver is handed: one way in to the evaluator, the region and the record."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -173,8 +173,8 @@ class Run:
     def refute(self, selection: Floats, threshold: float) -> Floats:
         """Settle a feasible selection as cheaply as can be: cuts that put it below `threshold`, or submit it.
 
-        The cuts hold for selections, not for fractional weights. Under a bias there may be none, which means
-        that the selection is below the threshold.
+        The cuts hold for selections, not for fractional weights. The selection is settled whatever they are:
+        under a bias it may have been ruled out in another way, and then no cut is returned.
         """
         self.checkpoint()
         counts, pool, cuts = self._whole(selection), self._evaluator.pool, []
@@ -198,13 +198,18 @@ class Run:
         )
 
     def eigenvectors(self, weights: Floats) -> list[Floats]:
-        """For each scenario, up to eight of the lowest eigenvectors of S, lifted, as columns."""
+        """For each scenario, up to eight lowest eigenvectors of S, with their best nuisance values."""
         self.checkpoint()
         given = with_prior(self._checked(weights))
         return self._evaluator.scenarios.each(lambda scenario: scenario.lifted_eigenvectors(given))
 
     def add_cut(self, lifts: Sequence[Floats]) -> Floats | None:
-        """Store and return the cut of one Z per scenario; None if some Z has no scale. Any Z is safe."""
+        """Store and return the cut that is made from one matrix Z for each scenario.
+
+        A Z has a row for each variable, such as the columns from `eigenvectors`. The cut's coefficients are
+        ‖J_k Z‖² over a scale that depends on the criterion, and that is a valid cut for any Z at all. Gives
+        None if the scale is 0.
+        """
         scenarios, lp = self._evaluator.scenarios.evaluators, self._region.lp
         if len(lifts) != len(scenarios):
             raise InputError(f"a cut needs one Z for each scenario ({len(scenarios)})")

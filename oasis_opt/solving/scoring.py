@@ -16,9 +16,8 @@ _SETTLED = 3e-7  # A rechecked value with a smaller relative error counts as kno
 # In multiplications: a recheck that costs less than the first is always made, and one that costs less than
 # the second is made where the value is ill-conditioned.
 _CHEAP, _AFFORDABLE = 1e6, 1e10
-_NULL_IF_LARGE = (
-    1e-17  # Rounding can raise an unseen direction's scaled eigenvalue to this in a large scenario.
-)
+# Rounding can raise an unseen direction's scaled eigenvalue to this in a large scenario.
+_NULL_IF_LARGE = 1e-17
 
 # Pairs of a candidate and minus its count. With that sign, keys sort as the lists of indices do.
 Key = tuple[tuple[int, int], ...]

@@ -15,7 +15,7 @@ from oasis_opt.solving.completion import Completion, conflict
 from oasis_opt.solving.cut_lp import CutLP
 from oasis_opt.solving.cut_pool import Origin
 from oasis_opt.solving.feasible_region import FeasibleRegion
-from oasis_opt.solving.observability import pool_is_blind, too_few_rows
+from oasis_opt.solving.observability import is_unobservable, too_few_rows
 from oasis_opt.solving.record import Record
 from oasis_opt.solving.run import Run
 from oasis_opt.solving.run_evaluator import RunEvaluator
@@ -32,12 +32,12 @@ _SURE = 1.5  # A prediction has to be this many times too long before the run do
 
 
 class Session:
-    """The first run must have the loosest constraints, since it finds out what no selection can see."""
+    """The first run must have the loosest constraints, since it tests whether all selections have value 0."""
 
     def __init__(self, name: str, plugin: Solver, settings: Settings, clock: Clock) -> None:
         self.name, self.plugin, self.settings, self.clock = name, plugin, settings, clock
         self._evaluator: RunEvaluator | None = None
-        self._pool_is_blind = False
+        self._is_unobservable = False
         self._bounding_origins: list[
             Origin
         ] = []  # Of the cuts behind each run's bound, the latest run first.
@@ -61,25 +61,28 @@ class Session:
             limits.PICKS.check(start.sum())
             evaluator = self._evaluator or self._first_evaluations(instance, start, record)
             scored_start = evaluator.score(start)
+            scored_known = None if known is None else evaluator.score(known)
         except Stop:
             return Outcome(without_selection(instance, self.name, record, conflict=None))
         region = FeasibleRegion(
             constraints, start, completion, CutLP(constraints.region, evaluator.pool, start)
         )
-        # Too few picks leave every selection singular, but a relaxation can still spread them over the pool.
-        if self._pool_is_blind or (not self.plugin.relaxes and too_few_rows(instance)):
+        # Too few picks leave every selection singular, but a relaxation can still spread them over all
+        # candidates.
+        if self._is_unobservable or (not self.plugin.relaxes and too_few_rows(instance)):
             record.search_bound = 0.0
         region.lp.tighten(lambda: 0.0)
         record.cut_bound = region.lp.bound
         if self.plugin.proves:
             record.submit(evaluator.recheck(scored_start))
-        if known is not None and (scored := evaluator.known(known)):
-            record.submit(evaluator.recheck(scored))
+        if scored_known:
+            record.submit(evaluator.recheck(scored_known))
 
         stopped = self._solve(instance, evaluator, region, record)
         if unfinished := stopped or not record.submissions:
             record.submit(evaluator.recheck(scored_start))
         _finish(evaluator, region, record)
+        record.check_against(record.ranking[0], record.cut_bound)
         self._bounding_origins[:0] = region.lp.origins
         self._symmetries = self._symmetries if record.symmetries is None else record.symmetries
 
@@ -95,7 +98,7 @@ class Session:
         share = 0.0
         with clock.overtime(_FALLBACK_SECONDS + 2 * _LAST_LP_SECONDS):
             share = prior_share(instance, best, evaluator.scenarios)
-        weights = evaluator.centre if self._pool_is_blind else best.selection(instance.size)
+        weights = evaluator.centre if self._is_unobservable else best.selection(instance.size)
         solution = conclude(instance, self.name, evaluator, record, stopped)
         return Outcome(solution, weights, share, any(scored.in_doubt for scored in record.ranking))
 
@@ -113,7 +116,7 @@ class Session:
         )
 
     def _first_evaluations(self, instance: Instance, start: Floats, record: Record) -> RunEvaluator:
-        """Set up the evaluator, score the start, and see whether the whole pool is blind.
+        """Set up the evaluator, score the start, and see whether all candidates together have the value 0.
 
         These may run a little past the time limit, so that even a short run has an answer and a bound. Where
         they would take much longer, the run stops at once and says how long it needs.
@@ -137,7 +140,7 @@ class Session:
         scenarios = ScenarioSet(instance, self.settings.threads, checkpoint=checkpoint, foresee=foresee)
         evaluator = RunEvaluator(instance, scenarios, instance.constraints.region.centre(start.sum()))
         evaluator.score(start)
-        self._pool_is_blind = pool_is_blind(evaluator)
+        self._is_unobservable = is_unobservable(evaluator)
         record.warnings.clear()
         # An evaluation that is stopped halfway is lost, so a quick one is left to finish.
         scenarios.set_checkpoint(clock.check if scenarios.predicted_seconds > _SLOW / 10 else lambda: None)

@@ -45,7 +45,7 @@ def conclude(
         solver=solver,
         criterion=instance.criterion.name,
         combine=instance.criterion.combine,
-        status=_status(record, bound, stopped),
+        status=_status(record, bound, widening, stopped),
         selected=answer.selected,
         names=answer.names,
         value=answer.value,
@@ -107,11 +107,11 @@ def only_scored(instance: Instance, scored: Scored, seconds: float) -> Solution:
     )
 
 
-def _status(record: Record, bound: float, stopped: bool) -> str:
+def _status(record: Record, bound: float, widening: float, stopped: bool) -> str:
     if not bound:
         return "unobservable"
     within = 1 + record.settings.gap
-    list_is_proved = record.settings.top == 1 or record.rest_bound <= record.last_ranked * within
+    list_is_proved = record.settings.top == 1 or record.rest_bound * widening <= record.last_ranked * within
     if bound <= record.value * within and list_is_proved and not any(s.in_doubt for s in record.ranking):
         return "optimal"
     return _stopped_status(record) if stopped else "feasible"
@@ -141,6 +141,7 @@ def _doubts(scored: Scored) -> list[str]:
 def _caveats(record: Record, bound: float) -> list[str]:
     """What a reader could otherwise take the run to have shown."""
     caveats = []
+    # The search is finished, and only the ceiling of some selection that it scored keeps the gap open.
     if record.search_bound <= record.to_beat * (1 + record.settings.gap) < record.unranked_ceiling:
         caveats.append(
             "Double precision cannot settle which selection is best: another is so nearly singular that it "
@@ -155,10 +156,11 @@ def _caveats(record: Record, bound: float) -> list[str]:
 
 
 def prior_share(instance: Instance, scored: Scored, scenarios: ScenarioSet) -> float:
-    """The prior's part of the tight cut, or 0 if the picks have multiplied what the prior gives alone.
+    """The share of the value that the prior brings. A large one means that the picks matter little.
 
-    That happens where the picks bridge a chain of prior factors, as loop closures do. The chain then takes
-    most of the strain, and yet the choice matters a great deal.
+    There is an exception. In a graph the odometry is the prior, and brings most of the tight cut even where
+    loop closures have raised the value a hundredfold. So we give 0 if the picks have more than doubled the
+    value that the prior has alone.
     """
     if not scored.value:
         return 0.0

@@ -9,9 +9,8 @@ from scipy import sparse
 from oasis_opt.arrays import Floats, Ints
 from oasis_opt.standard.constraints import Constraints
 
-_REACH = (
-    1e-8  # A value that is short of the level by no more than this share reaches it, since it is rounded.
-)
+# A value that is short of the level by no more than this share reaches it, since it is rounded.
+_REACH = 1e-8
 # As shares of a total, or of the highest price if that is more: totals that differ by less than the first are
 # equal, and a budget is widened by the second for the rounding of its sum.
 _SAME_TOTAL, _SUM_ROUNDING = 1e-9, 1e-11

@@ -23,10 +23,8 @@ _OUT_OF_REACH = 4.0  # The heuristic's share when no proof is in sight,
 _HOUR = 3600.0  # which means not within so many seconds.
 _SEARCHABLE_POOL, _LATE = 500, 30.0  # With many picks from a larger pool, the search starts only this late.
 _LP_SECONDS = 3e-5  # The nominal time of an LP, for each candidate.
-_CHEAP, _RELAXATION_WAITS = (
-    4e-3,
-    100,
-)  # The relaxation waits for so many evaluations that take longer than this.
+# The relaxation waits for so many evaluations that take longer than this.
+_CHEAP, _RELAXATION_WAITS = 4e-3, 100
 _DEAR_CUT = 40.0  # Under a bias, a cut costs as much as so many selections.
 _WORTH_A_DEAR_CUT = 0.15  # Such cuts are taken while they could still close this share of the gap.
 _HEAD_START = 0.5  # The first search has so many nominal seconds to itself.

@@ -227,3 +227,14 @@ def test_a_solver_is_not_given_what_it_does_not_declare():
     narrow = replace(solver_plugins()[0]["greedy"], replicates=False)
     with pytest.raises(oa.InputError, match="takes no replicates"):
         regression(0, 5, 2, lambda s: [s.count() == 3], at_most=2).solve(narrow)
+
+
+def test_a_bound_that_a_selection_beats_is_withdrawn():
+    def proves_too_soon(run):
+        run.submit(np.array([0.0, 1, 0]))
+        run.prove(run.threshold)
+        run.submit(np.array([0.0, 0, 1]))
+
+    problem = oa.Request(k=1).problem(oa.Model.from_rows([[1], [2], [3]]))
+    solution = problem.solve(oa.Solver(proves_too_soon, "claims a false proof"))
+    assert (solution.status, solution.upper_bound) == ("feasible", None) and "beaten" in solution.warnings[0]

@@ -122,7 +122,15 @@ def _longest_first(
 
 @inner_loop
 def _update_tiles(
-    buffer: Floats, left: Floats, top: int, rows: Ints, longer: Ints, target: int, j: int, stride: int, high: int
+    buffer: Floats,
+    left: Floats,
+    top: int,
+    rows: Ints,
+    longer: Ints,
+    target: int,
+    j: int,
+    stride: int,
+    high: int,
 ) -> None:
     """Subtract the products of the rows from `_WIDE` tiles side by side, which begin at column j."""
     a, t, done = empty_tile(), j // LANES, 0

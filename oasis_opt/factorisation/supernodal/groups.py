@@ -12,9 +12,8 @@ from oasis_opt.compiling import Indices, Indices32, kernel
 from oasis_opt.factorisation.images import OwnedRows
 
 LARGEST_GROUP = 16
-_TOGETHER = (
-    0.7  # Two neighbours are in one group if each has more than this share of its rows with the other.
-)
+# Two neighbours are in one group if each has more than this share of its rows with the other.
+_TOGETHER = 0.7
 
 
 def column_groups(rows: OwnedRows, is_nuisance: Bools) -> Ints:

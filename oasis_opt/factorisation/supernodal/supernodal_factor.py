@@ -18,9 +18,8 @@ from oasis_opt.factorisation.supernodal.panel_cholesky import PanelCholesky
 from oasis_opt.factorisation.supernodal.symbolic import Symbolic, analyse
 from oasis_opt.factorisation.supernodal.variances import MARGIN, SelectedVariances, fits_the_pattern
 
-_NUISANCE_RIDGE_FROM = (
-    1e-9  # A ridge this large has not helped, so it is added to the nuisance variables too.
-)
+# A ridge this large has not helped, so it is added to the nuisance variables too.
+_NUISANCE_RIDGE_FROM = 1e-9
 _UNCLEAR_DETERMINANT = 1e-7  # A larger relative error of D's value is reported.
 _FEW_COLUMNS = 12 * LANES  # For a K with no more columns than this, a solve for each is quicker.
 

@@ -18,10 +18,8 @@ _CLEARLY = 1e-4  # a row that is broken by less might not move SCIP off the poin
 _SMALLEST = 1e-7  # SCIP would drop smaller coefficients; raising them only weakens a cover
 _MARGIN = 0.002  # At a fractional point, a row must be broken by this much to be worth adding.
 _BLENDS = (0.3, 0.03)
-_CHEAP_SECONDS, _MOST_CHEAP_CUTS = (
-    1e-3,
-    2000,
-)  # Cuts that are this quick to take are not worth keeping for long.
+# Cuts that are this quick to take are not worth keeping for long.
+_CHEAP_SECONDS, _MOST_CHEAP_CUTS = 1e-3, 2000
 _ROWS_PER_ROUND = 3
 _MOST_ENTRIES = 10_000_000
 

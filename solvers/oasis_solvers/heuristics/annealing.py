@@ -7,11 +7,8 @@ import numpy as np
 from oasis_opt import Run
 from oasis_opt.arrays import Floats
 
-_HOT, _COLD, _CYCLE = (
-    0.4,
-    0.01,
-    400,
-)  # The temperature, as a share of the value, falls like this again and again.
+# The temperature, as a share of the value, falls like this again and again.
+_HOT, _COLD, _CYCLE = 0.4, 0.01, 400
 # The share of the moves that go to a nearby candidate, which is often the same sensor turned a little.
 _NEAR = 0.6
 

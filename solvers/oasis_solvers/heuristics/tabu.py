@@ -19,10 +19,8 @@ from oasis_solvers.heuristics.tabu_kernel import Blocks, Limits, Walk, walk_on
 
 _MOST_VARIABLES, _MOST_TABLE_ENTRIES, _MOST_SIDE_ENTRIES = 1000, 12_000_000, 40_000_000
 _RIDGE = 1e-9  # This share of a usual selection's information lets a singular start climb.
-_SECONDS_PER_ENTRY, _SECONDS_PER_WALK = (
-    6e-10,
-    1e-4,
-)  # For one entry of the tables in one step; and the overhead.
+# For one entry of the tables in one step; and the overhead.
+_SECONDS_PER_ENTRY, _SECONDS_PER_WALK = 6e-10, 1e-4
 _LONGEST_TURN = 0.05  # In seconds. A walk on a large pool is cut into turns of about this length.
 _STEPS_PER_PICK, _WALKS_PER_START = 3, 40
 _SHIFTED_WALKS = 4

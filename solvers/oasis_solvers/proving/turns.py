@@ -49,9 +49,8 @@ class Outlook:
 
         In a search, each doubling of the time tends to lower the bound by about the same amount.
         """
-        if (
-            self._run.instance.has_bias
-        ):  # There it scores nearly every selection, and the bound falls only at the end.
+        # There it scores nearly every selection, and the bound falls only at the end.
+        if self._run.instance.has_bias:
             return self._seconds_to_score_all / max(self.seconds, 1e-3)
         earlier = self._bounds[bisect_right(self._times, self.seconds / _LOOK_BACK) - 1]
         if not (fall := earlier - self._bounds[-1]) > 0:

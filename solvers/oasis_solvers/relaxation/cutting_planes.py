@@ -8,10 +8,8 @@ from scipy import sparse
 from oasis_opt import Run
 from oasis_opt.arrays import Floats
 
-_PROGRESS, _PATIENCE = (
-    1e-6,
-    30,
-)  # It has stalled after so many steps that close less than this share of the gap.
+# It has stalled after so many steps that close less than this share of the gap.
+_PROGRESS, _PATIENCE = 1e-6, 30
 
 
 def interior_start(run: Run) -> Floats:

@@ -13,9 +13,8 @@ from oasis_solvers.dense_model.scenarios import Dense, padded
 
 _NODE_BYTES = 400_000_000  # When the open nodes fill this much memory, the search goes on depth first.
 
-VARIABLES, NUISANCE, COLUMNS, PRIOR_ROWS = range(
-    4
-)  # The columns of `Model.sizes`. COLUMNS is the width of K.
+# The columns of `Model.sizes`. COLUMNS is the width of K.
+VARIABLES, NUISANCE, COLUMNS, PRIOR_ROWS = range(4)
 # The columns of `Nodes.notes`. The last four say how the node was made, from which branching learns.
 BOUND, SYMMETRIC, CANDIDATE, UPWARDS, DISTANCE, PARENT_VALUE = range(6)
 IN_HEAP, ON_STACK, FREED, ALLOCATED, VISITED, DIVING = range(6)  # The entries of `Nodes.counts`.
