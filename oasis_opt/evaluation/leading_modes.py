@@ -19,12 +19,13 @@ these nine parts may come from different evaluations:
 import numpy as np
 
 from oasis_opt.arrays import Floats, Sparse
-from oasis_opt.compiling import Indices, Vector, kernel, subroutine
+from oasis_opt.compiling import Indices, Matrix, Stack, Vector, kernel, subroutine
 from oasis_opt.factorisation.factor import Factor
 from oasis_opt.factorisation.simd import LANES, add_product, add_scaled, load, splat, store, sum_lanes, times
 
 _MOST_TAILS = 256
 _MOST_HEADS, _MOST_ENTRIES = 512, 8_000_000
+_MIXED_HEADS = 24  # A recall looks closely at only so many heads.
 _POWER_STEPS = 8  # So many steps of subspace iteration find Q well enough.
 # Every cut is raised by this factor, since Q is orthonormal only to rounding.
 _NOT_QUITE_ORTHOGONAL = 1 + 1e-8
@@ -52,6 +53,8 @@ class LeadingModes:
         room = int(np.clip(_MOST_ENTRIES // (owners * LANES**2), 1, _MOST_HEADS))
         self._products = np.empty((room, owners, LANES**2))
         self._traces = np.empty((room, 2, LANES, LANES))  # XᵀK Q, and a bound on its rounding error.
+        # The diagonals of both, from which `recall` can tell quickly which heads are worth mixing.
+        self._diagonals, self._trace_diagonals = np.empty((owners, room, LANES)), np.empty((room, LANES))
         self._heads = 0
 
     def learn(self, z: Floats, trace: float, cut: Floats) -> None:
@@ -66,17 +69,23 @@ class LeadingModes:
 
     def cut(self, weights: Floats) -> Floats:
         """A cut at the weights that `factor` now holds."""
+        self.solve_head()
+        return self._with_tail(*self._keep_head(), weights)
+
+    def solve_head(self) -> Floats:
+        """The head of Z at the weights that `factor` now holds. The next call overwrites it."""
         factor = self._factor
         self._x[: factor.n] = self._head
         factor.solve(self._x)
         factor.lift(self._x, self._z)
-        return self._with_tail(*self._keep_head(), weights)
+        return self._z
 
     def recall(self, weights: Floats) -> Floats | None:
         """The lowest cut at these weights that the heads and tails so far can make."""
         kept, squares = min(self._heads, len(self._traces)), np.zeros(len(weights))
-        products, traces = self._products[:kept].reshape(-1), self._traces[:kept].reshape(-1)
-        trace = _best_mix(products, traces, weights, np.flatnonzero(weights), squares)
+        used, products, traces = np.flatnonzero(weights), self._products.reshape(-1), self._traces.reshape(-1)
+        heads = _promising_heads(self._diagonals, self._trace_diagonals[:kept], weights, used, _MIXED_HEADS)
+        trace = _best_mix(products, traces, heads, weights, used, squares)
         cut = self._with_tail(squares, trace, weights) if trace > 0 else None
         return cut if cut is not None and np.isfinite(cut).all() else None
 
@@ -91,6 +100,7 @@ class LeadingModes:
         diagonals += _ERROR_MULTIPLE * factor.rows.rounding(self._z)
         x = self._z[factor.interest_columns]
         self._traces[slot] = x.T @ self._head, (factor.n + LANES) * 2.0**-52 * (abs(x.T) @ abs(self._head))
+        self._diagonals[:, slot], self._trace_diagonals[slot] = diagonals, self._traces[slot, 0].diagonal()
         return squares, float(self._traces[slot, 0].trace())
 
     def _with_tail(self, squares: Floats, trace: float, weights: Floats) -> Floats:
@@ -116,7 +126,30 @@ def _solve_small(matrix: Floats, sides: Floats) -> None:
 
 
 @kernel
-def _best_mix(products: Vector, traces: Vector, weights: Vector, used: Indices, squares: Vector) -> float:
+def _promising_heads(diagonals: Stack, traces: Matrix, weights: Vector, used: Indices, most: int) -> Indices:
+    """The heads whose columns, with no mixing, show the most variance at `weights`."""
+    best, heads, squares = np.full(most, -1.0), np.zeros(most, np.int64), np.empty(LANES)
+    for head in range(len(traces)):
+        total = splat(0.0)
+        for k in used:
+            total = add_scaled(total, weights[k], load(diagonals, (k * diagonals.shape[1] + head) * LANES))
+        store(squares, 0, total)
+        shown, place = 0.0, most
+        for j in range(LANES):
+            shown += traces[head, j] ** 2 / (squares[j] + 1e-300)
+        while place and shown > best[place - 1]:
+            place -= 1
+            if place + 1 < most:
+                best[place + 1], heads[place + 1] = best[place], heads[place]
+        if place < most:
+            best[place], heads[place] = shown, head
+    return heads[: min(most, len(traces))]
+
+
+@kernel
+def _best_mix(
+    products: Vector, traces: Vector, heads: Indices, weights: Vector, used: Indices, squares: Vector
+) -> float:
     """For each column of Q, find the mix of one head's columns that shows most variance at `weights`.
 
     Adds the ‖J_k Z‖² of those mixes to `squares`, and gives their trace, less its rounding error.
@@ -124,7 +157,7 @@ def _best_mix(products: Vector, traces: Vector, weights: Vector, used: Indices, 
     size = LANES * LANES
     matrix, mixes, chosen = np.empty((LANES, LANES)), np.empty((LANES, LANES)), np.zeros((LANES, LANES))
     shown, most, source = np.empty(LANES), np.zeros(LANES), np.zeros(LANES, np.int64)
-    for head in range(len(traces) // (2 * size)):
+    for head in heads:
         for a in range(LANES):
             row = splat(0.0)
             for k in used:

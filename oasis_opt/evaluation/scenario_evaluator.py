@@ -10,6 +10,7 @@ from oasis_opt.criteria.formula import Formula
 from oasis_opt.criteria.variance import narrowed
 from oasis_opt.errors import InputError
 from oasis_opt.evaluation.leading_modes import LeadingModes
+from oasis_opt.evaluation.reduced_model import ReducedModel, reduced_model
 from oasis_opt.evaluation.singularity import NULL, SINGULAR, SingularityTest
 from oasis_opt.factorisation.choice import Choice, choose_factor
 from oasis_opt.factorisation.factor import Factor
@@ -19,6 +20,8 @@ from oasis_opt.standard.scenario import Scenario
 NO_CUTS = np.zeros((0, 0))
 _ILL_CONDITIONED = 1e-11  # With a lower scaled eigenvalue, a value may be off in its sixth digit.
 _SKETCHES_FROM = 4 * LANES  # A sketch solves for eight columns, which pays if K has more than this many.
+# The reduced model learns its shapes from so many random selections, with this share of all candidates added.
+_SAMPLES, _SAMPLE_BLEND = 24, 0.3
 _UNDERFLOW = 1e-280
 
 
@@ -104,6 +107,26 @@ class ScenarioEvaluator:
     def recalled_cut(self, weights: Floats) -> Floats | None:
         """A cut made of earlier sketches, which needs no factorisation."""
         return self._modes.recall(weights) if self._modes else None
+
+    def reduced(self, picks: int) -> ReducedModel | None:
+        """The reduced model, if the scenario has one, for selections of about this size.
+
+        It needs a background.
+        """
+        if self._modes is None or self.formula.summed_variance is None:
+            return None
+        typical, modes, rng = self._background[:-1], self._modes, np.random.default_rng(0)
+
+        def sample() -> Floats:
+            selection = rng.multinomial(picks, typical / typical.sum())
+            self.factor.update(np.append(selection, 1.0), _SAMPLE_BLEND * picks / typical.sum())
+            self.factor.checkpoint()
+            return modes.solve_head().copy()
+
+        def samples() -> Floats:
+            return np.hstack([sample() for _ in range(_SAMPLES)])
+
+        return reduced_model(self.scenario, self.factor.rows, *self.formula.summed_variance, typical, samples)
 
     def cut_from(self, z: Floats) -> Floats | None:
         """The cut of any Z, or None where its X has no scale."""

@@ -3,7 +3,7 @@
 A solver is handed a `Run` (run.py), which passes its calls on to three parts:
 
     the evaluator   run_evaluator.py    Values and cuts. It remembers them, in `cut_pool.py`, and
-                                        `refutation.py` uses it to rule selections out cheaply.
+                                        `refutation.py` and `screening.py` rule selections out cheaply.
     the region      feasible_region.py  The constraints. `completion.py` finds selections that meet them, and
                                         `cut_lp.py` finds the highest value that the cuts allow there.
     the record      record.py           The best selections, the bounds, and the clock.

@@ -33,7 +33,6 @@ class Refuter:
 
     def __init__(self, evaluator: RunEvaluator, picks: float) -> None:
         self._evaluator, self._shrinkage = evaluator, min(picks / max(evaluator.centre.sum(), 1.0), 1.0)
-        self._prepared = False
         # By selection: the lowest quick bound in each scenario, and where that is the last that it can get.
         self._bias_bounds: dict[Key, tuple[Floats, Bools]] = {}
 
@@ -45,9 +44,7 @@ class Refuter:
             return found[0], False
         if evaluator.instance.has_bias:
             return found[0], self._by_bias(selection, threshold)
-        if not self._prepared:
-            evaluator.scenarios.each(methodcaller("set_background", evaluator.centre))
-            self._prepared = True
+        evaluator.prepare_blends()
         sketches = any(scenario.has_sketches for scenario in evaluator.scenarios.evaluators)
         for blend, sketch in _ATTEMPTS_WITH_SKETCHES if sketches else _ATTEMPTS:
             lowest = self._lowest_known_cuts(weights)

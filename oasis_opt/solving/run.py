@@ -16,6 +16,7 @@ from oasis_opt.solving.observability import needed_owners
 from oasis_opt.solving.record import Record
 from oasis_opt.solving.refutation import Refuter
 from oasis_opt.solving.run_evaluator import RunEvaluator
+from oasis_opt.solving.screening import Screen
 from oasis_opt.solving.settings import DefaultLimit
 from oasis_opt.standard.instance import Instance
 
@@ -188,6 +189,18 @@ class Run:
         if not self._record.to_beat:  # No cut is low enough to refute anything against a threshold of 0.
             cuts += [_UNBOUNDED * owners for owners in needed_owners(self._evaluator, counts)]
         return np.array(cuts)
+
+    def screen(self, selections: Floats, threshold: float) -> Floats | None:
+        """Upper bounds on the values of many selections, one per row, each far quicker than a score.
+
+        A bound that is at most `threshold` may be loose. Gives None if the model has no such shortcut.
+        """
+        self.checkpoint()
+        evaluator = self._evaluator
+        if self.instance.has_bias:
+            return None
+        evaluator.screen = evaluator.screen or Screen(evaluator, max(round(self.centre.sum()), 1))
+        return evaluator.screen.bounds(selections, threshold) if evaluator.screen.exists else None
 
     def spread(self, selection: Floats) -> float:
         """The log-determinant of S with a small ridge, by which to rank selections whose value is 0."""

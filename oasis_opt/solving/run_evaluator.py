@@ -3,7 +3,10 @@
 Nothing that it learns depends on the constraints, so runs on several regions can share one.
 """
 
+from __future__ import annotations
+
 from collections import deque
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,6 +18,9 @@ from oasis_opt.evaluation.singularity import NULL
 from oasis_opt.solving.cut_pool import CutPool, Origin
 from oasis_opt.solving.scoring import Key, Scored, Scorer, key_of
 from oasis_opt.standard.instance import Instance
+
+if TYPE_CHECKING:
+    from oasis_opt.solving.screening import Screen
 
 _MOST_SCORED, _MOST_SCORED_PICKS = 100_000, 5_000_000  # Past either, scores are no longer remembered.
 _MOST_HINT_ENTRIES = 2_000_000  # The certificate holds the first points, up to this many numbers.
@@ -38,6 +44,8 @@ class RunEvaluator:
         self.evaluations = 0
         self._scored: dict[Key, Scored] = {}
         self._scored_picks = 0
+        self._has_blends = False
+        self.screen: Screen | None = None  # It is built when a solver first asks for it.
         self._recent: deque[tuple[Floats, list[ScenarioResult]]] = deque(maxlen=_RECENT)
 
         self.at_centre = self.evaluate(centre)
@@ -66,6 +74,12 @@ class RunEvaluator:
         return float(
             self.combination.value(np.array([each.value for each in self.recall_or_evaluate(weights)]))
         )
+
+    def prepare_blends(self) -> None:
+        """Tell the scenarios, once, the centre of which their `blended_cuts` add a share."""
+        if not self._has_blends:
+            self.scenarios.each(lambda scenario: scenario.set_background(self.centre))
+            self._has_blends = True
 
     def keep(self, cuts: Floats, heights: Floats, origin: Origin) -> None:
         """Store cuts of the shape (scenarios, cuts, owners), to be mixed as suits these `heights`."""

@@ -39,6 +39,11 @@ def solve(run: Run, give_up: Callable[[Outlook], bool] = lambda outlook: False) 
     with_tree = run.value > 0 and (wanted == "tree" or (wanted == "auto" and not start.is_tiny))
     if with_tree and tree_applies(run):
         workers, usual_share = _tree_and_cuts(run, start.weights, wanted == "auto"), _BEHIND
+    elif start.is_screened:
+        workers, usual_share = (
+            [Worker(CutSearch(run, screened=True).turns(), lambda: 1.0, proves=True)],
+            _BEHIND,
+        )
     elif run.instance.has_bias:
         workers, usual_share = _under_a_bias(run), _BEHIND
     else:

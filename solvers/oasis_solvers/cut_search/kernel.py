@@ -1,4 +1,4 @@
-"""The compiled depth-first search. It runs until it meets a selection that no cut rules out.
+"""The compiled depth-first search. It runs until it has a batch of selections that no cut rules out.
 
 A node of the search says how many picks fall in each of a few clusters of candidates. Within a cluster a cut
 can give at most its largest coefficients, and a table holds those sums for every cluster, count and cut. The
@@ -16,12 +16,12 @@ from oasis_opt.arrays import Floats, Ints
 from oasis_opt.compiling import IndexTable, Indices, Matrix, Vector, kernel, subroutine
 from oasis_opt.factorisation.simd import LANES, add_scaled, lanes_not_positive, load
 
-FINISHED, SELECTION, PAUSED = 0, 1, 2
+FINISHED, FULL, PAUSED = 0, 1, 2
 DEPTH = 8
 BLOCK = 4 * LANES  # columns tested at a time
 
 # Entries of `position`, columns of `groups`, and columns of `stack`, which has a row per split.
-SPLITS, GROUPS, SEEN, LAST_BLOCK = 0, 1, 2, 3
+SPLITS, GROUPS, SEEN, LAST_BLOCK, FOUND = 0, 1, 2, 3, 4
 CLUSTER, PICKS = 0, 1
 _GROUP, _PARENT, _TOTAL, _FIRST, _GROUPS_BEFORE = 0, 1, 2, 3, 4
 
@@ -79,15 +79,15 @@ def _failing_column(table: Floats, margins: Floats, rows: Ints, times: Floats, t
 def advance(
     table: Matrix, margins: Vector, hits: Vector, columns: int,
     children: IndexTable, capacity: Indices, radius: Vector, first_row: Indices,
-    groups: IndexTable, stack: IndexTable, position: Indices, steps: int,
+    groups: IndexTable, stack: IndexTable, position: Indices, steps: int, found: Matrix,
 ) -> int:  # fmt: skip
-    """Go on from `position`. At a SELECTION every group is a leaf; the next call moves past it.
+    """Go on from `position`. Each selection that survives is written to a row of `found`, which is 0.
 
     A column's margin is its constant less the threshold. `hits` counts the nodes that each column kills.
     """
     splits, used, seen, last_block = position[SPLITS], position[GROUPS], position[SEEN], position[LAST_BLOCK]
     rows, times = np.empty(2 * len(groups), np.int64), np.empty(2 * len(groups))
-    outcome = PAUSED
+    outcome, position[FOUND] = PAUSED, 0
     while steps > 0:
         if not seen:
             terms, widest, width = 0, -1, -1.0
@@ -109,8 +109,12 @@ def advance(
                 hits[failing] += 1
                 last_block, seen = failing // BLOCK * BLOCK, True
             elif widest < 0:
-                outcome, seen = SELECTION, True
-                break
+                for group in range(used):
+                    found[position[FOUND], children[groups[group, CLUSTER], 1]] = groups[group, PICKS]
+                position[FOUND], seen = position[FOUND] + 1, True
+                if position[FOUND] == len(found):
+                    outcome = FULL
+                    break
             else:
                 node, picks = groups[widest, CLUSTER], groups[widest, PICKS]
                 stack[splits, _GROUP], stack[splits, _PARENT], stack[splits, _TOTAL] = widest, node, picks

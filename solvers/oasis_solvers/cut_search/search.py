@@ -11,7 +11,8 @@ from oasis_opt.standard.region import fill_box
 from oasis_solvers.cut_search import kernel as tree
 from oasis_solvers.cut_search.clusters import Clusters, cluster
 from oasis_solvers.cut_search.table import Table, fits
-from oasis_solvers.proving.turns import evaluation_seconds
+from oasis_solvers.heuristics.exchanges import submit_if_above
+from oasis_solvers.proving.turns import evaluation_seconds, screening_seconds
 
 _SHARE = 0.4  # One pass closes this share of the open gap.
 _LARGE_LOG_COUNT = 32  # With more than e³² selections, early passes close less, so that they finish in time.
@@ -21,14 +22,17 @@ _NEARLY_DONE, _QUICK_PASS = 0.1, 10
 _FEATURES = 96  # Candidates are compared by their coefficients in so many cuts.
 _TIDY_EVERY = 4  # The table is put in order after so many pauses.
 _PAUSE_SECONDS = 0.02  # The nominal time between two pauses of the kernel.
+_BATCH_ENTRIES = 600_000  # A batch for the screen holds so many numbers.
 _MOST_PICKS = 2000  # Past this many free picks, or
 _MOST_SIDE_ENTRIES = 20_000_000  # this many coefficients of the side rows, no pass would ever finish.
 _ROUNDING = 1e-13  # The error of the kernel's sums, as a share of their terms.
 
 
 class CutSearch:
-    def __init__(self, run: Run) -> None:
-        self._run = run
+    """If the selections are few enough to be `screened`, one pass does that to all that the cuts leave."""
+
+    def __init__(self, run: Run, screened: bool = False) -> None:
+        self._run, self._screened = run, screened
         self.bound = np.inf  # What this search has proved.
 
     def turns(self) -> Iterator[float]:
@@ -39,13 +43,14 @@ class CutSearch:
         if (
             too_large
             or run.best.sum() - region.lower.sum() > _MOST_PICKS
-            or not (passes := _Passes(run)).fits
+            or not (passes := _Passes(run, self._screened)).fits
         ):
             run.warn("The problem is too large to search, so the bound is the relaxation's.")
             return
         share = _SHARE / 4 if region.most * log(run.instance.size) > _LARGE_LOG_COUNT else _SHARE
         while (gap := run.open_bound - run.threshold) > 10 * _ROUNDING * run.threshold:
             last = not run.threshold or gap < 10 * run.tolerance * run.threshold or gap < 1e-6 * first_gap
+            last |= self._screened
             last |= gap < _NEARLY_DONE * first_gap and passes.pauses < _QUICK_PASS
             self.bound = yield from passes.sweep(0.0 if last else run.open_bound - share * gap)
             run.prove(self.bound)
@@ -58,8 +63,8 @@ class _Passes:
     When the count is free, a dummy candidate with zero gain fills the unused picks.
     """
 
-    def __init__(self, run: Run) -> None:
-        self._run, instance = run, run.instance
+    def __init__(self, run: Run, screened: bool) -> None:
+        self._run, self._screened, instance = run, screened, run.instance
         self._base = instance.lower.astype(np.float64)
         least, most = (side - int(self._base.sum()) for side in instance.constraints.count_range)
 
@@ -79,6 +84,7 @@ class _Passes:
         self._room = np.append(room, max(self._picks - least, 0))
         self._cuts = self._restricted(cuts)[::-1]  # the LP's mix first, then the newest
         self._clusters: Clusters | None = None
+        self._batch = max(_BATCH_ENTRIES // instance.size, 1) if screened else 1
         self.pauses = 0  # How often the latest pass paused, which measures its work.
 
     @property
@@ -108,33 +114,44 @@ class _Passes:
         table = Table(clusters, self._covers, self._cuts)
         groups = np.zeros((min(self._picks, len(self._room)) + 1, 2), np.int64)
         groups[0, tree.PICKS] = self._picks
-        stack, position = np.zeros((len(self._room), 5), np.int64), np.array([0, 1, 0, 0])
-        self.pauses, evaluation = 0, evaluation_seconds(run.instance)
+        stack, position = np.zeros((len(self._room), 5), np.int64), np.array([0, 1, 0, 0, 0])
+        self.pauses = 0
         while True:
             run.checkpoint()
-            level = max(level, run.threshold)
-            outcome = table.advance(level, groups, stack, position)
+            level, found = max(level, run.threshold), np.zeros((self._batch, len(self._room)))
+            outcome = table.advance(level, groups, stack, position, found)
+            if count := position[tree.FOUND]:
+                selections = np.tile(self._base, (count, 1))
+                selections[:, self._free] += found[:count, :-1]
+                yield from self._settle(selections, level, table)
             if outcome == tree.FINISHED:
                 self._cuts = table.useful_cuts()
-                return level * (1 + _ROUNDING)
-            if outcome == tree.SELECTION:
-                selection = self._selection(clusters, groups[: position[tree.GROUPS]])
-                before = run.evaluations
-                if run.instance.constraints.feasible(selection):
-                    table.add(self._restricted(run.refute(selection, level)))
-                yield evaluation * (0.2 + run.evaluations - before)
-            else:
+                return max(level, run.threshold) * (1 + _ROUNDING)
+            if outcome == tree.PAUSED:
                 yield _PAUSE_SECONDS
                 self.pauses += 1
                 if self.pauses % (_TIDY_EVERY * (1 + len(self._room) // 300)) == 0:
                     table.tidy()
 
-    def _selection(self, clusters: Clusters, leaves: Ints) -> Floats:
-        picks = np.zeros(len(self._room))
-        picks[clusters.children[leaves[:, tree.CLUSTER], 1]] = leaves[:, tree.PICKS]
-        selection = self._base.copy()
-        selection[self._free] += picks[:-1]
-        return selection
+    def _settle(self, selections: Floats, level: float, table: Table) -> Iterator[float]:
+        """Refute or submit each of these, the most promising first."""
+        run, evaluation = self._run, evaluation_seconds(self._run.instance)
+        bounds = run.screen(selections, level) if self._screened else None
+        if bounds is None:
+            bounds = np.full(len(selections), np.inf)
+        else:
+            yield screening_seconds(run.instance) * len(selections)
+        for index in np.argsort(-bounds, kind="stable"):
+            level, before = max(level, run.threshold), run.evaluations
+            if bounds[index] <= level:
+                return
+            if not run.instance.constraints.feasible(selection := selections[index]):
+                continue
+            if self._screened:
+                submit_if_above(run, selection, level)
+            else:
+                table.add(self._restricted(run.refute(selection, level)))
+            yield evaluation * (0.2 + run.evaluations - before)
 
     def _cluster(self, level: float) -> Clusters:
         """Candidates are alike when they cover like shares of what the cuts lack and of the side rows."""

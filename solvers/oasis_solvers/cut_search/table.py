@@ -66,7 +66,7 @@ class Table:
         kept = self.useful_cuts()[: (self._most - self._fixed) * 3 // 4]
         self._fill(np.vstack([self._rows[: self._fixed], kept]), extra)
 
-    def advance(self, level: float, groups: Ints, stack: Ints, position: Ints) -> int:
+    def advance(self, level: float, groups: Ints, stack: Ints, position: Ints, found: Floats) -> int:
         if self._moved:
             position[tree.LAST_BLOCK], self._moved = 0, False
         self._margins[: self._used] = self._rows[: self._used, -1]
@@ -74,5 +74,5 @@ class Table:
         clusters = self._clusters
         shape = (clusters.children, clusters.capacity, clusters.radius, self._first_row)
         return tree.advance(
-            self._table, self._margins, self._hits, self._used, *shape, groups, stack, position, _STEPS
+            self._table, self._margins, self._hits, self._used, *shape, groups, stack, position, _STEPS, found
         )

@@ -86,3 +86,9 @@ def evaluation_seconds(instance: Instance) -> float:
     return float(
         sum(3e-4 + per_entry * s.jacobian.nnz + 1e-6 * s.jacobian.shape[1] for s in instance.scenarios)
     )
+
+
+def screening_seconds(instance: Instance) -> float:
+    """The nominal time to screen one selection. Most are ruled out in the first few scenarios."""
+    variables = len(instance.scenarios[0].interest)
+    return float(5e-8 * variables * min(len(instance.scenarios), 3))

@@ -16,7 +16,7 @@ from oasis_solvers.heuristics.rounding import round_weights
 from oasis_solvers.heuristics.starts import completed, rank_one_greedy_applies
 from oasis_solvers.heuristics.tabu import TabuSearch, tabu_applies
 from oasis_solvers.proving.counting import count_selections
-from oasis_solvers.proving.turns import evaluation_seconds
+from oasis_solvers.proving.turns import evaluation_seconds, screening_seconds
 from oasis_solvers.relaxation.cutting_planes import by_cutting_planes
 from oasis_solvers.relaxation.newton.method import by_newton, newton_applies
 
@@ -24,6 +24,7 @@ _FEW_SELECTIONS = 3000  # With no more than these, the plain search is done befo
 _TOLERANCE, _MOST_EVALUATIONS = 0.02, 150  # Cutting planes solve the relaxation this far.
 # On a large model under A or L, a cut of the search costs a third of one of the relaxation, so less will do.
 _ROUGH_TOLERANCE, _LARGE_MODEL, _FEW_PICKS = 0.1, 64, 8
+_FEWEST_SCREENED, _SCREENED_PER_SCENARIO = 200, 150_000  # Between these counts of selections, screening pays.
 _FIRST_TURNS = 30  # The heuristic takes so many turns before the relaxation is solved,
 _FIRST_SECONDS = 0.6  # but for no longer than this.
 
@@ -33,6 +34,7 @@ class Start:
     weights: Floats  # Near the relaxation's optimum.
     heuristic: Iterator[float] | None  # It goes on improving the selection, in turns of so many seconds.
     is_tiny: bool
+    is_screened: bool  # Whether the quickest proof is to screen every selection.
 
 
 def warm_start(run: Run) -> Start:
@@ -64,11 +66,22 @@ def warm_start(run: Run) -> Start:
         round_weights(run, weights, "efficient")
     if not run.value and run.open_bound > 0:
         round_weights(run, weights, "madow", draws=5)
+    is_screened = run.value > 0 and run.open_bound > run.threshold and _can_screen_all(run)
     if heuristic is None and run.open_bound > run.threshold:
-        improve(run)
+        improve(run, is_screened)
     if run.value:  # The fallback has nothing better to offer any more.
         run.when_short_of_time(lambda: None)
-    return Start(weights, heuristic, is_tiny)
+    return Start(weights, heuristic, is_tiny, is_screened)
+
+
+def _can_screen_all(run: Run) -> bool:
+    """With more scenarios a cut is dearer and rules out less, while screening needs only a few of them."""
+    most = _SCREENED_PER_SCENARIO * len(run.instance.scenarios)
+    if not _FEWEST_SCREENED < (count := count_selections(run.instance, most + 1)) <= most:
+        return False
+    # That pass lowers the bound only when it ends, so it has to fit well within the time.
+    in_time = 2 * count * screening_seconds(run.instance) < run.time_left
+    return in_time and run.screen(np.zeros((0, run.instance.size)), run.threshold) is not None
 
 
 def _relaxation_tolerance(run: Run) -> float:
