@@ -140,7 +140,7 @@ class ScenarioEvaluator:
         padded = aligned_columns(len(z), -(-columns // LANES) * LANES)
         padded[:, :columns] = z / largest
         scale = self.formula.scale(padded[self.scenario.interest, :columns])
-        return rows.squares(padded, rows.all_owners).sum(axis=1) / scale if scale > _UNDERFLOW else None
+        return rows.total_squares(padded, rows.all_owners) / scale if scale > _UNDERFLOW else None
 
     def lifted_eigenvectors(self, weights: Floats) -> Floats:
         """Up to eight of the lowest unit eigenvectors of S, lifted, as columns."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache, partial
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from oasis_opt.factorisation.envelope.layout import Layout, lay_out
 from oasis_opt.factorisation.factor import Factor
 from oasis_opt.factorisation.images import OwnedRows
 from oasis_opt.factorisation.simd import LANES
+from oasis_opt.factorisation.supernodal.groups import Groups
 from oasis_opt.factorisation.supernodal.supernodal_factor import Plan, SupernodalFactor
 from oasis_opt.standard.scenario import Scenario
 
@@ -48,7 +50,9 @@ def choose_factor(
 
     `reused` says that many weights will be factored, so that a slower set-up pays.
     """
-    rows, layout, entries = OwnedRows(scenario, candidates), lay_out(scenario), scenario.jacobian.nnz
+    rows, entries = OwnedRows(scenario, candidates), scenario.jacobian.nnz
+    groups = cache(partial(Groups.of, rows, scenario.interest))
+    layout = lay_out(scenario, lambda: groups().narrow_order(scenario.interest))
     n = len(scenario.interest)
     passes = -(-(min(K.shape) if K is not None else n if whole_inverse else 1) // LANES)
     solves = passes if K is not None or whole_inverse else _SOLVES_FOR_E
@@ -65,7 +69,7 @@ def choose_factor(
     largest_block = int((layout.blocks[:, 1] - layout.blocks[:, 0]).max(initial=0))
     if _is_settled(by_envelope, n, largest_block):
         return choice
-    plan = Plan.of(rows, scenario.interest, checkpoint)
+    plan = Plan.of(groups(), checkpoint)
     once = float(plan.symbolic.node_seconds.sum())
     if K is None or plan.uses_selected_inverse(K, scenario.interest):
         seconds = (
@@ -83,9 +87,10 @@ def choose_factor(
 
 def envelope_factor(scenario: Scenario) -> EnvelopeFactor:
     """For a scenario without candidates whose S is wanted as a dense matrix."""
-    layout = lay_out(scenario)
+    rows = OwnedRows(scenario, 0)
+    layout = lay_out(scenario, lambda: Groups.of(rows, scenario.interest).narrow_order(scenario.interest))
     limits.FACTOR_ENTRIES.check(layout.size, scenario.name)
-    return EnvelopeFactor(OwnedRows(scenario, 0), scenario.interest, layout, reused=False)
+    return EnvelopeFactor(rows, scenario.interest, layout, reused=False)
 
 
 def _is_settled(envelope_seconds: float, n: int, largest_block: int) -> bool:

@@ -55,7 +55,7 @@ class ColumnSolves:
                 total = float(bounds @ weights)
                 if allowance < (_ROUGH_ALLOWANCE if rough else _TIGHT_ALLOWANCE) * total:
                     return Squares(bounds, total - allowance, trace)
-            squares = factor.rows.squares(whole, asked).sum(axis=1)
+            squares = factor.rows.total_squares(whole, asked)
         return Squares(squares, float(squares @ weights[asked]), trace)
 
 

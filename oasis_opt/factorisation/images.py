@@ -24,6 +24,10 @@ from oasis_opt.standard.scenario import Scenario
 
 _POSE, _POINT = 6, 3  # A measurement in SLAM has so many columns, and gets a loop of its own.
 _BATCH = 64  # The images of so many rows are found before they are summed.
+_LARGE_DENSE, _DENSE_ROWS = (
+    200_000,
+    512,
+)  # The entries from which BLAS pays, and the rows that it gets at a time.
 _AHEAD = 512  # The Jacobian is too large for the near caches, so it is fetched this many entries ahead.
 
 
@@ -55,6 +59,14 @@ class OwnedRows:
         self.ranges = np.roll(np.column_stack([edges[:-1], edges[1:]]), -1, axis=0)
         self.twins, runs = (np.full(len(scenario.owner), none, np.int32) for none in (0, -1))
         _find_twins(self.csr.indptr, self.csr.indices, self.ranges, self.twins, runs)
+        # A large Jacobian with no zeros, as in sensor placement, is left to BLAS.
+        is_dense = len(self.csr.data) == len(scenario.owner) * self.variables >= _LARGE_DENSE
+        self.dense = (
+            self.csr.data.reshape(-1, self.variables)
+            if is_dense and scenario.jacobian.has_sorted_indices
+            else None
+        )
+        self.row_owner = scenario.owner
         self._arrays = (*self.csr, self.twins, runs, self.ranges)
 
     def squares(self, z: Floats, owners: Ints) -> Floats:
@@ -62,6 +74,16 @@ class OwnedRows:
         found = np.empty((len(owners), z.shape[1]))
         _squares(*self._arrays, owners, z, found)
         return found
+
+    def total_squares(self, z: Floats, owners: Ints) -> Floats:
+        """‖J_k Z‖² for each of `owners`: the sum of `squares` over the columns."""
+        if self.dense is None or len(owners) < len(self.all_owners):
+            return np.asarray(self.squares(z, owners).sum(axis=1))
+        parts = (
+            self.dense[first : first + _DENSE_ROWS] @ z for first in range(0, len(self.dense), _DENSE_ROWS)
+        )
+        by_row = np.concatenate([np.einsum("ra,ra->r", part, part) for part in parts])
+        return np.bincount(self.row_owner % len(owners), by_row, len(owners)).astype(np.float64)[owners]
 
     def products(self, z: Floats, found: Floats) -> None:
         """Each row of `found` ← an owner's (J z)ᵀ(J z), for a z of eight columns."""

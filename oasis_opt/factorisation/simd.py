@@ -19,6 +19,7 @@ LANES = 8
 # A tile must fit in the registers, and only AVX-512 has room for eight vectors beside their operands.
 _FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
 TILE_ROWS = 8 if "+avx512f" in _FEATURES else 4
+TILES_AT_ONCE = 3 if TILE_ROWS == LANES else 1  # It even has room for three tiles, which share their factors.
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _TILE = ir.ArrayType(_VECTOR, TILE_ROWS)
 _INDEX = ir.IntType(32)

@@ -10,7 +10,7 @@ import oasis_opt as oa
 from oasis_opt.evaluation.scenario_set import ScenarioSet
 from oasis_opt.evaluation.scores import information
 from oasis_opt.factorisation import column_solves
-from oasis_opt.factorisation.envelope.layout import lay_out
+from oasis_opt.factorisation.choice import envelope_factor
 from oasis_opt.testing import plain_value, random_problem
 from oasis_problems import slam
 
@@ -140,7 +140,7 @@ def chain(rng, n, order):
 def test_a_banded_model_is_found_in_any_order_and_agrees_with_dense_algebra(criterion):
     n, weights = 560, np.array([1.0, 0.5, 2.0])
     scenario = chain(np.random.default_rng(1), n, np.random.default_rng(2).permutation(n))
-    assert lay_out(scenario).size < n * n / 10
+    assert envelope_factor(scenario)._layout.size < n * n / 10
     matrix = (scenario.weighted(weights).T @ scenario.weighted(weights)).toarray()
     S = matrix[:n, :n] - matrix[:n, n:] @ np.linalg.solve(matrix[n:, n:], matrix[n:, :n])
     assert information(scenario, weights) == pytest.approx(S, abs=1e-9)
@@ -164,3 +164,16 @@ def test_threads_change_nothing():
     assert (one.selected, one.value, one.upper_bound, one.evaluations) == (
         two.selected, two.value, two.upper_bound, two.evaluations,
     )  # fmt: skip
+
+
+@pytest.mark.parametrize("criterion", ["D", "A", "E"])
+def test_a_large_dense_pool_has_the_values_and_cuts_of_numpy(criterion):
+    rng = np.random.default_rng(0)
+    rows, prior, weights = rng.normal(size=(9000, 24)), rng.normal(size=(2, 24)), rng.random(4500)
+    model = oa.Model.from_rows(rows, np.arange(9000) // 2, prior=prior)
+    found = oa.Evaluator(oa.Request(criterion=criterion).problem(model).compile()).evaluate(weights)
+    eigenvalues = np.linalg.eigvalsh(rows.T @ (np.repeat(weights, 2)[:, None] * rows) + prior.T @ prior)
+    value = {"D": np.exp(np.log(eigenvalues).mean()), "A": 1 / np.mean(1 / eigenvalues), "E": eigenvalues[0]}[
+        criterion
+    ]
+    assert (found.value, found.cuts[0] @ np.append(weights, 1)) == pytest.approx((value, value), rel=1e-9)

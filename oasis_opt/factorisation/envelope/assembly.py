@@ -33,7 +33,8 @@ class Assembler:
         self.prior_apart = rows.longest > _DENSE_PRIOR * longest  # Then `gram` does not bound the prior's.
         self.margin = _ROUNDING * (longest if self.prior_apart else rows.longest)
         self._lists: EntryLists | None = None
-        if reused:
+        self._by_blas = rows.dense is not None and len(layout.blocks) == 0 and rows.variables > 2 * LANES
+        if reused and not self._by_blas:
             lengths = np.diff(rows.csr.indptr).astype(np.int64)
             room = min(int(lengths @ (lengths + 1)) // 2, len(rows.csr.data) * 3 // 2 + _SPARE_ENTRIES)
             self._lists, self._products = self._list_entries(room, layout.size), np.zeros(layout.size)
@@ -53,6 +54,11 @@ class Assembler:
         """buffer += Σ weights[k] · I_k, over the owners."""
         if self._lists:
             self._lists.add_to(buffer, weights)
+        elif self._by_blas and (dense := self._rows.dense) is not None:
+            used = np.flatnonzero(by_row := weights[self._rows.row_owner])
+            scaled, (_, place, start, *_) = dense[used] * np.sqrt(by_row[used, None]), self._addressing
+            a, b = np.nonzero(place[:, None] <= place)
+            buffer[start[place[a]] + place[b]] += (scaled.T @ scaled)[a, b]
         else:
             source = (*self._rows.csr, *self._addressing)
             _add_rows(*source, weights, buffer)

@@ -11,6 +11,7 @@ from oasis_opt.factorisation.pivots import DROPPED_PIVOT, FAILED_PIVOT, NOISE_PI
 from oasis_opt.factorisation.simd import (
     LANES,
     TILE_ROWS,
+    TILES_AT_ONCE,
     add,
     add_outer,
     add_product,
@@ -23,8 +24,6 @@ from oasis_opt.factorisation.simd import (
     sum_lanes,
     times,
 )
-
-_WIDE = 3 if TILE_ROWS == LANES else 1  # AVX-512 has registers for so many tiles at once.
 
 
 @subroutine
@@ -107,7 +106,7 @@ def _longest_first(
 ) -> None:
     """A counting sort of the rows by their ends. Then the first `longer[t]` of them reach into tile t."""
     first, last = corner // LANES, high // LANES
-    for t in range(first, last + _WIDE):
+    for t in range(first, last + TILES_AT_ONCE):
         longer[t] = 0
     for k in range(count):
         longer[min(ends[k], high) // LANES - 1] += 1
@@ -132,9 +131,9 @@ def _update_tiles(
     stride: int,
     high: int,
 ) -> None:
-    """Subtract the products of the rows from `_WIDE` tiles side by side, which begin at column j."""
+    """Subtract the products of the rows from `TILES_AT_ONCE` tiles side by side, which begin at column j."""
     a, t, done = empty_tile(), j // LANES, 0
-    if _WIDE == 3:
+    if TILES_AT_ONCE == 3:
         b, c = empty_tile(), empty_tile()
         for k in range(np.uintp(longer[t + 2])):
             at, row = LANES * np.int64(k) + top, rows[k] + j
@@ -163,7 +162,7 @@ def factorise(
 ) -> bool:  # fmt: skip
     """After `eliminate`: form S, and if `factor_s` its factor U with UᵀU = S. False if a pivot fails."""
     rows, ends = np.empty(len(start), np.int64), np.empty(len(start), np.int64)
-    sorted_rows, longer = np.empty(len(start), np.int64), np.empty(len(reach) + _WIDE + 1, np.int64)
+    sorted_rows, longer = np.empty(len(start), np.int64), np.empty(len(reach) + TILES_AT_ONCE + 1, np.int64)
     left, above = np.empty(LANES * len(start)), 0
     for tile in range(len(reach)):
         corner, high, count = LANES * tile, reach[tile], 0
@@ -184,7 +183,7 @@ def factorise(
         _longest_first(rows, ends, count, corner, high, sorted_rows, longer)
         for k in range(count):  # Every tile of this row needs these entries, so they are kept together.
             store(left, LANES * k, load(buffer, sorted_rows[k] + corner))
-        for j in range(corner, high, _WIDE * LANES):
+        for j in range(corner, high, TILES_AT_ONCE * LANES):
             for top in range(0, LANES, TILE_ROWS):
                 target = start[corner + top]
                 _update_tiles(buffer, left, top, sorted_rows, longer, target, j, high - corner, high)

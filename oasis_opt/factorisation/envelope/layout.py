@@ -10,10 +10,10 @@ block by block. One flat buffer holds the upper triangle within its envelope, an
 A room fills its envelope, and a long drive is a narrow band: the same code is dense or banded as needed.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from oasis_opt.arrays import Ints
 from oasis_opt.compiling import IndexTable, Indices, Indices32, kernel
@@ -41,12 +41,12 @@ class Layout:
         return LANES * len(self.reach)
 
 
-def lay_out(scenario: Scenario) -> Layout:
-    """The layout in the user's order of variables or, if that is smaller, in reverse Cuthill-McKee order."""
+def lay_out(scenario: Scenario, narrow_order: Callable[[], Ints]) -> Layout:
+    """The layout in the user's order of variables or, if that is smaller, in the `narrow_order`."""
     layout = _in_order(scenario, scenario.interest)
     bandwidth = (layout.reach - LANES * np.arange(len(layout.reach))).mean()
     if layout.width > _WORTH_REORDERING and bandwidth > layout.width / 6:
-        return min(layout, _in_order(scenario, _narrow_order(scenario)), key=lambda each: each.size)
+        return min(layout, _in_order(scenario, narrow_order()), key=lambda each: each.size)
     return layout
 
 
@@ -92,20 +92,6 @@ def _in_order(scenario: Scenario, order: Ints) -> Layout:
         near=np.ascontiguousarray(np.column_stack(near)),
         size=int((last - first).sum()),
     )
-
-
-def _narrow_order(scenario: Scenario) -> Ints:
-    from scipy.sparse.csgraph import reverse_cuthill_mckee
-
-    jacobian, n = scenario.jacobian, len(scenario.interest)
-    node = scenario.blocks + n  # a nuisance block is one node of the graph
-    node[scenario.interest] = np.arange(n)
-    touched = sparse.csr_array(
-        (np.ones(jacobian.nnz, bool), node[jacobian.indices], jacobian.indptr),
-        shape=(jacobian.shape[0], node.max() + 1),
-    )
-    order = reverse_cuthill_mckee(sparse.csr_array(touched.T @ touched), symmetric_mode=True)
-    return np.asarray(scenario.interest[order[order < n]])
 
 
 @kernel

@@ -4,6 +4,8 @@ The factor treats each pair of groups as a dense block. Any grouping is right, a
 small.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 
@@ -14,6 +16,28 @@ from oasis_opt.factorisation.images import OwnedRows
 LARGEST_GROUP = 16
 # Two neighbours are in one group if each has more than this share of its rows with the other.
 _TOGETHER = 0.7
+
+
+class Groups(NamedTuple):
+    is_nuisance: Bools  # By column.
+    firsts: Ints  # The first column of each group, and then the number of columns.
+    graph: Sparse
+
+    @classmethod
+    def of(cls, rows: OwnedRows, interest: Ints) -> "Groups":
+        is_nuisance = np.ones(rows.variables, bool)
+        is_nuisance[interest] = False
+        firsts = column_groups(rows, is_nuisance)
+        return cls(is_nuisance, firsts, group_graph(rows, firsts))
+
+    def narrow_order(self, columns: Ints) -> Ints:
+        """These columns in their groups' reverse Cuthill-McKee order, which keeps an envelope narrow."""
+        from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+        rank = np.argsort(reverse_cuthill_mckee(sparse.csr_array(self.graph), symmetric_mode=True))
+        return np.asarray(
+            columns[np.argsort(rank[np.searchsorted(self.firsts, columns, "right") - 1], kind="stable")]
+        )
 
 
 def column_groups(rows: OwnedRows, is_nuisance: Bools) -> Ints:

@@ -17,6 +17,7 @@ from oasis_opt.compiling import Vector, inner_loop, kernel
 from oasis_opt.factorisation.simd import (
     LANES,
     TILE_ROWS,
+    TILES_AT_ONCE,
     add_outer,
     add_scaled,
     empty_tile,
@@ -36,7 +37,19 @@ def _subtract(
     right: Floats, right_at: int, right_stride: int, rows: int, inner: int, columns: int,
 ) -> None:  # fmt: skip
     """out −= left @ right, where entry (a, b) of left is at first + a * down + b * across."""
-    for j in range(0, columns, LANES):
+    wide = round_up(columns) // (3 * LANES) * (3 * LANES) if TILES_AT_ONCE == 3 else 0
+    for j in range(0, wide, 3 * LANES):
+        for top in range(0, rows, TILE_ROWS):
+            one, two, three = empty_tile(), empty_tile(), empty_tile()
+            for b in range(inner):
+                entry, row = first + top * down + b * across, right_at + b * right_stride + j
+                one = add_outer(one, left, entry, down, load(right, row))
+                two = add_outer(two, left, entry, down, load(right, row + LANES))
+                three = add_outer(three, left, entry, down, load(right, row + 2 * LANES))
+            subtract_tile(out, at + top * stride + j, stride, one)
+            subtract_tile(out, at + top * stride + j + LANES, stride, two)
+            subtract_tile(out, at + top * stride + j + 2 * LANES, stride, three)
+    for j in range(wide, columns, LANES):
         for top in range(0, rows, TILE_ROWS):
             tile = empty_tile()
             for b in range(inner):

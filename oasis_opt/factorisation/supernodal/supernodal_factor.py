@@ -12,7 +12,7 @@ from oasis_opt.factorisation.images import OwnedRows
 from oasis_opt.factorisation.simd import LANES
 from oasis_opt.factorisation.supernodal import numeric
 from oasis_opt.factorisation.supernodal.assembly import list_entries
-from oasis_opt.factorisation.supernodal.groups import column_groups, group_graph
+from oasis_opt.factorisation.supernodal.groups import Groups
 from oasis_opt.factorisation.supernodal.nuisance import NuisanceFactor
 from oasis_opt.factorisation.supernodal.panel_cholesky import PanelCholesky
 from oasis_opt.factorisation.supernodal.symbolic import Symbolic, analyse
@@ -34,10 +34,8 @@ class Plan:
     symbolic: Symbolic
 
     @classmethod
-    def of(cls, rows: OwnedRows, interest: Ints, checkpoint: Callable[[], None]) -> "Plan":
-        is_nuisance = np.ones(rows.variables, bool)
-        is_nuisance[interest] = False
-        graph = group_graph(rows, firsts := column_groups(rows, is_nuisance))
+    def of(cls, groups: Groups, checkpoint: Callable[[], None]) -> "Plan":
+        is_nuisance, firsts, graph = groups
         checkpoint()
         return cls(is_nuisance, firsts, graph, analyse(graph, np.diff(firsts), checkpoint))
 
