@@ -4,11 +4,13 @@ BIN := .venv/bin
 ENV := .venv/.installed
 DEV := .venv/.installed-dev
 KERNELS := .venv/.compiled
+LOWEST := .venv/lowest
+COMMA := ,
 
-.PHONY: demo test lint wheel-check bench reference soak suite clean
+.PHONY: demo test lint wheel-check lowest bench reference soak suite clean
 
-demo: $(KERNELS)
-	$(BIN)/oasis solve room -k 4
+demo: $(ENV)
+	$(BIN)/oasis solve examples/car/design.toml --out out/demo
 
 $(ENV): pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -16,9 +18,9 @@ $(ENV): pyproject.toml
 	@touch $@
 
 $(KERNELS): $(ENV)
-	@echo "Compiling the kernels, once (about half a minute)..."
+	@echo "Compiling all kernels, once (a minute or two)..."
 	@$(BIN)/python -m compileall -q oasis_opt solvers problems
-	@$(BIN)/python -c "import oasis_opt.solving.driver, oasis_opt.standard.blocks, oasis_solvers.cut_search.search; oasis_opt.compiling.compile_all()"
+	@$(BIN)/python .ci/compile_kernels.py
 	@touch $@
 
 $(DEV): $(ENV)
@@ -36,6 +38,16 @@ lint: $(DEV)
 
 wheel-check: $(DEV)
 	$(BIN)/python .ci/check_install.py
+
+# The lowest versions that we allow, with the kernels compiled as for a processor without AVX-512.
+lowest: $(ENV)
+	$(PYTHON) -m venv $(LOWEST)
+	$(BIN)/python .ci/lowest_versions.py > $(LOWEST)/pins.txt
+	$(LOWEST)/bin/python -m pip install --quiet $(PIP_FLAGS) --constraint $(LOWEST)/pins.txt --editable . pytest mpmath
+	NUMBA_CACHE_DIR=$(LOWEST)/kernels $(if $(filter x86_64,$(shell uname -m)),NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES=+avx2$(COMMA)+fma) \
+		$(LOWEST)/bin/python -m pytest -q -p no:cacheprovider tests/core/test_evaluator.py tests/core/test_sparse_factor.py \
+		tests/core/test_screen.py::test_the_reduced_model_bounds_every_selection_and_comes_close \
+		tests/core/test_solvers.py::test_each_solver_passes_the_conformance_suite
 
 bench: $(KERNELS)
 	$(BIN)/python -m benchmarks.speed

@@ -1,7 +1,8 @@
 """Build the sdist and the wheel, install the wheel outside the checkout, make it read-only, and use it.
 
-check_install.py                    borrows this environment's dependencies, which is quick
-check_install.py PYTHON [--git]     a clean environment of that Python, from the wheel or the git URL
+check_install.py                               borrows this environment's dependencies, which is quick
+check_install.py PYTHON [--git] [--extras]     a clean environment of that Python, from the wheel or the git
+URL
 """
 
 import os
@@ -51,10 +52,12 @@ def make_read_only(site):
             folder.chmod(0o555)
 
 
-def main(python=None, source="wheel"):
+def main(python=None, *flags):
+    source = "--git" if "--git" in flags else "wheel"
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
-        target = f"git+{ROOT.as_uri()}" if source == "--git" else build(scratch / "dist")
+        target = f"git+{ROOT.as_uri()}" if source == "--git" else build(scratch / "dist").as_uri()
+        target = f"oasis-opt{'[cluster,robot]' * ('--extras' in flags)} @ {target}"
         run(python or sys.executable, "-m", "venv", "--without-pip", scratch / "env")
         inside, oasis = scratch / "env/bin/python", scratch / "env/bin/oasis"
         pip = (sys.executable, "-m", "pip", "--python", inside, "install", "--quiet")
@@ -71,7 +74,12 @@ def main(python=None, source="wheel"):
             sys.exit("the room was not proved")
         run(oasis, "verify", "run", **here)
         run(oasis, "init", "robot", **here)
-        print(f"{run(inside, '--version')}, {source.strip('-')}, read-only: solve, verify and init work")
+        graph = (shutil.copy(ROOT / "examples/pose_graph/campus.g2o", scratch), "-k", 2)
+        experiment = ("grid", "--set", "factors.x=[-1,0,1]", "--set", "formula=x+I(x**2)", "-k", 3)
+        for problem in (graph, experiment, *[("robot/design.toml",)] * bool(python)):
+            if "Status: optimal" not in run(oasis, "solve", *problem, "--out", "run", **here):
+                sys.exit(f"{problem[0]} was not proved")
+        print(f"{run(inside, '--version')}, {target}, read-only: a rig, a graph and an experiment are solved")
 
 
 if __name__ == "__main__":

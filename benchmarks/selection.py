@@ -14,8 +14,14 @@ def _fields(side, count):
     return np.linalg.qr(ndimage.gaussian_filter(noise, (0, side / 20, side / 20)).reshape(count, -1).T)[0]
 
 
-def _sensor_placement():
-    basis = _fields(200, 100)
+def _cosines(side, count):
+    """The lowest modes of a square plate."""
+    along = np.cos(np.pi * np.outer((np.arange(side) + 0.5) / side, np.arange(round(count**0.5))))
+    return np.linalg.qr(np.kron(along, along))[0]
+
+
+def _sensor_placement(modes):
+    basis = modes(200, 100)
     pivots = linalg.qr(basis.T, mode="r", pivoting=True)[1][:100]
     found = (
         oa.Request(k=100, criterion="D").problem(oa.Model.from_rows(basis)).solve(time_limit=10, threads=1)
@@ -31,16 +37,11 @@ def _wound_path():
 
 
 def many_picks():
-    (share, gap, seconds), peak = apart(_sensor_placement)
-    case, measured = "100 of 40,000 places, D, 10 s", f"{share:.3f}×; gap {gap:.1%}"
-    row(
-        case,
-        "pivoted QR's value; gap < 15%",
-        measured,
-        share >= 1 - 1e-9 and gap < 0.15,
-        f"{seconds:.2f} s",
-        peak=peak,
-    )
+    for name, modes in (("cosine modes", _cosines), ("random fields", _fields)):
+        (share, gap, seconds), peak = apart(_sensor_placement, modes)
+        case, measured = f"100 of 40,000 places, {name}, D, 10 s", f"{share:.3f}×; gap {gap:.2%}"
+        met = share >= 1 - 1e-9 and gap < 0.15
+        row(case, "pivoted QR's value; gap < 15%", measured, met, f"{seconds:.2f} s", peak=peak)
     time_limit_row("990 edges of a graph, D", *apart(_wound_path))
 
 

@@ -149,7 +149,7 @@ def _tree_first(run):
 TREE_FIRST = oa.Solver(_tree_first, "the tree first", proves=True, bias=True)
 
 
-def main(count=10_000, first=0):
+def main(count=20_000, first=0):
     statuses, wrong = Counter(), 0
     for seed in range(first, first + count):
         try:

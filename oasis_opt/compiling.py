@@ -29,7 +29,7 @@ IndexTable32: TypeAlias = Annotated[Ints, types.int32[:, ::1]]
 
 _SCALARS = {float: types.float64, int: types.int64, bool: types.boolean}
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
-_KERNELS: list["_Kernel"] = []
+KERNELS: list["_Kernel"] = []
 _LOCK = threading.Lock()
 
 
@@ -54,7 +54,7 @@ def inner_loop(function: Function) -> Function:
 
 def compile_all() -> None:
     """Compile the kernels of every module that has been imported, so that no later call has to wait."""
-    for each in _KERNELS:
+    for each in KERNELS:
         each.prepare()
 
 
@@ -72,7 +72,7 @@ class _Kernel:
     def __init__(self, function: Any) -> None:
         self._function, self._compiled = function, None
         update_wrapper(self, function)
-        _KERNELS.append(self)
+        KERNELS.append(self)
 
     def __call__(self, *arguments: Any) -> Any:
         return (self._compiled or self.prepare())(*arguments)
