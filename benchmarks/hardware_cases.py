@@ -15,7 +15,8 @@ CALIBRATIONS = {
     "refined": {"calibration": {"noise_deg": 0.1, "noise_m": 0.002, "refined": True}},
 }
 _MOUNTS = {"front": (0.3, 0, 0), "left": (0, 0.3, 90), "right": (0, -0.3, -90), "rear": (-0.3, 0, 180)}
-_YAW_STEPS_DEG = {60: 15.0, 600: 1.5}
+# By the size of the pool: a mount's first yaw, from straight outwards, and the step to its next.
+_YAWS_DEG = {28: (-90, 30.0), 60: (-105, 15.0), 600: (-105, 1.5)}
 _DESIGN = """\
 choose = 3
 criterion = "position"
@@ -43,13 +44,13 @@ def kitti_source(trajectory, candidates=60, calibration="none", seed=None, **set
 
     `seed` draws other landmarks, and `settings` are further keys of the design file.
     """
-    step = _YAW_STEPS_DEG[candidates]
+    first, step = _YAWS_DEG[candidates]
     mounts = [
         {
             "name": name,
             "sensor": "wide",
             "xyz": [x, y, 0],
-            "yaw_deg": [outwards - 105 + step * i for i in range(candidates // len(_MOUNTS))],
+            "yaw_deg": [outwards + first + step * i for i in range(candidates // len(_MOUNTS))],
         }
         for name, (x, y, outwards) in _MOUNTS.items()
     ]

@@ -1,18 +1,19 @@
 """Sets GTSAM's measured error beside the prediction, under each model of real hardware.
 
-python benchmarks/hardware_validation.py DESIGN.toml [TRIALS], for example with the reference rigs/one.toml.
+python -m benchmarks.hardware_validation [DESIGN.toml [TRIALS]], by default on the reference rigs/one.toml.
 The rig is the best pair of the model with an exact calibration.
 """
 
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 
 import oasis_opt as oa
+from benchmarks.hardware_cases import IMU, REFERENCE
 
 CALIBRATION = {"noise_deg": 0.1, "noise_m": 0.002}
-IMU = {"gyro_noise": 1.7e-4, "accel_noise": 2e-3, "gyro_walk": 2e-5, "accel_walk": 3e-3}
 MODELS = {
     "exact": {},
     "trusted": {"calibration": CALIBRATION},
@@ -24,7 +25,10 @@ MODELS = {
 AGREEMENT = 0.15
 
 
-def main(design, trials):
+def main(design=REFERENCE / "rigs" / "one.toml", trials=100):
+    if not Path(design).is_file():
+        print(f"Skipped: there is no {design}.")
+        return 0
     rig = oa.load(design).problem(oa.Request(k=2)).solve(threads=1)
     print(f"Rig: {', '.join(rig.names)}\n")
     print("| model | predicted | measured | ratio | not converged | seconds |\n|---|---|---|---|---|---|")
@@ -33,7 +37,7 @@ def main(design, trials):
         model, start = oa.load(design, settings).model, time.process_time()
         weights = np.bincount(rig.selected, minlength=len(model))
         predicted = model.domain.metrics(model, weights)["position_rmse_m"]
-        found = model.domain.validate(model, weights, trials, 0)
+        found = model.domain.validate(model, weights, int(trials), 0)
         ratio = found["measured_rmse_m"] / predicted
         errors = f"{1000 * predicted:.1f} mm | {1000 * found['measured_rmse_m']:.1f} mm | {ratio:.2f}"
         print(
@@ -45,4 +49,4 @@ def main(design, trials):
 
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1], int(sys.argv[2]) if sys.argv[2:] else 100) if sys.argv[1:] else __doc__)
+    sys.exit(main(*sys.argv[1:]))

@@ -31,7 +31,8 @@ def inertial_rows(scene: Scene, pose_columns: Ints, first_state: int) -> Sparse:
     chain = _chain(scene, pose_columns, poses).toarray()
     # The states have full rank. Below their rows, the triangle of a QR holds what is left for the poses.
     states = chain.shape[1] - poses
-    rows = sparse.csr_array(np.linalg.qr(np.roll(chain, states, axis=1), mode="r")[states:, states:])
+    triangle = np.asarray(np.linalg.qr(np.roll(chain, states, axis=1), mode="r"))
+    rows = sparse.csr_array(triangle[states:, states:])
     rows.resize((rows.shape[0], first_state))
     return rows
 
