@@ -45,7 +45,7 @@ def compare(run):
         over = [
             (best / each.evaluate(rig).value) ** 0.5 for each, best in zip(fresh, fresh_best, strict=True)
         ]
-        cells = [run, chosen, ", ".join(model.names[k] for k in rig), *(f"{100 * e:.1f} cm" for e in errors)]
+        cells = [run, chosen, ", ".join(model.names[k] for k in rig), *(f"{100 * e:.3g} cm" for e in errors)]
         cells += [f"{found['not_converged']} of {found['runs']}"]
         cells += [f"{list(trusted).index(rig) + 1} of {len(trusted)}", ", ".join(f"{r:.2f}" for r in over)]
         print("|", " | ".join(cells), "|", flush=True)
@@ -67,10 +67,10 @@ def draw(results, path):
             xlabel="error with an exact calibration (cm)", ylabel="error with 0.1° and 2 mm, trusted (cm)"
         )
         for axis in (axes.xaxis, axes.yaxis):
-            axis.set(major_locator=LogLocator(subs=(1, 3)), minor_formatter=NullFormatter())
+            axis.set(major_locator=LogLocator(subs=(1, 1.5, 2, 3, 5, 7)), minor_formatter=NullFormatter())
             axis.set_major_formatter("{x:g}")
         axes.spines[["top", "right"]].set_visible(False)
-    figure.axes[0].legend(loc="lower right", frameon=False)
+    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
     figure.savefig(path, dpi=110)
 
 

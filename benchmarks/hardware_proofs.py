@@ -7,6 +7,7 @@ import json
 import sys
 import tempfile
 import time
+from functools import partial
 
 import numpy as np
 
@@ -82,14 +83,19 @@ def kitti():
 
 def fine():
     _kitti_header()
-    (coarse, _), (solution, verdict) = (_on_kitti(candidates, "trusted") for candidates in (60, 600))
+    solution, verdict = _on_kitti(600, "trusted")
+    coarse = kitti_problem(KITTI, 60, "trusted").solve(threads=1, time_limit=KITTI_SECONDS)
     ratio = solution.metrics["position_rmse_m"] / coarse.metrics["position_rmse_m"]
+    print(f"\nIts error is {ratio:.3f} times that of the best among the 60, which is {coarse.status}.")
     yield verdict.verified and ratio <= FINE_POOL_WITHIN and solution.seconds <= 1.02 * KITTI_SECONDS
 
 
 def _evaluation_seconds(source, rigs):
     """The median over these rigs, with the cuts."""
-    evaluator, seconds = oa.Evaluator(source.problem(oa.Request(k=3)).compile(), threads=1), []
+    evaluator, seconds = (
+        oa.Evaluator(source.problem(oa.Request(k=3, criterion="position")).compile(), threads=1),
+        [],
+    )
     for rig in rigs:
         start = time.process_time()
         evaluator.evaluate(np.bincount(rig, minlength=len(source.model)).astype(float))
@@ -97,21 +103,31 @@ def _evaluation_seconds(source, rigs):
     return float(np.median(seconds))
 
 
+def _imu_slowdown(name, source):
+    """`source` gives the model with further settings."""
+    plain, rng = source(), np.random.default_rng(0)
+    rigs = [rng.choice(len(plain.model), 3, replace=False) for _ in range(25)]
+    without, beside = (_evaluation_seconds(each, rigs) for each in (plain, source(imu=IMU)))
+    print(
+        f"| {name} | {1000 * without:.1f} ms | {1000 * beside:.1f} ms | {beside / without:.2f} |", flush=True
+    )
+    return beside / without
+
+
 def imu():
+    """The target is for scenarios of the usual length. Longer ones are only shown."""
+
+    def loaded(source, **settings):
+        return lambda **more: oa.load(source, {**settings, **more})
+
     print("| model | evaluation | with an IMU | ratio |\n|---|---|---|---|")
-    for name, source in {
-        "room": lambda **keys: oa.load("room", keys),
-        "flight": lambda **keys: oa.load(REFERENCE / "rigs" / "one.toml", keys),
-        "KITTI": lambda **keys: kitti_source(KITTI, rate_hz=10, up="-y", **keys),
-    }.items():
-        plain, rng = source(), np.random.default_rng(0)
-        rigs = [rng.choice(len(plain.model), 3, replace=False) for _ in range(40)]
-        without, beside = (_evaluation_seconds(each, rigs) for each in (plain, source(imu=IMU)))
-        print(
-            f"| {name} | {1000 * without:.1f} ms | {1000 * beside:.1f} ms | {beside / without:.2f} |",
-            flush=True,
-        )
-        yield beside <= IMU_SLOWDOWN * without
+    drive = partial(kitti_source, KITTI, rate_hz=10, up="-y")
+    yield _imu_slowdown("room", loaded("room")) <= IMU_SLOWDOWN
+    yield _imu_slowdown("flight", loaded(REFERENCE / "rigs" / "one.toml")) <= IMU_SLOWDOWN
+    yield _imu_slowdown("KITTI", drive) <= IMU_SLOWDOWN
+    for poses in (100, 200):
+        _imu_slowdown(f"room, {poses} poses", loaded("room", poses=poses))
+    _imu_slowdown("KITTI, 200 keyframes", partial(drive, windows=1, keyframes=200))
 
 
 PARTS = {part.__name__: part for part in (reference, kitti, fine, imu)}

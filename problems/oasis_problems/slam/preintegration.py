@@ -15,7 +15,7 @@ from oasis_problems.slam.imu import Imu
 from oasis_problems.slam.scene import Scene
 
 _STATES = 9  # the nuisance variables of a keyframe: a velocity and two biases
-_SHORT_RUN = 80  # up to so many keyframes, dense rows are quicker to work with than a sparse chain of states
+_SHORT_RUN = 100  # up to so many keyframes, dense rows are quicker to work with than a sparse chain of states
 _SAMPLES = 48  # for the midpoint rule in each step, which is then good to a few parts in 10,000
 _CHUNK = 256  # steps at a time, which bounds the memory
 
