@@ -47,47 +47,31 @@ def reference():
             yield right and solution.status == "optimal" and verdict.verified
 
 
-def _on_kitti(candidates, calibration):
-    solution, verdict, seconds = solved(
-        kitti_problem(KITTI, candidates, calibration), time_limit=KITTI_SECONDS
-    )
+def _cells(solution):
     error = f"{100 * solution.metrics['position_rmse_m']:.2f} cm"
-    cells = [
-        candidates,
-        calibration,
-        ", ".join(solution.names),
-        error,
-        solution.status,
-        f"{solution.gap:.2g}",
-    ]
-    print(
-        "|",
-        " | ".join(map(str, [*cells, verdict.outcome, f"{solution.seconds:.1f}", seconds])),
-        "|",
-        flush=True,
-    )
-    return solution, verdict
-
-
-def _kitti_header():
-    print("| candidates | calibration | rig | error | status | gap | verdict | wall s | solve s | verify s |")
-    print("|---" * 10 + "|")
+    outcome = [solution.status, f"{solution.gap:.2g}", f"{solution.seconds:.1f}"]
+    return " | ".join([", ".join(solution.names), error, *outcome])
 
 
 def kitti():
-    _kitti_header()
+    print("| calibration | rig | error | status | gap | wall s | verdict | solve s | verify s |")
+    print("|---" * 9 + "|")
     for calibration in ("trusted", "refined"):
-        solution, verdict = _on_kitti(60, calibration)
+        solution, verdict, seconds = solved(kitti_problem(KITTI, 60, calibration), time_limit=KITTI_SECONDS)
+        print(f"| {calibration} | {_cells(solution)} | {verdict.outcome} | {seconds} |", flush=True)
         yield solution.status == "optimal" and verdict.verified
 
 
 def fine():
-    _kitti_header()
-    solution, verdict = _on_kitti(600, "trusted")
-    coarse = kitti_problem(KITTI, 60, "trusted").solve(threads=1, time_limit=KITTI_SECONDS)
-    ratio = solution.metrics["position_rmse_m"] / coarse.metrics["position_rmse_m"]
-    print(f"\nIts error is {ratio:.3f} times that of the best among the 60, which is {coarse.status}.")
-    yield verdict.verified and ratio <= FINE_POOL_WITHIN and solution.seconds <= 1.02 * KITTI_SECONDS
+    """The pool of 600 is not verified, since that takes over 20 GB of memory."""
+    print("| candidates | rig | error | status | gap | wall s |\n" + "|---" * 6 + "|")
+    found = {}
+    for size in (60, 600):
+        found[size] = kitti_problem(KITTI, size, "trusted").solve(threads=1, time_limit=KITTI_SECONDS)
+        print(f"| {size} | {_cells(found[size])} |", flush=True)
+    coarse, solution = found.values()
+    on_time, honest = solution.seconds <= 1.02 * KITTI_SECONDS, solution.upper_bound >= coarse.value
+    yield on_time and honest and (coarse.value / solution.value) ** 0.5 <= FINE_POOL_WITHIN
 
 
 def _evaluation_seconds(source, rigs):
