@@ -29,9 +29,10 @@ _MOST_BIAS_BOUNDS = 500_000
 
 
 class Refuter:
-    def __init__(self, evaluator: RunEvaluator) -> None:
-        self._evaluator = evaluator
-        self._prepared = False
+    """`picks` is the usual size of a selection, which under a tight budget is less than the centre's."""
+
+    def __init__(self, evaluator: RunEvaluator, picks: float) -> None:
+        self._evaluator, self._shrinkage = evaluator, min(picks / max(evaluator.centre.sum(), 1.0), 1.0)
         # By selection: the lowest quick bound in each scenario, and where that is the last that it can get.
         self._bias_bounds: dict[Key, tuple[Floats, Bools]] = {}
 
@@ -43,14 +44,12 @@ class Refuter:
             return found[0], False
         if evaluator.instance.has_bias:
             return found[0], self._by_bias(selection, threshold)
-        if not self._prepared:
-            evaluator.scenarios.each(methodcaller("set_background", evaluator.centre))
-            self._prepared = True
+        evaluator.prepare_blends()
         sketches = any(scenario.has_sketches for scenario in evaluator.scenarios.evaluators)
         for blend, sketch in _ATTEMPTS_WITH_SKETCHES if sketches else _ATTEMPTS:
             lowest = self._lowest_known_cuts(weights)
             if evaluator.combination.value(lowest @ weights) > threshold:
-                found.append(self._refresh(lowest, weights, threshold, blend, sketch))
+                found.append(self._refresh(lowest, weights, threshold, blend * self._shrinkage, sketch))
             else:
                 found.append(evaluator.pool.mixed_at(selection, lowest)[None])
             if (found[-1] @ weights).min() <= threshold:

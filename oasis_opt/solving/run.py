@@ -1,4 +1,4 @@
-"""What a solver is handed: a thin front on the evaluator, the region and the record."""
+"""What a solver is handed: one way in to the evaluator, the region and the record."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -16,6 +16,7 @@ from oasis_opt.solving.observability import needed_owners
 from oasis_opt.solving.record import Record
 from oasis_opt.solving.refutation import Refuter
 from oasis_opt.solving.run_evaluator import RunEvaluator
+from oasis_opt.solving.screening import Screen
 from oasis_opt.solving.settings import DefaultLimit
 from oasis_opt.standard.instance import Instance
 
@@ -34,11 +35,11 @@ class Run:
         self, instance: Instance, evaluator: RunEvaluator, region: FeasibleRegion, record: Record
     ) -> None:
         self._evaluator, self._region, self._record = evaluator, region, record
-        self._refuter = Refuter(evaluator)
         self.instance = instance
+        self._refuter = Refuter(evaluator, self.centre.sum())
         self.options: Mapping[str, Any] = record.settings.options
         self.tolerance: float = record.settings.gap
-        self.top: int = record.settings.top
+        self.top: int = record.places
         self.rng = np.random.default_rng(record.settings.seed)
 
     # The record.
@@ -88,6 +89,8 @@ class Run:
         """Report progress, and end the solver if its time is up. Call it in any long loop of your own."""
         self._record.note_progress(self.evaluations)
         self._record.clock.check()
+        if self._record.level_is_decided:
+            raise Stop
         if self._record.fallback and self._record.clock.is_running_short():
             self._record.fallback()
 
@@ -171,8 +174,8 @@ class Run:
     def refute(self, selection: Floats, threshold: float) -> Floats:
         """Settle a feasible selection as cheaply as can be: cuts that put it below `threshold`, or submit it.
 
-        The cuts hold for selections, not for fractional weights. Under a bias there may be none, which means
-        that the selection is below the threshold.
+        The cuts hold for selections, not for fractional weights. The selection is settled whatever they are:
+        under a bias it may have been ruled out in another way, and then no cut is returned.
         """
         self.checkpoint()
         counts, pool, cuts = self._whole(selection), self._evaluator.pool, []
@@ -187,6 +190,18 @@ class Run:
             cuts += [_UNBOUNDED * owners for owners in needed_owners(self._evaluator, counts)]
         return np.array(cuts)
 
+    def screen(self, selections: Floats, threshold: float) -> Floats | None:
+        """Upper bounds on the values of many selections, one per row, each far quicker than a score.
+
+        A bound that is at most `threshold` may be loose. Gives None if the model has no such shortcut.
+        """
+        self.checkpoint()
+        evaluator = self._evaluator
+        if self.instance.has_bias:
+            return None
+        evaluator.screen = evaluator.screen or Screen(evaluator, max(round(self.centre.sum()), 1))
+        return evaluator.screen.bounds(selections, threshold) if evaluator.screen.exists else None
+
     def spread(self, selection: Floats) -> float:
         """The log-determinant of S with a small ridge, by which to rank selections whose value is 0."""
         self.checkpoint()
@@ -196,13 +211,18 @@ class Run:
         )
 
     def eigenvectors(self, weights: Floats) -> list[Floats]:
-        """For each scenario, up to eight of the lowest eigenvectors of S, lifted, as columns."""
+        """For each scenario, up to eight lowest eigenvectors of S, with their best nuisance values."""
         self.checkpoint()
         given = with_prior(self._checked(weights))
         return self._evaluator.scenarios.each(lambda scenario: scenario.lifted_eigenvectors(given))
 
     def add_cut(self, lifts: Sequence[Floats]) -> Floats | None:
-        """Store and return the cut of one Z per scenario; None if some Z has no scale. Any Z is safe."""
+        """Store and return the cut that is made from one matrix Z for each scenario.
+
+        A Z has a row for each variable, such as the columns from `eigenvectors`. The cut's coefficients are
+        ‖J_k Z‖² over a scale that depends on the criterion, and that is a valid cut for any Z at all. Gives
+        None if the scale is 0.
+        """
         scenarios, lp = self._evaluator.scenarios.evaluators, self._region.lp
         if len(lifts) != len(scenarios):
             raise InputError(f"a cut needs one Z for each scenario ({len(scenarios)})")

@@ -49,9 +49,8 @@ class Outlook:
 
         In a search, each doubling of the time tends to lower the bound by about the same amount.
         """
-        if (
-            self._run.instance.has_bias
-        ):  # There it scores nearly every selection, and the bound falls only at the end.
+        # There it scores nearly every selection, and the bound falls only at the end.
+        if self._run.instance.has_bias:
             return self._seconds_to_score_all / max(self.seconds, 1e-3)
         earlier = self._bounds[bisect_right(self._times, self.seconds / _LOOK_BACK) - 1]
         if not (fall := earlier - self._bounds[-1]) > 0:
@@ -87,3 +86,9 @@ def evaluation_seconds(instance: Instance) -> float:
     return float(
         sum(3e-4 + per_entry * s.jacobian.nnz + 1e-6 * s.jacobian.shape[1] for s in instance.scenarios)
     )
+
+
+def screening_seconds(instance: Instance) -> float:
+    """The nominal time to screen one selection. Most are ruled out in the first few scenarios."""
+    variables = len(instance.scenarios[0].interest)
+    return float(5e-8 * variables * min(len(instance.scenarios), 3))
