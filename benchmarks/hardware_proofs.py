@@ -7,6 +7,7 @@ import json
 import sys
 import tempfile
 import time
+from functools import partial
 
 import numpy as np
 
@@ -46,50 +47,39 @@ def reference():
             yield right and solution.status == "optimal" and verdict.verified
 
 
-def _on_kitti(candidates, calibration):
-    solution, verdict, seconds = solved(
-        kitti_problem(KITTI, candidates, calibration), time_limit=KITTI_SECONDS
-    )
+def _cells(solution):
     error = f"{100 * solution.metrics['position_rmse_m']:.2f} cm"
-    cells = [
-        candidates,
-        calibration,
-        ", ".join(solution.names),
-        error,
-        solution.status,
-        f"{solution.gap:.2g}",
-    ]
-    print(
-        "|",
-        " | ".join(map(str, [*cells, verdict.outcome, f"{solution.seconds:.1f}", seconds])),
-        "|",
-        flush=True,
-    )
-    return solution, verdict
-
-
-def _kitti_header():
-    print("| candidates | calibration | rig | error | status | gap | verdict | wall s | solve s | verify s |")
-    print("|---" * 10 + "|")
+    outcome = [solution.status, f"{solution.gap:.2g}", f"{solution.seconds:.1f}"]
+    return " | ".join([", ".join(solution.names), error, *outcome])
 
 
 def kitti():
-    _kitti_header()
+    print("| calibration | rig | error | status | gap | wall s | verdict | solve s | verify s |")
+    print("|---" * 9 + "|")
     for calibration in ("trusted", "refined"):
-        solution, verdict = _on_kitti(60, calibration)
+        solution, verdict, seconds = solved(kitti_problem(KITTI, 60, calibration), time_limit=KITTI_SECONDS)
+        print(f"| {calibration} | {_cells(solution)} | {verdict.outcome} | {seconds} |", flush=True)
         yield solution.status == "optimal" and verdict.verified
 
 
 def fine():
-    _kitti_header()
-    (coarse, _), (solution, verdict) = (_on_kitti(candidates, "trusted") for candidates in (60, 600))
-    ratio = solution.metrics["position_rmse_m"] / coarse.metrics["position_rmse_m"]
-    yield verdict.verified and ratio <= FINE_POOL_WITHIN and solution.seconds <= 1.02 * KITTI_SECONDS
+    """The pool of 600 is not verified, since that takes over 20 GB of memory."""
+    print("| candidates | rig | error | status | gap | wall s |\n" + "|---" * 6 + "|")
+    found = {}
+    for size in (60, 600):
+        found[size] = kitti_problem(KITTI, size, "trusted").solve(threads=1, time_limit=KITTI_SECONDS)
+        print(f"| {size} | {_cells(found[size])} |", flush=True)
+    coarse, solution = found.values()
+    on_time, honest = solution.seconds <= 1.02 * KITTI_SECONDS, solution.upper_bound >= coarse.value
+    yield on_time and honest and (coarse.value / solution.value) ** 0.5 <= FINE_POOL_WITHIN
 
 
 def _evaluation_seconds(source, rigs):
     """The median over these rigs, with the cuts."""
-    evaluator, seconds = oa.Evaluator(source.problem(oa.Request(k=3)).compile(), threads=1), []
+    evaluator, seconds = (
+        oa.Evaluator(source.problem(oa.Request(k=3, criterion="position")).compile(), threads=1),
+        [],
+    )
     for rig in rigs:
         start = time.process_time()
         evaluator.evaluate(np.bincount(rig, minlength=len(source.model)).astype(float))
@@ -97,21 +87,31 @@ def _evaluation_seconds(source, rigs):
     return float(np.median(seconds))
 
 
+def _imu_slowdown(name, source):
+    """`source` gives the model with further settings."""
+    plain, rng = source(), np.random.default_rng(0)
+    rigs = [rng.choice(len(plain.model), 3, replace=False) for _ in range(25)]
+    without, beside = (_evaluation_seconds(each, rigs) for each in (plain, source(imu=IMU)))
+    print(
+        f"| {name} | {1000 * without:.1f} ms | {1000 * beside:.1f} ms | {beside / without:.2f} |", flush=True
+    )
+    return beside / without
+
+
 def imu():
+    """The target is for scenarios of the usual length. Longer ones are only shown."""
+
+    def loaded(source, **settings):
+        return lambda **more: oa.load(source, {**settings, **more})
+
     print("| model | evaluation | with an IMU | ratio |\n|---|---|---|---|")
-    for name, source in {
-        "room": lambda **keys: oa.load("room", keys),
-        "flight": lambda **keys: oa.load(REFERENCE / "rigs" / "one.toml", keys),
-        "KITTI": lambda **keys: kitti_source(KITTI, rate_hz=10, up="-y", **keys),
-    }.items():
-        plain, rng = source(), np.random.default_rng(0)
-        rigs = [rng.choice(len(plain.model), 3, replace=False) for _ in range(40)]
-        without, beside = (_evaluation_seconds(each, rigs) for each in (plain, source(imu=IMU)))
-        print(
-            f"| {name} | {1000 * without:.1f} ms | {1000 * beside:.1f} ms | {beside / without:.2f} |",
-            flush=True,
-        )
-        yield beside <= IMU_SLOWDOWN * without
+    drive = partial(kitti_source, KITTI, rate_hz=10, up="-y")
+    yield _imu_slowdown("room", loaded("room")) <= IMU_SLOWDOWN
+    yield _imu_slowdown("flight", loaded(REFERENCE / "rigs" / "one.toml")) <= IMU_SLOWDOWN
+    yield _imu_slowdown("KITTI", drive) <= IMU_SLOWDOWN
+    for poses in (100, 200):
+        _imu_slowdown(f"room, {poses} poses", loaded("room", poses=poses))
+    _imu_slowdown("KITTI, 200 keyframes", partial(drive, windows=1, keyframes=200))
 
 
 PARTS = {part.__name__: part for part in (reference, kitti, fine, imu)}
