@@ -6,4 +6,4 @@ from pathlib import Path
 
 project = tomllib.loads((Path(__file__).resolve().parents[1] / "pyproject.toml").read_text())["project"]
 for requirement in project["dependencies"]:
-    print("{}=={}".format(*re.match(r"([\w-]+)>=([\d.]+)", requirement).groups()))
+    print("{}=={}".format(*re.match(r"([\w-]+)>=([\w.]+)", requirement).groups()))

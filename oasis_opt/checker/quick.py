@@ -10,13 +10,16 @@ from oasis_opt.arrays import Floats, Ints
 from oasis_opt.checker.criteria import EPSILON
 from oasis_opt.checker.world import CHUNK_ENTRIES, World, dense
 
+_MOST_PRODUCTS = 150_000_000  # Forming more of them would take many gigabytes.
+
 
 def pays(world: World) -> bool:
     """Whether the information matrices are not much larger than the Jacobian, as with many rows each."""
     if world.is_large or not sparse.issparse(world.jacobian):
         return False
     per_owner = world.per_owner(np.diff(world.jacobian.indptr) ** 2.0)
-    return bool(np.minimum(per_owner, len(world.columns) ** 2).sum() <= 20 * world.jacobian.nnz)
+    products = np.minimum(per_owner, len(world.columns) ** 2).sum()
+    return bool(products <= min(20 * world.jacobian.nnz, _MOST_PRODUCTS))
 
 
 class QuickCuts:

@@ -70,18 +70,6 @@ class Request:
             raise unknown("criterion", name, criteria)
         return criteria[name](s).combined(self.combine)
 
-    def stated(
-        self, goal: Objective, rows: list[Constraint]
-    ) -> tuple[Maximize | Minimize, list[Constraint | Level]]:
-        """The objective and the constraints of a problem about this criterion."""
-        if (self.minimize is None) != (self.at_least is None):
-            raise InputError(
-                "--minimize ATTR goes with a level to reach: --at-least VALUE or --max-error METRES"
-            )
-        if self.minimize is None:
-            return Maximize(goal), [*rows]
-        return Minimize(total_of(self.minimize, goal.selection)), [goal >= self.at_least, *rows]
-
     def constraints(self, s: Selection) -> list[Constraint]:
         rows, domain = [], s.model.domain
         if (k := self._count(len(s))) is not None:
@@ -119,6 +107,17 @@ class Request:
             )
 
 
+def stated(
+    request: Request, goal: Objective, rows: list[Constraint]
+) -> tuple[Maximize | Minimize, list[Constraint | Level]]:
+    """The objective and the constraints of a problem about this criterion."""
+    if (request.minimize is None) != (request.at_least is None):
+        raise InputError("--minimize ATTR goes with a level to reach: --at-least VALUE or --max-error METRES")
+    if request.minimize is None:
+        return Maximize(goal), [*rows]
+    return Minimize(total_of(request.minimize, goal.selection)), [goal >= request.at_least, *rows]
+
+
 def total_of(word: str, s: Selection) -> Linear:
     """The total that a flag means by an attribute's name, or by "count"."""
     if word == "count" and word not in s.model.attributes:
@@ -130,7 +129,7 @@ class _Requested(Problem):
     """A problem that knows what was asked for, and so what was left to a default."""
 
     def __init__(self, request: Request, s: Selection) -> None:
-        super().__init__(*request.stated(request.objective(s), request.constraints(s)))
+        super().__init__(*stated(request, request.objective(s), request.constraints(s)))
         self._request = request
 
     def solve(self, *solver: Any, **settings: Any) -> Solution:

@@ -14,7 +14,7 @@ from oasis_opt.language.expressions import Constraint, Linear, Selection
 from oasis_opt.language.model import Model
 from oasis_opt.language.objectives import Minimize, Objective
 from oasis_opt.language.problem import Problem, RebasedDomain
-from oasis_opt.language.request import ANY_COUNT, Request
+from oasis_opt.language.request import ANY_COUNT, Request, stated
 from oasis_opt.plugins import problem_plugins
 from oasis_opt.standard.instance import Instance
 
@@ -117,7 +117,7 @@ def _restate(saved: Instance, model: Model, request: Request) -> Problem:
     rows = [Constraint(s, kept.rows, kept.row_lower, kept.row_upper, kept.labels)] if kept.labels else []
     rows += request.constraints(s)
     if (cost := saved.cost) is None or cost.level is None or request.minimize:
-        return Problem(*request.stated(objective, rows))
+        return Problem(*stated(request, objective, rows))
     if request.at_least is None and objective.criterion.name != saved.criterion.name:
         raise InputError(
             f"the saved level is for the criterion {saved.criterion.name}: give a new one with --at-least"
