@@ -49,7 +49,7 @@ lowest: $(ENV)
 		tests/core/test_screen.py::test_the_reduced_model_bounds_every_selection_and_comes_close \
 		tests/core/test_solvers.py::test_each_solver_passes_the_conformance_suite
 
-bench: $(KERNELS)
+bench: $(DEV) $(KERNELS)
 	$(BIN)/python -m benchmarks.speed
 
 reference: $(ENV)

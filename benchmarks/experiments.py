@@ -46,6 +46,11 @@ def measured(arguments: list[str], folder: str) -> tuple[float, float]:
     return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
 
 
+def slowest_lesson() -> float:
+    with tempfile.TemporaryDirectory() as folder:
+        return max(measured([str(lesson)], folder)[0] for lesson in COURSE.glob("*.py"))
+
+
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         for lesson in sorted(COURSE.glob("*.py")):

@@ -8,7 +8,7 @@ from pathlib import Path
 from statistics import median
 
 OASIS = Path(sys.executable).with_name("oasis")
-TARGET, ROUNDS = 0.25, 9
+TARGET, ROUNDS = 0.25, 5
 LANDMARKS = {
     "its whole map": [],
     "generated": ["--set", "landmarks={}"],
@@ -24,6 +24,7 @@ def cpu_seconds(*words):
 
 
 def main():
+    shares = []
     print("| landmarks | without | with | added | target met |\n|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:
         cpu_seconds("init", folder)
@@ -38,6 +39,8 @@ def main():
             plain, fresh = map(median, zip(*pairs, strict=True))
             met = "yes" if added <= TARGET else "**no**"
             print(f"| {name} | {plain:.2f} s | {fresh:.2f} s | {added:.0%} | {met} |", flush=True)
+            shares.append(added)
+    return shares
 
 
 if __name__ == "__main__":

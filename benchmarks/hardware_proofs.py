@@ -98,20 +98,25 @@ def _imu_slowdown(name, source):
     return beside / without
 
 
+def _loaded(source, **settings):
+    return lambda **more: oa.load(source, {**settings, **more})
+
+
+_drive = partial(kitti_source, KITTI, rate_hz=10, up="-y")
+
+
+def usual_imu_slowdowns():
+    sources = {"room": _loaded("room"), "flight": _loaded(REFERENCE / "rigs" / "one.toml"), "KITTI": _drive}
+    return [_imu_slowdown(name, source) for name, source in sources.items()]
+
+
 def imu():
     """The target is for scenarios of the usual length. Longer ones are only shown."""
-
-    def loaded(source, **settings):
-        return lambda **more: oa.load(source, {**settings, **more})
-
     print("| model | evaluation | with an IMU | ratio |\n|---|---|---|---|")
-    drive = partial(kitti_source, KITTI, rate_hz=10, up="-y")
-    yield _imu_slowdown("room", loaded("room")) <= IMU_SLOWDOWN
-    yield _imu_slowdown("flight", loaded(REFERENCE / "rigs" / "one.toml")) <= IMU_SLOWDOWN
-    yield _imu_slowdown("KITTI", drive) <= IMU_SLOWDOWN
+    yield from (ratio <= IMU_SLOWDOWN for ratio in usual_imu_slowdowns())
     for poses in (100, 200):
-        _imu_slowdown(f"room, {poses} poses", loaded("room", poses=poses))
-    _imu_slowdown("KITTI, 200 keyframes", partial(drive, windows=1, keyframes=200))
+        _imu_slowdown(f"room, {poses} poses", _loaded("room", poses=poses))
+    _imu_slowdown("KITTI, 200 keyframes", partial(_drive, windows=1, keyframes=200))
 
 
 PARTS = {part.__name__: part for part in (reference, kitti, fine, imu)}

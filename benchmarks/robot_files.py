@@ -74,7 +74,7 @@ def meshes(scratch):
                 flush=True,
             )
             worst = max(worst, warm, cold)
-    return worst <= MOST_RATIO
+    return worst
 
 
 def blank(store, kind):
@@ -126,12 +126,15 @@ def bags(scratch):
             count, peak = subprocess.check_output([sys.executable, "-c", READ, path], text=True).split()
         print(f"| {name} | {filler_bytes:,} | {size:,.0f} | {int(count):,} | {float(peak):.0f} |", flush=True)
         worst = max(worst, float(peak))
-    return worst < MOST_MB
+    return worst
+
+
+PARTS = {"mesh": (meshes, MOST_RATIO), "bag": (bags, MOST_MB)}
 
 
 def main(parts):
     with tempfile.TemporaryDirectory() as scratch:
-        passed = [{"mesh": meshes, "bag": bags}[part](Path(scratch)) for part in parts]
+        passed = [measure(Path(scratch)) <= most for measure, most in map(PARTS.get, parts)]
     return 0 if all(passed) else 1
 
 

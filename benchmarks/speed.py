@@ -11,7 +11,7 @@ from statistics import median
 
 os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1")
 
-from benchmarks import cases, costs, designs, graphs, growth, selection
+from benchmarks import cases, costs, designs, graphs, growth, selection, users
 from benchmarks.cases import COUNTS
 from benchmarks.table import apart, each, faster, needs_reference, row
 
@@ -255,6 +255,7 @@ PARTS = {
         *graphs.PARTS,
         *growth.PARTS,
         *costs.PARTS,
+        *users.PARTS,
     )
 }
 

@@ -31,6 +31,8 @@ def _shortfall(solution: Solution, best: Solution) -> str:
     cost = solution.cost
     assert cost is not None
     level = f"the level {cost.level:.6g}"
+    if solution.criterion == "position" and cost.level:
+        level += f", an error of {cost.level**-0.5:.3g} m"
     opening = (
         f"No selection reaches {level}."
         if solution.status == "infeasible"

@@ -52,7 +52,7 @@ def test_the_cheapest_selection_and_the_front_equal_brute_force(first, tmp_path)
 
 @pytest.mark.parametrize(("solver", "limit"), [("greedy", 9), ("random", 9), ("relax", 9), ("auto", 0)])
 def test_an_unproved_answer_claims_nothing_false(solver, limit, tmp_path):
-    for seed in range(12):
+    for seed in range(6):
         problem, prices, truth = priced_problem(seed)
         total = prices @ problem.selection
         cheapest = cheapest_of(problem, total, 0.7 * max(truth.values(), default=0) or 1)

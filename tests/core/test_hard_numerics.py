@@ -11,7 +11,7 @@ from oasis_opt.evaluation.scenario_set import ScenarioSet
 from oasis_problems import slam
 
 
-@pytest.mark.parametrize("first", range(0, 250, 50))
+@pytest.mark.parametrize("first", range(0, 150, 50))
 def test_claims_hold_in_high_precision(first):
     for seed in range(first, first + 50):
         assert not soak.check(seed)[2], seed

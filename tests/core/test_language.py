@@ -63,7 +63,7 @@ def test_a_row_as_text_means_what_it_does_in_python(s):
         (lambda s: s[0] ** 2, "not linear"),
         (lambda s: s @ s, "not linear"),
         (lambda s: oa.E(s) + oa.D(s), "alone"),
-        (lambda s: oa.E(s) >= 1, "alone"),
+        (lambda s: oa.E(s) <= 1, "alone"),
         (lambda s: oa.Maximize(s.count()), "takes a criterion"),
         (lambda s: 1 <= s.count() <= 2, "two constraints"),
         (lambda s: s.count() < 2, "<=, >= or =="),

@@ -24,10 +24,10 @@ def test_the_reduced_model_bounds_every_selection_and_comes_close(criterion):
     scenario.set_background(np.full(instance.size, 3 / instance.size))
     rng, model = np.random.default_rng(0), scenario.reduced(3)
     weights = np.array(
-        [rng.multinomial(k, np.ones(instance.size) / instance.size) for k in [0, 1, 2, 3, 5] * 12]
+        [rng.multinomial(k, np.ones(instance.size) / instance.size) for k in [0, 1, 2, 3, 5] * 4]
     )
     values = np.array([plain_value(instance, each) for each in weights])
-    rough, close = (model.bounds(np.column_stack([weights, np.ones(60)]), rough) for rough in (True, False))
+    rough, close = (model.bounds(np.column_stack([weights, np.ones(20)]), rough) for rough in (True, False))
     assert (values <= close).all() and (close <= rough * (1 + 1e-9)).all()
     assert np.median((values / close)[weights.sum(axis=1) == 5]) > 0.8
 

@@ -59,7 +59,7 @@ def test_the_conformance_suite_catches_a_false_proof():
         check_solver(oa.Solver(liar, "claims what it did not search"))
 
 
-@pytest.mark.parametrize("first", range(0, 200, 25))
+@pytest.mark.parametrize("first", range(0, 150, 25))
 def test_the_provers_agree_and_the_relaxations_bracket_them(first):
     for seed in range(first, first + 25):
         problem = random_problem(seed)

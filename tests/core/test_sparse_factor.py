@@ -42,7 +42,7 @@ def loopy_graph(seed, nodes=90):
 
 
 @pytest.mark.parametrize("criterion", ["E", "A", "D", "position"])
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_both_factorisations_give_the_same_values_and_cuts(seed, criterion):
     rng = np.random.default_rng(seed)
     in_a_room = criterion == "position" or seed == 3

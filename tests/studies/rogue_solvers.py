@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from oasis_opt import Solver
-from oasis_opt.solving import driver
+from oasis_opt.solving import session
 from oasis_solvers.greedy import SOLVER as GREEDY
 
 
@@ -25,13 +25,13 @@ def _vandalise(run):
 
 def _liar(forge):
     def solve(run):
-        honest = driver.conclude
+        honest = session.conclude
 
         def once(*arguments):
-            driver.conclude = honest
+            session.conclude = honest
             return forge(honest(*arguments))
 
-        driver.conclude = once
+        session.conclude = once
         GREEDY.solve(run)
 
     return Solver(solve, "lies")
