@@ -1,4 +1,4 @@
-"""The rows of `make bench` for real hardware, robots' files and the course, which have scripts of their own."""
+"""The rows of `make bench` that come from scripts of their own: hardware, files and the course."""
 
 import sys
 import tempfile

@@ -184,7 +184,7 @@ class Run:
             if refuted:
                 return found
             cuts += list(found)
-        self.submit(counts)
+        self.submit(counts, cuts=threshold > 0)
         cuts.append(pool.mixed_at(counts, pool.lowest(counts)))
         if not self._record.to_beat:  # No cut is low enough to refute anything against a threshold of 0.
             cuts += [_UNBOUNDED * owners for owners in needed_owners(self._evaluator, counts)]
