@@ -62,14 +62,22 @@ def _largest(gains, k):
     return np.bincount(np.argsort(-gains, kind="stable")[:k], minlength=len(gains)).astype(float)
 
 
+def race(problem, mac, k):
+    """Our λ₂ over MAC's, its seconds and ours.
+
+    A stopped run still rounds, so the limit leaves time for that.
+    """
+    started = time.perf_counter()
+    plain, seconds = mac.solve(k), time.perf_counter() - started
+    hurried = problem.solve(time_limit=0.6 * seconds, threads=1)
+    return hurried.value / plain, seconds, hurried.seconds
+
+
 def _against_mac():
     found = []
     for case in json.loads((FOLDER / "graphs/mac.json").read_text()):
         problem, mac = _problem(case["graph"], case["k"]), PlainMac(_model(case["graph"]))
         ours = problem.solve(time_limit=10, threads=1)
-        started = time.perf_counter()
-        plain, seconds = mac.solve(case["k"]), time.perf_counter() - started
-        hurried = problem.solve(time_limit=seconds, threads=1)
         with tempfile.TemporaryDirectory() as folder:
             oa.save_result(folder, problem.compile(), ours)
             verdict = oa.verify(folder)
@@ -83,7 +91,7 @@ def _against_mac():
                 "beats": ours.value >= best * (1 - _TIE) and ours.upper_bound <= case["bound"] * (1 + 1e-6),
                 "checked": verdict.verified and abs(again / ours.value - 1) < 1e-6,
                 "check": verdict.seconds,
-                "in its time": (hurried.value / plain, seconds, hurried.seconds),
+                "in its time": race(problem, mac, case["k"]),
             }
         )
     return found
@@ -120,7 +128,9 @@ def mac():
         f"≤ {late:.2f} s",
         peak=peak,
     )
-    matched = sum(case["in its time"][0] >= 1 - _TIE for case in found)
+    matched = sum(
+        share >= 1 - _TIE and ours <= its for share, its, ours in (case["in its time"] for case in found)
+    )
     row(
         "the same in the time of a plain MAC", "its λ₂ or more in 10 of 12", f"{matched} of 12", matched >= 10
     )

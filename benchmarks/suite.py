@@ -47,6 +47,8 @@ SUITE = {
     "room-608-E10": lambda: _room(10, yaw_step_deg=3),
     "cube-27-D20": lambda: _cube(20),
     "gauss-500x10-D15": lambda: _gaussian(500, 10, k=15, criterion="D"),
+    "gauss-200x25-A30": lambda: _gaussian(200, 25, k=30, criterion="A"),
+    "gauss-1000x20-D40": lambda: _gaussian(1000, 20, k=40, criterion="D"),
 }
 
 
