@@ -69,7 +69,7 @@ def race(problem, mac, k):
     """
     started = time.perf_counter()
     plain, seconds = mac.solve(k), time.perf_counter() - started
-    hurried = problem.solve(time_limit=0.6 * seconds, threads=1)
+    hurried = problem.solve(time_limit=0.8 * seconds, threads=1)
     return hurried.value / plain, seconds, hurried.seconds
 
 

@@ -131,10 +131,11 @@ def _ranking(solution: Solution) -> Iterator[str]:
 
 
 def _baselines(problem: Problem, solution: Solution) -> Iterator[str]:
-    baselines = problem.baselines()
-    if not baselines or not solution.value:
+    from oasis_opt.language.interpretation import scored_baselines
+
+    if not solution.value or not (baselines := scored_baselines(problem)):
         return
-    rows = {"chosen": solution} | {name: problem.evaluate(selected) for name, selected in baselines.items()}
+    rows = {"chosen": solution} | baselines
     width = max(map(len, rows))
     yield ""
     has_error = "position_rmse_m" in solution.metrics

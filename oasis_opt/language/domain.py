@@ -69,6 +69,10 @@ class Domain:
         """Figures for the `metrics` of a solution; None for one that is not finite."""
         return {}
 
+    def brief_metrics(self, model: Model, weights: Floats) -> dict[str, Any]:
+        """Those of a baseline that is shown beside a solution. They may leave out what is slow to find."""
+        return self.metrics(model, weights)
+
     def cautions(self, weights: Floats, metrics: Mapping[str, Any]) -> list[str]:
         """Warnings that follow from a selection's `metrics`, however its problem was stated."""
         return []

@@ -1,12 +1,19 @@
 """What the problem plugin adds to a solver's outcome: metrics, and warnings in the user's terms."""
 
+from __future__ import annotations
+
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from oasis_opt.errors import counted
 from oasis_opt.evaluation.scores import unseen_directions
 from oasis_opt.language.model import Model
+from oasis_opt.solving.driver import score
 from oasis_opt.solving.verdict import Outcome
-from oasis_opt.standard.solution import Solution
+from oasis_opt.standard.solution import Solution, counts_of
+
+if TYPE_CHECKING:
+    from oasis_opt.language.problem import Problem
 
 _EXPLAINED_SCENARIOS = 3
 
@@ -35,3 +42,13 @@ def interpret(model: Model, outcome: Outcome) -> Solution:
     metrics = {} if solution.status == "unobservable" else domain.metrics(model, weights)
     warnings += domain.cautions(weights, metrics)
     return replace(solution, warnings=warnings, metrics=metrics)
+
+
+def scored_baselines(problem: Problem) -> dict[str, Solution]:
+    """Each baseline's value and main metrics, for a table or a figure beside a solution."""
+    model, found = problem.model, {}
+    for name, selected in problem.baselines().items():
+        counts = counts_of(selected, len(model))
+        solution = score(problem.compile(), counts).solution
+        found[name] = replace(solution, metrics=model.domain.brief_metrics(model, counts))
+    return found

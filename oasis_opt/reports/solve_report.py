@@ -134,8 +134,9 @@ def _score(solution: Solution) -> str:
 
 
 def _with_baselines(problem: Problem, solution: Solution) -> list[tuple[str, Solution]]:
-    baselines = problem.baselines() if solution.selected else {}
-    return [("chosen", solution), *((name, problem.evaluate(rig)) for name, rig in baselines.items())]
+    from oasis_opt.language.interpretation import scored_baselines
+
+    return [("chosen", solution), *(scored_baselines(problem).items() if solution.selected else ())]
 
 
 def _selection_table(problem: Problem, solution: Solution) -> Iterator[Table]:

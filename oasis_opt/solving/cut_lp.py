@@ -31,7 +31,7 @@ _RESCALE_BELOW = 1e-2  # The LP is built again when the bound has fallen to this
 _HEIGHT_CAP = 100.0  # In units, for each scenario. It keeps the LP bounded while a scenario has no cut.
 _ROWS_PER_ROUND = 6  # So many broken cuts of each scenario enter at a time.
 _MOST_TANGENT_ROUNDS = 25  # Tangents close in on a curved combination slowly, and later calls can go on.
-_MANY_CANDIDATES, _MIXING_ROUNDS = (
+MANY_CANDIDATES, _MIXING_ROUNDS = (
     1000,
     25,
 )  # From so many on the LP is slow, and cuts are first mixed in turn.
@@ -64,7 +64,7 @@ class CutLP:
         if self.mixed is None:
             lowest = self._lowest_cuts(self.weights)
             self._rows = [*lowest, self._offer_alone(lowest)]
-        if len(self.weights) >= _MANY_CANDIDATES:
+        if len(self.weights) >= MANY_CANDIDATES:
             self._mix_in_turn(time_left)
         tangent_rounds = 0
         while 0 < self.bound < np.inf and time_left() and tangent_rounds < _MOST_TANGENT_ROUNDS:

@@ -12,7 +12,7 @@ from oasis_opt.evaluation.scenario_set import ScenarioSet
 from oasis_opt.plugins import Solver
 from oasis_opt.solving.clock import Clock, Stop
 from oasis_opt.solving.completion import Completion, conflict
-from oasis_opt.solving.cut_lp import CutLP
+from oasis_opt.solving.cut_lp import MANY_CANDIDATES, CutLP
 from oasis_opt.solving.cut_pool import Origin
 from oasis_opt.solving.feasible_region import FeasibleRegion
 from oasis_opt.solving.observability import is_unobservable, too_few_rows
@@ -26,6 +26,7 @@ from oasis_opt.standard.solution import Certificate
 
 # After the time limit, a stopped solver's fallback may take the first of these, and the last LP the second.
 _FALLBACK_SECONDS, _LAST_LP_SECONDS = 0.5, 0.3
+_LARGE_LP_SHARE = 0.03  # With many candidates, the last LP takes at most this share of the limit.
 _FIRST_OVERTIME = 1.2  # The first evaluations may run so many seconds past the limit.
 _SLOW = 0.2  # They are never stopped if they are predicted to take fewer seconds than this.
 _SURE = 1.5  # A prediction has to be this many times too long before the run does not even try.
@@ -193,7 +194,11 @@ def _finish(evaluator: RunEvaluator, region: FeasibleRegion, record: Record) -> 
             )
         reached = max(reached, record.relaxed[1])
     if record.rest_bound > reached * (1 + record.settings.gap) and not record.level_is_decided:
-        deadline = clock.seconds + _LAST_LP_SECONDS
+        # With many candidates the LP would not finish, and a short run should not wait for it to try.
+        is_large = len(region.start) >= MANY_CANDIDATES
+        deadline = clock.seconds + min(
+            _LAST_LP_SECONDS, _LARGE_LP_SHARE * max(clock.limit, 1.0) if is_large else np.inf
+        )
         region.lp.tighten(lambda: max(clock.remaining, deadline - clock.seconds, 0.0))
         record.cut_bound = region.lp.bound
 

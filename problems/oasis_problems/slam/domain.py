@@ -90,6 +90,9 @@ class SlamDomain(PoseDomain):
         predicted = found["position_rmse_m"]
         return found | hardware_errors.hardware_metrics(self.candidates, self.scenes, weights, predicted)
 
+    def brief_metrics(self, model: Model, weights: Floats) -> dict[str, Any]:
+        return super().metrics(model, np.asarray(weights, dtype=np.float64))
+
     def cautions(self, weights: Floats, metrics: Mapping[str, Any]) -> list[str]:
         rig = [self.candidates[k] for k in np.flatnonzero(weights).tolist()]
         stated = [each for scene in self.scenes for each in scene.calibrations(rig)]

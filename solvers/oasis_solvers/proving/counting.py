@@ -1,5 +1,7 @@
 """How many selections there are."""
 
+from math import lgamma, log
+
 import numpy as np
 
 from oasis_opt import Instance
@@ -28,7 +30,12 @@ def count_selections(instance: Instance, cap: float) -> float:
         least, most = int(room.sum()) - most, int(room.sum()) - least
     if most < 0:
         return 0.0
-    if most > _LONGEST:
+    free, picks = int(np.count_nonzero(room)), max(least, 0)
+    # The ways to make the fewest picks, each once at most, are often more than enough.
+    at_least = (
+        lgamma(free + 1) - lgamma(picks + 1) - lgamma(free - picks + 1) if picks <= min(free, most) else 0.0
+    )
+    if most > _LONGEST or at_least > log(max(cap, 1.0)) + 1:
         return cap
     ways = np.eye(1, most + 1)[0]
     for members in groups:
