@@ -63,7 +63,7 @@ def kitti():
 
 
 def fine():
-    """The pool of 600 is not verified, since that takes over 20 GB of memory."""
+    """The pool of 600 is not verified, since that takes very long."""
     print("| candidates | rig | error | status | gap | wall s |\n" + "|---" * 6 + "|")
     found = {}
     for size in (60, 600):
