@@ -162,7 +162,7 @@ def prior_share(instance: Instance, scored: Scored, scenarios: ScenarioSet) -> f
     loop closures have raised the value a hundredfold. So we give 0 if the picks have more than doubled the
     value that the prior has alone.
     """
-    if not scored.value:
+    if not scored.value or not scored.key:
         return 0.0
     multipliers = instance.combination.multipliers(np.array([result.value for result in scored.results]))
     from_prior = [result.from_prior if result.value else 0.0 for result in scored.results]
