@@ -31,10 +31,8 @@ _RESCALE_BELOW = 1e-2  # The LP is built again when the bound has fallen to this
 _HEIGHT_CAP = 100.0  # In units, for each scenario. It keeps the LP bounded while a scenario has no cut.
 _ROWS_PER_ROUND = 6  # So many broken cuts of each scenario enter at a time.
 _MOST_TANGENT_ROUNDS = 25  # Tangents close in on a curved combination slowly, and later calls can go on.
-MANY_CANDIDATES, _MIXING_ROUNDS = (
-    1000,
-    25,
-)  # From so many on the LP is slow, and cuts are first mixed in turn.
+MANY_CANDIDATES = 1000  # From so many on the LP is slow, and cuts are first mixed in turn,
+_MIXING_ROUNDS = 25  # for at most so many rounds.
 _MIXING_SHARES = (1.0, 0.6, 0.25, 0.1, 0.04, 0.015, 0.006, 0.0025)  # A new cut's share is the best of these.
 _SPARE_ROWS, _ROWS_PER_USED = 40, 3  # The LP may hold so many rows, and so many more for each that it uses.
 _BROKEN = 1e-8  # A row that is broken by a smaller share of the bound is not worth adding.
@@ -90,8 +88,8 @@ class CutLP:
             vertex, before = self._region.fill(self.mixed[:-1]), self.bound
             lowest = self._lowest_cuts(vertex)
             other = self._pool.mixed_at(vertex, np.array([cut.coefficients for cut in lowest]))
-            trials = ((1 - share) * self.mixed + share * (1 + _ROUNDING) * other for share in _MIXING_SHARES)
-            for trial in list(trials):
+            trials = [(1 - share) * self.mixed + share * (1 + _ROUNDING) * other for share in _MIXING_SHARES]
+            for trial in trials:
                 bound = (trial[:-1] @ self._region.fill(trial[:-1]) + trial[-1]) * (1 + _ROUNDING)
                 if bound < self.bound:
                     self.bound, self.mixed = float(bound), trial

@@ -37,20 +37,16 @@ def solve(run: Run, give_up: Callable[[Outlook], bool] = lambda outlook: False) 
     outlook = Outlook(run)
     # Only the search over cuts can prove that every selection has the value 0.
     with_tree = run.value > 0 and (wanted == "tree" or (wanted == "auto" and not start.is_tiny))
+    usual_share = _BEHIND
     if with_tree and tree_applies(run):
-        workers, usual_share = _tree_and_cuts(run, start.weights, wanted == "auto"), _BEHIND
+        workers = _tree_and_cuts(run, start.weights, wanted == "auto")
     elif start.is_screened:
-        workers, usual_share = (
-            [Worker(CutSearch(run, screened=True).turns(), lambda: 1.0, proves=True)],
-            _BEHIND,
-        )
+        workers = [Worker(CutSearch(run, screened=True).turns(), lambda: 1.0, proves=True)]
     elif run.instance.has_bias:
-        workers, usual_share = _under_a_bias(run), _BEHIND
+        workers = _under_a_bias(run)
     else:
-        workers, usual_share = (
-            _cuts_and_relaxation(run, start.weights),
-            1.0 if has_many_picks(run) else _BEHIND,
-        )
+        workers = _cuts_and_relaxation(run, start.weights)
+        usual_share = 1.0 if has_many_picks(run) else _BEHIND
     if start.heuristic:
 
         def heuristic_share() -> float:

@@ -49,7 +49,7 @@ class Outlook:
 
         In a search, each doubling of the time tends to lower the bound by about the same amount.
         """
-        # There it scores nearly every selection, and the bound falls only at the end.
+        # Under a bias the search scores nearly every selection, and the bound falls only at the end.
         if self._run.instance.has_bias:
             return self._seconds_to_score_all / max(self.seconds, 1e-3)
         earlier = self._bounds[bisect_right(self._times, self.seconds / _LOOK_BACK) - 1]
