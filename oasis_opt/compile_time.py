@@ -5,14 +5,16 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Literal
 
-_finished = 0.0
+_finished = _cpu = 0.0
 _started: float | None = None
 _is_compiling = False  # Loading a kernel from the cache does not count as compiling it.
 _must_announce = False
+Stage = Literal["waiting", "compiling", "done"]
+_watchers: list[Callable[[Stage], None]] = []
 
 
 def seconds() -> float:
@@ -21,21 +23,52 @@ def seconds() -> float:
     return _finished + (0.0 if started is None else time.perf_counter() - started)
 
 
+def cpu_seconds() -> float:
+    """The processor time that the finished compilations took."""
+    return _cpu
+
+
 @contextmanager
 def counting() -> Iterator[None]:
     """Count the time in this block. Only one thread at a time may be inside it."""
-    global _finished, _started, _is_compiling
+    global _finished, _cpu, _started, _is_compiling
     _started = started = time.perf_counter()
+    cpu = time.process_time()
+    _tell("waiting")
     try:
         yield
     finally:
         _started, _finished, _is_compiling = None, _finished + time.perf_counter() - started, False
+        _cpu += time.process_time() - cpu
+        _tell("done")
+
+
+def _tell(stage: Stage) -> None:
+    for watcher in _watchers:
+        watcher(stage)
+
+
+@contextmanager
+def watched(watcher: Callable[[Stage], None]) -> Iterator[None]:
+    """Within this block, tell `watcher` of each stage of every wait for a kernel."""
+    _watchers.append(watcher)
+    try:
+        yield
+    finally:
+        _watchers.remove(watcher)
 
 
 def note_compiling() -> None:
     """Called inside `counting` when the cache did not have the kernel."""
-    global _is_compiling, _must_announce
+    global _is_compiling
     _is_compiling = True
+    announce()
+    _tell("compiling")
+
+
+def announce() -> None:
+    """Say once that kernels are being compiled, if the command has asked for that."""
+    global _must_announce
     if _must_announce:
         _must_announce = False
         print(
@@ -72,7 +105,6 @@ def exit_if_compiling() -> None:
     Numba's cache is never left torn.
     """
     if _is_compiling:
-        os.write(
-            2, b"\x1b[?25h\n" * os.isatty(2) + b"Stopped while compiling.\n"
-        )  # The first part shows the cursor.
+        show_cursor = b"\x1b[?25h\n" * os.isatty(2)
+        os.write(2, show_cursor + b"Stopped while compiling.\n")
         os._exit(130)

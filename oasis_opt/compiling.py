@@ -52,12 +52,6 @@ def inner_loop(function: Function) -> Function:
     return cast(Function, numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)(function))
 
 
-def compile_all() -> None:
-    """Compile the kernels of every module that has been imported, so that no later call has to wait."""
-    for each in KERNELS:
-        each.prepare()
-
-
 class _Announcer(event.Listener):  # type: ignore[misc]
     """Numba raises this event only for what its cache does not have."""
 

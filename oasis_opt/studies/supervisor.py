@@ -11,6 +11,7 @@ from dataclasses import asdict
 from queue import Empty, SimpleQueue
 from typing import IO
 
+from oasis_opt import compile_time
 from oasis_opt.studies.job import Job, Row
 
 _ONE_THREAD = dict.fromkeys(
@@ -21,6 +22,8 @@ _ONE_THREAD = dict.fromkeys(
 
 class Supervisor:
     """The worker answers a job with lines of JSON: `{"wait": seconds or null}`, and last `{"row": ...}`.
+
+    In between it sends `{"compiling": true}` whenever that is why it takes long.
 
     It is a plain subprocess, since Dask's workers may not fork and a caller's script must not be run again.
     """
@@ -48,7 +51,10 @@ class Supervisor:
             message = json.loads(line)
             if "row" in message:
                 return dict(message["row"])
-            wait = message["wait"]
+            if "compiling" in message:
+                compile_time.announce()
+            else:
+                wait = message["wait"]
 
     def close(self) -> None:
         process, self._process = self._process, None

@@ -13,7 +13,7 @@ from importlib import metadata
 from typing import Any
 
 import oasis_opt
-from oasis_opt.compiling import compile_all
+from oasis_opt import compile_time
 from oasis_opt.errors import InputError
 from oasis_opt.evaluation.scores import scenario_values
 from oasis_opt.language.model import Model
@@ -72,12 +72,19 @@ def _solve(job: Job, instance: Instance, wait: Wait) -> Row:
     _prepare(job.solver)
     settings = Settings(job.time_limit, job.gap, 1, job.seed or 0, 1, job.options, None)
     own = _private_copy(instance)
+    wall, cpu = _clocks()
+
+    def pause_for_a_kernel(stage: compile_time.Stage) -> None:
+        left = job.time_limit + job.grace - (_clocks()[0] - wall)
+        wait(max(left, 0.0) if stage == "done" else _PREPARE_SECONDS)
+
     wait(job.time_limit + job.grace)
-    wall, cpu = time.perf_counter(), time.process_time()
-    solution = solve(own, job.solver, settings).solution
+    with compile_time.watched(pause_for_a_kernel):
+        solution = solve(own, job.solver, settings).solution
+    wall_after, cpu_after = _clocks()
     return {
-        "seconds": time.perf_counter() - wall,
-        "cpu_seconds": time.process_time() - cpu,
+        "seconds": wall_after - wall,
+        "cpu_seconds": cpu_after - cpu,
         "status": solution.status,
         "selected": list(solution.selected),
         "claimed_value": solution.value,
@@ -87,9 +94,14 @@ def _solve(job: Job, instance: Instance, wait: Wait) -> Row:
     }
 
 
+def _clocks() -> tuple[float, float]:
+    """Wall time and processor time, both of which stand still while a kernel is compiled or loaded."""
+    return time.perf_counter() - compile_time.seconds(), time.process_time() - compile_time.cpu_seconds()
+
+
 @cache
 def _prepare(name: str) -> None:
-    """Imports and compilation, which no run should pay for."""
+    """Imports, which no run should pay for."""
     solver = find_solver(name)
     if solver.prepare:
         solver.prepare()
@@ -97,7 +109,6 @@ def _prepare(name: str) -> None:
     solve(
         toy, Solver(lambda run: None, "loads what every solver shares"), Settings(60, 1e-6, 1, 0, 1, {}, None)
     )
-    compile_all()
 
 
 def _private_copy(instance: Instance) -> Instance:
@@ -178,10 +189,15 @@ def main() -> None:
         if seconds is not None:  # ends a hung solver even when no harness is left to do it
             faulthandler.dump_traceback_later(seconds + 10, exit=True, file=silence)
 
-    for line in jobs:
-        row = perform(Job(**json.loads(line)), wait)
-        faulthandler.cancel_dump_traceback_later()
-        send({"row": row})
+    def report(stage: compile_time.Stage) -> None:
+        if stage == "compiling":
+            send({"compiling": True})
+
+    with compile_time.watched(report):
+        for line in jobs:
+            row = perform(Job(**json.loads(line)), wait)
+            faulthandler.cancel_dump_traceback_later()
+            send({"row": row})
 
 
 if __name__ == "__main__":

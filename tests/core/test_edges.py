@@ -77,6 +77,31 @@ def test_the_command_says_that_it_compiles_and_ctrl_c_ends_it(points, tmp_path):
     assert (child.returncode, answer, rest) == (130, "", "Stopped while compiling.\n")
 
 
+SLOW_TO_COMPILE = """
+import time, numpy, oasis_opt
+from oasis_opt import compiling
+
+compile_now = compiling._compile
+compiling._compile = lambda function: time.sleep(3 * (function.__name__ == "mask")) or compile_now(function)
+never_needed = kernel(lambda values: cannot_be_compiled)
+SOLVER = oasis_opt.Solver(lambda run: (mask(numpy.ones(8)), run.submit(run.best)), "has a kernel")
+"""
+
+
+def test_a_study_compiles_only_what_it_needs_and_says_so_and_takes_that_for_no_hang(tmp_path):
+    (tmp_path / "oasis_user.py").write_text(KERNEL + SLOW_TO_COMPILE)
+    oa.save_instance(oa.Request(k=1).problem(oa.Model.from_rows([[1], [2]])).compile(), tmp_path / "a.npz")
+    (tmp_path / "study.toml").write_text(
+        "[study]\nsources = ['a.npz']\nsolvers = ['oasis_user:SOLVER']\ntime_limit = 1\ngrace = 1\n"
+    )
+    command = [COMMAND, "compare", "study.toml", "--trust", "--out", "out"]
+    environment = {**os.environ, "PYTHONPATH": str(tmp_path)}
+    done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0 and done.stderr.count("Compiling") == 1
+    (row,) = map(json.loads, (tmp_path / "out/rows.jsonl").read_text().splitlines())
+    assert row["selected"] and not row["error"]
+
+
 KERNEL = """
 from oasis_opt.compiling import Vector, kernel
 from oasis_opt.factorisation.simd import LANES, lanes_not_positive, load
