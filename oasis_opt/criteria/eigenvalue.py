@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import sparse
 
-from oasis_opt.arrays import Floats, Ints
+from oasis_opt.arrays import Floats, Ints, Sparse
 from oasis_opt.criteria.formula import Cone, CutMaker, Cuts, Formula, psd_root
 
 if TYPE_CHECKING:
@@ -27,6 +27,10 @@ _ROUNDING = 1e-14  # The scale is a difference, and is lowered by this share of 
 class LeastEigenvalue(Formula):
     place_in_lists = 0
     allows_matrix = True
+
+    def __init__(self, n: int, matrix: Sparse | None, constant: float) -> None:
+        super().__init__(n, matrix, constant)
+        self.is_least_eigenvalue = matrix is None
 
     def scale(self, x: Floats) -> float:
         length = float(np.vdot(x, x))
@@ -54,7 +58,7 @@ class LeastEigenvalue(Formula):
                 scales = scales * (1 - _ROUNDING) - np.einsum("ja,ja->a", along, along)
             found = np.flatnonzero(scales > 0.5)  # A small S has fewer eigenvectors, and the rest are 0.
             coefficients = factor.rows.squares(z, asked).T[found] / scales[found, None]
-            return Cuts(coefficients, float(coefficients[0] @ weights[asked]))
+            return Cuts(coefficients, float(coefficients[0] @ weights[asked]), z)
 
         return cuts
 

@@ -23,8 +23,8 @@ if TYPE_CHECKING:
 class Cuts(NamedTuple):
     coefficients: Floats  # A row per cut, the tight one first, and a column per owner that was asked for.
     value: float  # The tight cut at its own weights.
-    z: Floats | None = None  # For a summed variance: the tight Z, if it was held whole,
-    trace: float = 0.0  # and tr(KᵀX).
+    z: Floats | None = None  # The eigenvectors under E, or the Z of a summed variance if it was held whole.
+    trace: float = 0.0  # For a summed variance, tr(KᵀX).
 
 
 class CutMaker(Protocol):
@@ -58,6 +58,8 @@ class Formula(ABC):
 
     # If the value is c / tr(Kᵀ S⁻¹ K), then this is (K, c). Such a criterion has cheaper cuts in a search.
     summed_variance: tuple[Sparse, float] | None = None
+    # Whether the value is the least eigenvalue of S itself. That too has cheaper cuts in a search.
+    is_least_eigenvalue = False
     # If the value can be above 0 where S is singular, then this matrix has to stay in the range of S.
     must_be_in_range: Sparse | None = None
     # The number of columns that X must have, if that is fixed.

@@ -16,6 +16,7 @@ A direction that no row in use observes is *unseen*. A scenario with one is *bli
     scenario_evaluator.py   one scenario: it joins a factorisation to a criterion's formula
     singularity.py          whether S is singular, and which directions are unseen
     leading_modes.py        cheaper cuts for a search under A or L
+    lowest_modes.py         cheaper cuts for a search under E
     reduced_model.py        a still cheaper bound on the value of one selection, with no cut
     svd_recheck.py          a slow value with twice the digits
     biased.py               a scenario with errors that the estimator ignores

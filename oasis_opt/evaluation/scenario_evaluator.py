@@ -10,6 +10,7 @@ from oasis_opt.criteria.formula import Formula
 from oasis_opt.criteria.variance import narrowed
 from oasis_opt.errors import InputError
 from oasis_opt.evaluation.leading_modes import LeadingModes
+from oasis_opt.evaluation.lowest_modes import LowestModes, subspace_pays
 from oasis_opt.evaluation.reduced_model import ReducedModel, reduced_model
 from oasis_opt.evaluation.singularity import NULL, SINGULAR, SingularityTest
 from oasis_opt.factorisation.choice import Choice, choose_factor
@@ -22,6 +23,7 @@ _ILL_CONDITIONED = 1e-11  # With a lower scaled eigenvalue, a value may be off i
 _SKETCHES_FROM = 4 * LANES  # A sketch solves for eight columns, which pays if K has more than this many.
 # The reduced model learns its shapes from so many random selections, with this share of all candidates added.
 _SAMPLES, _SAMPLE_BLEND = 24, 0.3
+_TIGHT, _ROUGH = 1e-10, 1e-2  # The relative error to which the least eigenvalue is found.
 _UNDERFLOW = 1e-280
 
 
@@ -46,6 +48,8 @@ class ScenarioEvaluator:
         self._cuts = self.formula.cut_maker(self.factor)
         self._background = np.zeros(len(factor.rows.all_owners))
         self._modes: LeadingModes | None = None
+        self.has_subspace = formula.is_least_eigenvalue and subspace_pays(factor)
+        self._lowest = LowestModes(factor) if self.has_subspace else None
         self._last_was_null = False
 
     def evaluate(self, weights: Floats, cuts: bool = True) -> ScenarioResult:
@@ -63,6 +67,8 @@ class ScenarioEvaluator:
         asked = factor.rows.all_owners if cuts else np.flatnonzero(weights)
         # A value that will count as 0 needs no accurate cut, and a rough one is just as valid.
         found = self._cuts(weights, asked, rough=singular and needs_full_rank)
+        if self._lowest and not singular and found.z is not None:
+            self._lowest.learn(found.z)
         # The factor may be unsure of a nuisance block's rank, or may have needed a ridge to exist at all.
         ill_conditioned = (
             factor.unclear
@@ -85,6 +91,8 @@ class ScenarioEvaluator:
         """Keep the candidates' weights of which `blended_cuts` adds a share, and prepare the sketches."""
         self._background = np.append(candidates, 0.0)
         self.factor.set_background(self._background)
+        if self._lowest:
+            self._lowest.set_background(self._background)
         if self.formula.summed_variance is None:
             return
         K, constant = self.formula.summed_variance
@@ -102,10 +110,16 @@ class ScenarioEvaluator:
         """Nearly tight cuts at weights + blend · background. A `sketch` is looser and much cheaper."""
         self.factor.update(weights, blend)
         blended = weights + blend * self._background
+        if sketch and self._lowest:
+            self._lowest.learn(self._lifted(_ROUGH)[1])
+            if (cut := self._lowest.recall(weights, blend)) is not None:
+                return cut[None]
         return self._modes.cut(blended)[None] if sketch and self._modes else self._full_cuts(blended)
 
-    def recalled_cut(self, weights: Floats) -> Floats | None:
-        """A cut made of earlier sketches, which needs no factorisation."""
+    def recalled_cut(self, weights: Floats, blend: float = 0.0) -> Floats | None:
+        """A cut made of earlier sketches or eigenvectors, which needs no factorisation."""
+        if self._lowest:
+            return self._lowest.recall(weights, blend)
         return self._modes.recall(weights) if self._modes else None
 
     def reduced(self, picks: int) -> ReducedModel | None:
@@ -144,11 +158,16 @@ class ScenarioEvaluator:
 
     def lifted_eigenvectors(self, weights: Floats) -> Floats:
         """Up to eight of the lowest unit eigenvectors of S, lifted, as columns."""
-        x, z = self.factor.new_x(), self.factor.new_z()
         self.factor.update(weights)
-        self.factor.lowest_eigenvectors(x, 1e-10)
-        self.factor.lift(x, z)
+        x, z = self._lifted(_TIGHT)
         return z[:, x.any(axis=0)]
+
+    def _lifted(self, tolerance: float) -> tuple[Floats, Floats]:
+        """The lowest eigenvectors at the weights that the factor holds, as an x and as a z."""
+        x, z = self.factor.new_x(), self.factor.new_z()
+        self.factor.lowest_eigenvectors(x, tolerance)
+        self.factor.lift(x, z)
+        return x, z
 
     def _full_cuts(self, weights: Floats) -> Floats:
         """Rough cuts at the weights that the factor holds. The sketches learn from their Z."""

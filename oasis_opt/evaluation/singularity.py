@@ -82,8 +82,10 @@ class SingularityTest:
         self._latest_logdet = weights.copy(), self._factor_with_ridge(weights)
         if len(self._factor.unseen):
             return 0.0
-        self._factor.lowest_against(self._x, self._ridge)
-        return float(self._scaled_eigenvalues(weights)[0])
+        for _ in self._factor.lowest_against(self._x, self._ridge):
+            if (least := float(self._scaled_eigenvalues(weights).min())) < NULL:
+                break
+        return least
 
     def ridge_logdet(self, weights: Floats) -> float:
         """log det(S + a small ridge) / n, which can rank selections whose value is 0."""

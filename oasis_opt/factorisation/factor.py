@@ -12,7 +12,7 @@ The words that this package uses:
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple, Protocol
 
@@ -26,9 +26,9 @@ from oasis_opt.factorisation.simd import LANES, aligned_columns
 # Where S has no Cholesky factor, these shares of its diagonal are added in turn until it has one.
 _RIDGES = (1e-14, 1e-12, 1e-9, 1e-6, 1e-3, 1.0)
 # Inverse iteration settles in a few steps unless more than eight of the lowest eigenvalues are close
-# together.
-# Then a dense eigensolver takes over, if S is no larger than this.
+# together. Then a dense eigensolver takes over, if S is no larger than this.
 _QUICK_STEPS, _MOST_STEPS, _LARGEST_DENSE = 12, 1000, 1500
+_STEPS_TO_A_NULL = 3
 
 _Product = Callable[[Floats, Floats], None]  # It writes a matrix times its first argument to its second.
 
@@ -162,13 +162,23 @@ class Factor(ABC):
         self._iterate(partial(self.apply_inverse, scale), x, 1e-14, 3 if self.ridge <= _RIDGES[0] else 10)
         x /= scale[:, None]
 
-    def lowest_against(self, x: Floats, added: Floats) -> None:
-        """After an `update` that `added` this diagonal: x ← the directions where S is least beside it."""
+    def lowest_against(self, x: Floats, added: Floats) -> Iterator[None]:
+        """After an `update` that `added` this tiny diagonal: x ← the directions where S is least beside it.
+
+        It pauses twice, with a rough x and then a better one. A direction that S does not see usually
+        outgrows the others so fast that the first will do.
+        """
         scale = self._ones.copy()
         scale[: self.n] = np.sqrt(added)
         x[:] = self._random
-        self._iterate(partial(self.apply_inverse, scale), x, 1e-20, 6)
+        for _ in range(_STEPS_TO_A_NULL):
+            self.apply_inverse(scale, x, x)
         x /= scale[:, None]
+        yield
+        x[:] = self._random
+        self._iterate(partial(self.apply_inverse, scale), x, 1e-20, 2 * _STEPS_TO_A_NULL)
+        x /= scale[:, None]
+        yield
 
     def lowest_eigenvectors(
         self, x: Floats, tolerance: float, shrinking: tuple[Floats, Floats] | None = None

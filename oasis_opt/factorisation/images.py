@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from oasis_opt.arrays import Floats, Ints, Sparse
-from oasis_opt.compiling import IndexTable, Indices, Indices32, Matrix, Vector, kernel, subroutine
+from oasis_opt.compiling import IndexTable, Indices, Indices32, Matrix, Stack, Vector, kernel, subroutine
 from oasis_opt.factorisation.simd import (
     LANES,
     TILE_ROWS,
     add_outer,
     add_product,
     add_scaled,
+    aligned_columns,
     empty_tile,
     load,
     prefetch,
@@ -24,10 +25,8 @@ from oasis_opt.standard.scenario import Scenario
 
 _POSE, _POINT = 6, 3  # A measurement in SLAM has so many columns, and gets a loop of its own.
 _BATCH = 64  # The images of so many rows are found before they are summed.
-_LARGE_DENSE, _DENSE_ROWS = (
-    200_000,
-    512,
-)  # The entries from which BLAS pays, and the rows that it gets at a time.
+_LARGE_DENSE = 200_000  # From so many entries on, BLAS pays for a Jacobian without zeros.
+_DENSE_ROWS = 512  # It gets so many rows at a time.
 _AHEAD = 512  # The Jacobian is too large for the near caches, so it is fetched this many entries ahead.
 
 
@@ -88,6 +87,12 @@ class OwnedRows:
     def products(self, z: Floats, found: Floats) -> None:
         """Each row of `found` ← an owner's (J z)ᵀ(J z), for a z of eight columns."""
         _products(*self._arrays, z, found)
+
+    def forces(self, z: Floats, columns: int) -> Floats:
+        """J_kᵀ J_k z, by owner, by each of the first of z's eight `columns`, and by variable."""
+        found = np.empty((len(self.ranges), columns, self.variables))
+        _forces(*self._arrays, z, aligned_columns(self.variables), found)
+        return found
 
     def rounding(self, z: Floats) -> Floats:
         """For each owner and each column of z, a bound on the squared length of the error in J z."""
@@ -213,6 +218,40 @@ def _products(
             row += count
         for entry in range(LANES * LANES):
             found[owner, entry] = -found[owner, entry]
+
+
+@kernel
+def _forces(
+    indptr: Indices32, indices: Indices32, data: Vector, twins: Indices32, runs: Indices32,
+    ranges: IndexTable, z: Matrix, sums: Matrix, found: Stack,
+) -> None:  # fmt: skip
+    """found[k, a] ← J_kᵀ J_k z_a. `sums` has the shape of z, and holds zeros before and after."""
+    images, length = np.empty(LANES * (_BATCH + 1)), _POSE + _POINT
+    for owner in range(len(ranges)):
+        row, last = ranges[owner, 0], ranges[owner, 1]
+        while row < last:
+            top = row
+            end = top + _images(indptr, indices, data, twins, runs, top, last, z, 0, images)
+            while row < end:
+                first, pose = np.uintp(indptr[np.uintp(row)]), runs[np.uintp(row)]
+                image = load(images, LANES * (row - top))
+                if pose >= 0:
+                    point, twin = runs[np.uintp(row + 1)] - _POSE, load(images, LANES * (row - top + 1))
+                    for k in range(length):
+                        at = ((pose if k < _POSE else point) + k) * LANES
+                        total = add_scaled(load(sums, at), data[first + np.uintp(k)], image)
+                        store(sums, at, add_scaled(total, data[first + np.uintp(k + length)], twin))
+                    row += 2
+                else:
+                    for entry in range(first, np.uintp(indptr[np.uintp(row + 1)])):
+                        at = indices[entry] * LANES
+                        store(sums, at, add_scaled(load(sums, at), data[entry], image))
+                    row += 1
+        for a in range(found.shape[1]):
+            for variable in range(len(sums)):
+                found[owner, a, variable] = sums[variable, a]
+        for variable in range(len(sums)):
+            store(sums, LANES * variable, splat(0.0))
 
 
 @kernel

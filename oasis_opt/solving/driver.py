@@ -14,7 +14,7 @@ from oasis_opt.plugins import Solver, find_solver, solver_plugins
 from oasis_opt.solving.blas_threads import OneBlasThread
 from oasis_opt.solving.clock import Clock
 from oasis_opt.solving.record import Record
-from oasis_opt.solving.scoring import Scorer
+from oasis_opt.solving.scoring import Scorer, key_of
 from oasis_opt.solving.session import Session
 from oasis_opt.solving.settings import Settings, checked, refusal
 from oasis_opt.solving.verdict import Outcome, only_scored, prior_share
@@ -52,7 +52,7 @@ def score(instance: Instance, selection: Floats) -> Outcome:
     clock, weights, scorer = Clock(np.inf), with_prior(selection), Scorer(instance, selection)
     scenarios = ScenarioSet(instance, 1, reused=False)
     results = scenarios.each(lambda one: one.evaluate(weights, cuts=False))
-    scored = scorer.rechecked(scorer.scored(selection, results))
+    scored = scorer.rechecked(scorer.scored(key_of(selection), results))
     return Outcome(
         only_scored(instance, scored, clock.seconds), selection, prior_share(instance, scored, scenarios)
     )

@@ -6,6 +6,7 @@ candidate blended in agrees with all of them, and still refutes the selection if
 threshold.
 """
 
+from functools import cached_property
 from operator import methodcaller
 
 import numpy as np
@@ -18,9 +19,12 @@ from oasis_opt.solving.run_evaluator import RunEvaluator
 from oasis_opt.solving.scoring import Key, key_of
 from oasis_opt.standard.combination import mix_cuts
 
-# What is tried in turn: how much of the centre to blend in, and whether a sketch of the cut will do.
-_ATTEMPTS = ((0.05, False), (0.005, False))
-_ATTEMPTS_WITH_SKETCHES = ((0.1, True), (0.01, False))
+# What is tried in turn: how much of the centre to blend in, and what may be done if no known cut suffices.
+_NOTHING, _SKETCH, _FULL_CUT = range(3)
+_ATTEMPTS = ((0.05, _FULL_CUT), (0.005, _FULL_CUT))
+_ATTEMPTS_WITH_SKETCHES = ((0.1, _SKETCH), (0.01, _FULL_CUT))
+_ATTEMPTS_WITH_A_SUBSPACE = ((0.15, _NOTHING), (0.02, _NOTHING), (0.003, _SKETCH))
+_RECALLED_BLEND = 1e-5  # A cut that is only recalled is to be as low as can be, and so gets hardly any.
 _USUAL_SHARE = 0.8  # A selection that has to be refuted usually has about this share of the threshold.
 # With this many scenarios or more, they are refreshed two at a time, which keeps two threads busy. The number
 # of threads has no say in that, since the answer must not depend on it.
@@ -45,16 +49,32 @@ class Refuter:
         if evaluator.instance.has_bias:
             return found[0], self._by_bias(selection, threshold)
         evaluator.prepare_blends()
-        sketches = any(scenario.has_sketches for scenario in evaluator.scenarios.evaluators)
-        for blend, sketch in _ATTEMPTS_WITH_SKETCHES if sketches else _ATTEMPTS:
-            lowest = self._lowest_known_cuts(weights)
-            if evaluator.combination.value(lowest @ weights) > threshold:
-                found.append(self._refresh(lowest, weights, threshold, blend * self._shrinkage, sketch))
-            else:
+        lowest = evaluator.pool.lowest(selection)
+        for share, effort in self._attempts:
+            blend = share * self._shrinkage
+            if self._recall(lowest, weights, blend) <= threshold:
                 found.append(evaluator.pool.mixed_at(selection, lowest)[None])
+            elif effort == _NOTHING:
+                continue
+            else:
+                found.append(self._refresh(lowest, weights, threshold, blend, effort == _SKETCH))
+                lowest = evaluator.pool.lowest(selection)
             if (found[-1] @ weights).min() <= threshold:
                 return np.vstack(found), True
         return np.vstack(found), False
+
+    def recalled(self, selection: Floats) -> Floats:
+        """A low cut at the selection that needs no factorisation."""
+        self._evaluator.prepare_blends()
+        lowest = self._evaluator.pool.lowest(selection)
+        self._recall(lowest, with_prior(selection), _RECALLED_BLEND * self._shrinkage)
+        return self._evaluator.pool.mixed_at(selection, lowest)
+
+    @cached_property
+    def _attempts(self) -> tuple[tuple[float, int], ...]:
+        if any(scenario.has_sketches for scenario in self._evaluator.scenarios.evaluators):
+            return _ATTEMPTS_WITH_SKETCHES
+        return _ATTEMPTS_WITH_A_SUBSPACE if self._evaluator.has_subspaces else _ATTEMPTS
 
     def _by_bias(self, selection: Floats, threshold: float) -> bool:
         """Under a bias, cuts refute little. But part of the error is quick to find, and usually suffices."""
@@ -77,13 +97,13 @@ class Refuter:
             final[index] = True
         return False
 
-    def _lowest_known_cuts(self, weights: Floats) -> Floats:
-        """For each scenario, the lowest cut at these weights that needs no factorisation."""
-        lowest = self._evaluator.pool.lowest(weights[:-1])
+    def _recall(self, lowest: Floats, weights: Floats, blend: float) -> float:
+        """Replace each scenario's cut by a lower one that needs no factorisation. Gives their value."""
         for stored, scenario in zip(lowest, self._evaluator.scenarios.evaluators, strict=True):
-            if (cut := scenario.recalled_cut(weights)) is not None and cut @ weights < stored @ weights:
+            cut = scenario.recalled_cut(weights, blend)
+            if cut is not None and cut @ weights < stored @ weights:
                 stored[:] = cut
-        return lowest
+        return float(self._evaluator.combination.value(lowest @ weights))
 
     def _refresh(
         self, known: Floats, weights: Floats, threshold: float, blend: float, sketch: bool

@@ -1,6 +1,7 @@
 """What a solver is handed: one way in to the evaluator, the region and the record."""
 
 from collections.abc import Callable, Mapping, Sequence
+from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -184,11 +185,22 @@ class Run:
             if refuted:
                 return found
             cuts += list(found)
-        self.submit(counts, cuts=threshold > 0)
+        # A subspace has just learnt from the attempt, and its cut is nearly the selection's own.
+        self.submit(counts, cuts=threshold > 0 and not (cuts and self._evaluator.has_subspaces))
         cuts.append(pool.mixed_at(counts, pool.lowest(counts)))
         if not self._record.to_beat:  # No cut is low enough to refute anything against a threshold of 0.
             cuts += [_UNBOUNDED * owners for owners in needed_owners(self._evaluator, counts)]
         return np.array(cuts)
+
+    def recall(self, selection: Floats) -> Floats:
+        """A low cut at a selection, which may be partial, made of earlier evaluations without a new one."""
+        self.checkpoint()
+        return self._refuter.recalled(self._checked(selection))
+
+    @property
+    def can_recall(self) -> bool:
+        """Whether `recall` comes close to the value on this model. Then `refute` seldom evaluates."""
+        return self._evaluator.has_subspaces
 
     def screen(self, selections: Floats, threshold: float) -> Floats | None:
         """Upper bounds on the values of many selections, one per row, each far quicker than a score.
@@ -206,9 +218,7 @@ class Run:
         """The log-determinant of S with a small ridge, by which to rank selections whose value is 0."""
         self.checkpoint()
         weights = with_prior(self._checked(selection))
-        return float(
-            np.mean(self._evaluator.scenarios.each(lambda one: one.singularity.ridge_logdet(weights)))
-        )
+        return fmean(self._evaluator.scenarios.each(lambda one: one.singularity.ridge_logdet(weights)))
 
     def eigenvectors(self, weights: Floats) -> list[Floats]:
         """For each scenario, up to eight lowest eigenvectors of S, with their best nuisance values."""

@@ -38,6 +38,7 @@ class RunEvaluator:
     def __init__(self, instance: Instance, scenarios: ScenarioSet, centre: Floats) -> None:
         self.instance, self.centre, self.combination = instance, centre, instance.combination
         self.scenarios = scenarios
+        self.has_subspaces = all(scenario.has_subspace for scenario in scenarios.evaluators)
         self.pool = CutPool(len(instance.scenarios), instance.size, self.combination)
         self.scorer = Scorer(instance, centre)
         self.origins: list[Origin] = []  # Of the earliest cuts, for the certificate.
@@ -46,7 +47,7 @@ class RunEvaluator:
         self._scored_picks = 0
         self._has_blends = False
         self.screen: Screen | None = None  # It is built when a solver first asks for it.
-        self._recent: deque[tuple[Floats, list[ScenarioResult]]] = deque(maxlen=_RECENT)
+        self._recent: deque[tuple[bytes, list[ScenarioResult]]] = deque(maxlen=_RECENT)
 
         self.at_centre = self.evaluate(centre)
         null = self.scorer.null_scenarios(self.at_centre)
@@ -59,7 +60,7 @@ class RunEvaluator:
         given = with_prior(weights)
         results = self.scenarios.each(lambda scenario: scenario.evaluate(given, cuts))
         self.evaluations += 1
-        self._recent.append((given[:-1], results))
+        self._recent.append((given[:-1].tobytes(), results))
         if cuts:
             heights = np.array([result.ceiling for result in results])
             self.keep(stacked([result.cuts for result in results]), heights, Origin.at(weights))
@@ -67,7 +68,8 @@ class RunEvaluator:
 
     def recall_or_evaluate(self, weights: Floats, cuts: bool = True) -> list[ScenarioResult]:
         """As `evaluate`, but with no new evaluation if these weights were among the latest."""
-        recalled = (results for known, results in reversed(self._recent) if np.array_equal(known, weights))
+        wanted = np.asarray(weights, np.float64).tobytes()
+        recalled = (results for known, results in reversed(self._recent) if known == wanted)
         return next(recalled, None) or self.evaluate(weights, cuts)
 
     def value(self, weights: Floats) -> float:
@@ -91,8 +93,9 @@ class RunEvaluator:
         return self._scored.get(key_of(selection))
 
     def score(self, selection: Floats, cuts: bool = True) -> Scored:
-        return self.known(selection) or self._remember(
-            self.scorer.scored(selection, self.recall_or_evaluate(selection, cuts))
+        key = key_of(selection)
+        return self._scored.get(key) or self._remember(
+            self.scorer.scored(key, self.recall_or_evaluate(selection, cuts))
         )
 
     def recheck(self, scored: Scored) -> Scored:

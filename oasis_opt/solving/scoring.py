@@ -50,7 +50,7 @@ class Scored:
 
 
 def key_of(selection: Floats) -> Key:
-    support = np.flatnonzero(selection)
+    support = selection.nonzero()[0]
     return tuple(zip(support.tolist(), (-selection[support]).astype(np.int64).tolist(), strict=True))
 
 
@@ -68,8 +68,8 @@ class Scorer:
         pairs = zip(results, self._null_levels, strict=True)
         return [not result.value and result.scaled_eigenvalue < level for result, level in pairs]
 
-    def scored(self, selection: Floats, results: Sequence[ScenarioResult]) -> Scored:
-        return self._combined(key_of(selection), self._without_cuts(results), rechecked=False)
+    def scored(self, key: Key, results: Sequence[ScenarioResult]) -> Scored:
+        return self._combined(key, self._without_cuts(results), rechecked=False)
 
     def rechecked(self, scored: Scored) -> Scored:
         if scored.rechecked:

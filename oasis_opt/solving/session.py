@@ -39,9 +39,8 @@ class Session:
         self.name, self.plugin, self.settings, self.clock = name, plugin, settings, clock
         self._evaluator: RunEvaluator | None = None
         self._is_unobservable = False
-        self._bounding_origins: list[
-            Origin
-        ] = []  # Of the cuts behind each run's bound, the latest run first.
+        # Of the cuts behind each run's bound, the latest run first.
+        self._bounding_origins: list[Origin] = []
         self._symmetries: Ints | None = None
 
     @property

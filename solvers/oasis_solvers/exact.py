@@ -70,6 +70,7 @@ def _cuts_and_relaxation(run: Run, weights: Floats) -> list[Worker]:
         return [Worker(relaxation, lambda: 1.0, proves=True), Worker(search, lambda: _BEHIND, True, _LATE)]
     # The relaxation's turns are wasted if the search ends soon, unless they cost next to nothing.
     wait = min(_HEAD_START * 10, _RELAXATION_WAITS * (evaluation_seconds(run.instance) - _CHEAP))
+    wait = max(wait, _HEAD_START) if run.can_recall else wait
     return [Worker(search, lambda: 1.0, proves=True), Worker(relaxation, lambda: 0.5, True, wait)]
 
 

@@ -49,21 +49,29 @@ def _best_addition(run: Run, selection: Floats, costs: Floats | None) -> int | N
     bounds = run.bounds_after_adding(selection)
     gains: dict[int, float] = {}
     logdets: dict[int, float] = {}
+    recalled: set[int] = set()  # The candidates whose bounds know of every score so far.
     best = 0.0
     while len(waiting):
         pick = int(waiting[((bounds[waiting] - base) / per[waiting]).argmax()])
-        waiting = waiting[waiting != pick]
         trial = plus(selection, pick)
-        if run.instance.constraints.region.side_row_count and run.complete(trial) is None:
-            continue
-        # Cuts are wasted on a step whose values are all 0.
-        useful = best > 0 or not gains
-        gains[pick] = (run.score(trial, cuts=useful) - base) / per[pick]
-        best = max(best, gains[pick])
-        if not best and not base:
-            logdets[pick] = run.spread(trial)  # Asked for now, it comes free with the score.
+        if best > 0 and run.can_recall and pick not in recalled:
+            recalled.add(pick)
+            cut = run.recall(trial)
+            bounds = np.minimum(bounds, cut[:-1] @ selection + cut[-1] + cut[:-1])
+        else:
+            waiting = waiting[waiting != pick]
+            if run.instance.constraints.region.side_row_count and run.complete(trial) is None:
+                continue
+            # Cuts are wasted on a step whose values are all 0, and where `recall` gives better ones.
+            useful = (best > 0 or not gains) and not run.can_recall
+            gains[pick] = (run.score(trial, cuts=useful) - base) / per[pick]
+            best = max(best, gains[pick])
+            recalled.clear()
+            if not best and not base:
+                logdets[pick] = run.spread(trial)  # Asked for now, it comes free with the score.
+            if best > 0:
+                bounds = np.minimum(bounds, run.bounds_after_adding(selection))
         if best > 0:
-            bounds = np.minimum(bounds, run.bounds_after_adding(selection))
             waiting = waiting[(bounds[waiting] - base) / per[waiting] >= best * (1 - 2 * TIE)]
     if not gains:
         return None

@@ -24,6 +24,7 @@ _FEW_SELECTIONS = 3000  # With no more than these, the plain search is done befo
 _TOLERANCE, _MOST_EVALUATIONS = 0.02, 150  # Cutting planes solve the relaxation this far.
 # On a large model under A or L, a cut of the search costs a third of one of the relaxation, so less will do.
 _ROUGH_TOLERANCE, _LARGE_MODEL, _FEW_PICKS = 0.1, 64, 8
+_TOLERANCE_WITH_RECALL = 0.3  # Where most cuts of the search cost no evaluation, still less will do.
 _FEWEST_SCREENED, _SCREENED_PER_SCENARIO = 200, 150_000  # Between these counts of selections, screening pays.
 _FIRST_TURNS = 30  # The heuristic takes so many turns before the relaxation is solved,
 _FIRST_SECONDS = 0.6  # but for no longer than this.
@@ -86,6 +87,8 @@ def _can_screen_all(run: Run) -> bool:
 
 def _relaxation_tolerance(run: Run) -> float:
     instance = run.instance
+    if run.can_recall and instance.constraints.count_range[1] <= _FEW_PICKS:
+        return _TOLERANCE_WITH_RECALL
     rough = (
         instance.criterion.kind in ("A", "L")
         and len(instance.scenarios[0].interest) > _LARGE_MODEL
