@@ -28,6 +28,9 @@ def hard_problem(seed):
         s = oa.Selection(_scene(rng, kind))
         objective = (oa.E, oa.A, oa.D, slam.position)[rng.integers(4)](s)
         return kind, oa.Problem(oa.Maximize(objective), [s.count() == rng.integers(1, 4)])
+    if seed % 50 == 7:
+        kind = HARDSHIPS[seed // 50 % 4]
+        return f"poses and points, {kind}", _poses_and_points(rng, kind)
     if seed % 20 == 3:
         return "symmetric", symmetric_problem(rng)
     if seed % 20 == 12:
@@ -50,6 +53,29 @@ def hard_problem(seed):
     if rng.random() < 0.3:
         rows.append(rng.integers(-3, 4, size) * 2.0 ** rng.choice([-40, 0, 40]) @ s <= 0)
     return kind, oa.Problem(oa.Maximize(objective.combined(str(rng.choice(WAYS)))), rows)
+
+
+def _poses_and_points(rng, kind):
+    """Two poses and nine points, which is just enough for sketches and for the reduced model."""
+    units = 10.0 ** rng.integers(-6, 7, 39) if kind == "columns scaled" else np.ones(39)
+    factor, faint = (
+        10.0 ** rng.choice([-6, 6]) if kind == "all scaled" else 1.0,
+        2.0 ** -rng.choice([0, 10, 18]),
+    )
+    jacobians = []
+    for _ in range(4):
+        rows = np.zeros((int(rng.integers(15, 32)), 39))
+        for row in rows:
+            pose, point = 6 * rng.integers(2), 12 + 3 * rng.integers(9)
+            row[pose : pose + 6], row[point : point + 3] = rng.integers(-3, 4, 6), rng.integers(-3, 4, 3)
+            row[point] = faint * row[point] - row[pose]  # A shift of everything is seen only faintly.
+        own = 10.0 ** rng.choice([-3, 0, 0, 3]) if kind == "candidates scaled" else 1.0
+        jacobians.append(rows * units * factor * own)
+    if kind == "duplicates and empties":
+        jacobians[1] = jacobians[0]
+    s = oa.Selection(oa.Model.from_jacobians(jacobians, nuisance=range(12, 39)))
+    objective = (oa.E(s), oa.A(s), oa.L(s, np.diag(units[:12])))[rng.integers(3)]
+    return oa.Problem(oa.Maximize(objective), [s.count() == rng.choice([2, 3, 3])])
 
 
 def _with_bias(rng, model):

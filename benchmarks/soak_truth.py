@@ -17,7 +17,7 @@ class Truth:
 
     def __init__(self, instance):
         self.instance = instance
-        self.grams = []
+        self.grams, self._known = [], {}
         for scenario in instance.scenarios:
             # The columns of a bias come last, so that elimination carries Jᵀ B along.
             dense = np.hstack(
@@ -33,11 +33,17 @@ class Truth:
 
     def value(self, counts):
         """The value, and the value with every scenario that the singularity rule may zero left out."""
-        pairs = [self._scenario(index, counts) for index in range(len(self.grams))]
+        pairs = [self.of_scenario(index, counts) for index in range(len(self.grams))]
         combined = COMBINED[self.instance.criterion.combine]
         return combined([value for value, _ in pairs]), combined(
             [v * (weakest > 2e-13) for v, weakest in pairs]
         )
+
+    def of_scenario(self, index, counts):
+        """One scenario's value, and its least scaled eigenvalue."""
+        if (key := (index, *map(int, counts))) not in self._known:
+            self._known[key] = self._scenario(index, counts)
+        return self._known[key]
 
     def _scenario(self, index, counts):
         scenario, criterion = self.instance.scenarios[index], self.instance.criterion
