@@ -177,8 +177,8 @@ def _check(seed):
             solution = problem.solve(TREE_FIRST, time_limit=limit)
     else:
         solution = problem.solve(solver, time_limit=limit)
-    truth = Truth(given := _as_given(problem))
-    shortcuts = wrong_shortcuts(given, truth, np.random.default_rng(seed))
+    truth = Truth(_as_given(problem))
+    shortcuts = wrong_shortcuts(problem.compile(), truth, np.random.default_rng(seed))
     return kind, solution, wrong_claims(problem, solution, truth) + shortcuts
 
 
