@@ -268,3 +268,40 @@ def test_a_draft_picks_the_odometry_offers_the_other_paths_and_does_without_a_mi
     assert "gone.stl" in text
     assert '# topic = "/goal\\nchoose = 9"' in text
     assert not oa.load(tmp_path / "design.toml").model.notes  # so every mount sees
+
+
+def slides(**mimics):
+    """A robot whose links each slide along x, on a joint of the same name that has these tags."""
+    parts = (
+        f'<link name="{name}"/><joint name="{name}" type="prismatic"><parent link="base_link"/>'
+        f'<child link="{name}"/>{tags}</joint>'
+        for name, tags in mimics.items()
+    )
+    return f'<robot name="r"><link name="base_link"/>{"".join(parts)}</robot>'
+
+
+def test_a_joint_follows_a_chain_of_mimics_in_any_order(tmp_path):
+    tags = {"c": '<mimic joint="b" multiplier="3"/>', "b": '<mimic joint="a" offset="0.5"/>', "a": ""}
+    robot = slam.read_urdf(saved(tmp_path, "r.urdf", slides(**tags)), joints={"a": 1})
+    assert [robot.poses[name][0, 3] for name in "abc"] == [1, 1.5, 4.5]
+    with pytest.raises(oa.InputError, match="mimic each other in a loop"):
+        slam.read_urdf(saved(tmp_path, "r.urdf", slides(**tags | {"a": '<mimic joint="c"/>'})))
+
+
+@pytest.mark.parametrize(("joints", "warned"), [({}, True), ({"mast": 0.5}, False)])
+def test_a_joint_that_cannot_be_at_zero_asks_for_its_position(tmp_path, joints, warned):
+    text, notes = slides(mast='<limit lower="0.4" upper="1"/>', tray='<limit upper="1"/>'), []
+    slam.read_urdf(saved(tmp_path, "r.urdf", text), joints=joints, notes=notes)
+    assert any("outside the limits of mast." in note for note in notes) == warned
+
+
+def test_a_gltf_mesh_gets_a_word_on_its_up_axis(tmp_path):
+    saved(
+        tmp_path, "box.glb", pytest.importorskip("trimesh").creation.box([0.01] * 3).export(file_type="glb")
+    )
+    text, notes = URDF.replace('<sphere radius="0.08"/>', '<mesh filename="box.glb"/>'), []
+    slam.read_urdf(saved(tmp_path, "cart.urdf", text), notes=notes)
+    assert "y up" in notes[0]
+    for setting, warned in (("", True), ("roll_deg = 0", False)):
+        design = f'{DESIGN}\n[[body]]\nmesh = "box.glb"\nxyz = [0, 0, -1]\n{setting}\n'
+        assert any("y up" in note for note in load(tmp_path, design).model.notes) == warned

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from oasis_opt.errors import InputError
 from oasis_problems.slam.design import schema
 from oasis_problems.slam.design.inputs import Inputs, at
-from oasis_problems.slam.files.meshes import read_mesh
+from oasis_problems.slam.files.meshes import read_mesh, up_axis_notes
 from oasis_problems.slam.robot import Robot
 from oasis_problems.slam.shapes import Box, Shape
 
@@ -32,7 +32,10 @@ def _shape(section: schema.ShapeSection, files: Inputs) -> Shape:
     if section.mesh:
         if "size" in given:
             raise InputError("a mesh has its own size. `scale` gives its metres per unit")
-        return read_mesh(files.find(section.mesh), **given)
+        path = files.find(section.mesh)
+        if not given.keys() & {"roll_deg", "pitch_deg"}:
+            files.notes.extend(up_axis_notes([path], "roll_deg"))
+        return read_mesh(path, **given)
     if "scale" in given:
         raise InputError("scale is for a mesh. A box has a size in metres")
     for key in ("xyz", "size"):

@@ -10,9 +10,9 @@ import numpy as np
 
 from oasis_opt.arrays import Floats
 from oasis_opt.errors import InputError, listing, unknown
-from oasis_problems.slam.files.meshes import read_triangles
+from oasis_problems.slam.files.meshes import read_triangles, up_axis_notes
 from oasis_problems.slam.files.packages import Packages
-from oasis_problems.slam.files.urdf_tree import Tag, by_name, link_poses
+from oasis_problems.slam.files.urdf_tree import Tag, by_name, link_poses, out_of_reach
 from oasis_problems.slam.files.xacro_files import read_description
 from oasis_problems.slam.geometry import invert, to_rpy, transform
 from oasis_problems.slam.robot import Robot
@@ -63,6 +63,12 @@ def read_urdf(
     _require_meshes(path, parts, packages, geometry)
     load = cache(lambda address: read_triangles(packages.file(address) or path))
     shapes = [(name, shape) for name, part in parts for shape in _shapes(part, poses[name], load)]
+    notes += up_axis_notes([packages.file(address) or path for _, address in _meshes(parts)], "its <origin>")
+    if stuck := out_of_reach(root, joints or {}):
+        notes.append(
+            f"{path}: joints with no position are at 0, which is outside the limits of {listing(stuck)}. "
+            "Give the robot's posture under `joints`."
+        )
     other = "visual" if geometry == "collision" else "collision"
     if not shapes and not ignore:
         hint = f' Try geometry = "{other}".' * any(tag.all(other) for tag in links.values())
@@ -86,11 +92,15 @@ def _portable(robot: Any, packages: Packages) -> str:
     return str(copy.toprettyxml(indent="  ")).rstrip()
 
 
-def _require_meshes(path: Path, parts: Sequence[tuple[str, Tag]], packages: Packages, geometry: str) -> None:
-    meshes = [
+def _meshes(parts: Sequence[tuple[str, Tag]]) -> list[tuple[str, str]]:
+    """The link and the address of each mesh."""
+    return [
         (name, mesh.text("filename")) for name, part in parts for mesh in part.one("geometry").all("mesh")
     ]
-    if missing := [(name, address) for name, address in meshes if not packages.file(address)]:
+
+
+def _require_meshes(path: Path, parts: Sequence[tuple[str, Tag]], packages: Packages, geometry: str) -> None:
+    if missing := [(name, address) for name, address in _meshes(parts) if not packages.file(address)]:
         links, files = (list(dict.fromkeys(each)) for each in zip(*missing, strict=True))
         error = MissingMeshes(
             f"{path}: {geometry} meshes are missing: {listing(files, 6)}. Put their package nearby, "

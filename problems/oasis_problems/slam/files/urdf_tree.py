@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +14,7 @@ from oasis_problems.slam.geometry import from_quaternion, from_rpy, transform
 from oasis_problems.slam.settings import LARGEST, number
 
 _TURNING, _SLIDING = ("revolute", "continuous"), ("prismatic",)
+_LIMITED = ("revolute", "prismatic")
 
 
 @dataclass(frozen=True)
@@ -122,11 +124,29 @@ def _joint_values(robot: Tag, joints: Mapping[str, Tag], positions: Mapping[str,
             raise InputError(f"{robot.place}: {unknown('movable joint', name, movable)}")
         value = number(f"joints.{name}", position)
         values[name] = math.radians(value) if joints[name].text("type") in _TURNING else value
-    for name in (name for name in movable if name not in positions):
-        for mimic in joints[name].all("mimic"):
+    mimics = {name: tag for name in movable if name not in positions for tag in joints[name].all("mimic")}
+    while mimics:
+        ready = [name for name, tag in mimics.items() if tag.text("joint") not in mimics]
+        if not ready:
+            raise InputError(f"{robot.place}: the joints {listing(list(mimics))} mimic each other in a loop")
+        for name in ready:
+            mimic = mimics.pop(name)
             factor, offset = mimic.numbers("multiplier", 1, "1")[0], mimic.numbers("offset", 1, "0")[0]
             values[name] = factor * values.get(mimic.text("joint"), 0.0) + offset
     return values
+
+
+def out_of_reach(robot: Tag, positions: Mapping[str, float]) -> list[str]:
+    """The joints that are at 0 for want of a position, although their limits do not allow it."""
+    found = []
+    for name, joint in by_name(robot, "joint").items():
+        if name in positions or joint.all("mimic") or joint.text("type", "fixed") not in _LIMITED:
+            continue
+        for limit in joint.all("limit")[:1]:
+            with suppress(InputError):  # The limits place nothing, so a fault in them need not stop us.
+                if not limit.numbers("lower", 1, "0")[0] <= 0 <= limit.numbers("upper", 1, "0")[0]:
+                    found.append(name)
+    return found
 
 
 def _motion(joint: Tag, value: float) -> Floats:
