@@ -24,6 +24,12 @@ _UNSEEN = {
     rb'<c [^>]*t="e"': "cells with errors, such as #N/A. They are read as empty.",
     rb"</f>(?:<v ?/>|<v></v>)?</c>": "formulas with no saved value. They are read as empty.",
 }
+# A program that cannot calculate saves 0 for each formula, and asks the spreadsheet to calculate on opening.
+_CALCULATE_ON_OPENING = rb'<calcPr [^>]*fullCalcOnLoad="(?:1|true)"'
+_PLACEHOLDERS = {
+    rb"</f><v>0</v>": "formulas that may never have been calculated. They are read as 0, "
+    "until you recalculate and save the file in a spreadsheet."
+}
 _LONGEST_CELL = 32_767  # Excel's limit
 _WIDEST_COLUMN = 40  # characters
 
@@ -79,11 +85,10 @@ def _inspect_archive(data: bytes, path: str, notes: list[str]) -> None:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         limits.TEXT_BYTES.check(sum(entry.file_size for entry in archive.infolist()), f"{path}, unpacked")
         sheets = [name for name in archive.namelist() if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name)]
+        settings = archive.read("xl/workbook.xml") if "xl/workbook.xml" in archive.namelist() else b""
+        marks = _UNSEEN | (_PLACEHOLDERS if re.search(_CALCULATE_ON_OPENING, settings) else {})
         found = [
-            what
-            for xml in map(archive.read, sheets)
-            for mark, what in _UNSEEN.items()
-            if re.search(mark, xml)
+            what for xml in map(archive.read, sheets) for mark, what in marks.items() if re.search(mark, xml)
         ]
     notes += [f"{path} has {what}" for what in dict.fromkeys(found)]
 

@@ -12,6 +12,7 @@ from formulaic import model_matrix
 
 import oasis_opt as oa
 from oasis_opt import limits
+from oasis_opt.language.trust import UntrustedText
 from oasis_problems import regression
 
 RNG = np.random.default_rng(0)
@@ -192,3 +193,10 @@ def test_other_dependent_columns_are_warned_of_and_merely_correlated_ones_are_no
     too_few = regression.model(regression.mixture("a,b,c", 2), "0 + a * b * c")  # singular for another reason
     assert too_few.notes == ()
     assert "sum to a constant (1), as" in regression.model(regression.mixture("a,b,c", 3), ".").notes[0]
+
+
+def test_the_spline_that_is_offered_for_that_of_r_can_stand_beside_the_intercept():
+    with pytest.raises(oa.InputError, match="is R's") as refusal:
+        regression.model(POINTS, "ns(x, df=4)")
+    offered = UntrustedText(str(refusal.value).partition("Write ")[2])
+    assert np.linalg.matrix_rank(matrix(regression.model(POINTS, offered))) == 5

@@ -118,3 +118,9 @@ def test_a_truncated_bag_gets_exit_2_and_the_cause(oasis, tmp_path, storage):
             done = oasis("solve", tmp_path / "design.toml", "--set", f"trajectory={each}")
             assert done.returncode == 2
             assert f"{each}: the bag is cut off" in done.stderr
+
+
+@pytest.mark.parametrize("child", ["base_link_frd", "uuv/base_link_ned"])
+def test_the_frame_of_an_autopilot_does_not_turn_the_robot_upside_down(tmp_path, child):
+    bag = BagWriter("mcap").add("/odom", "Odometry", POSES @ np.diag([1, -1, -1, 1]), child=child)
+    np.testing.assert_allclose(slam.read_trajectory(bag.write(tmp_path)), POSES, atol=1e-12)

@@ -301,3 +301,12 @@ def test_a_rational_lens_sees_nothing_past_its_pole_and_says_so(tmp_path):
         False,
     ]
     assert "folds back" in model.notes[0]
+
+
+@pytest.mark.parametrize(("mode", "height"), [(1, 0.5), (2, 0.0)])
+def test_a_pose_that_vins_fusion_ignores_does_not_place_the_camera(tmp_path, mode, height):
+    saved(tmp_path, "lens.yaml", CALIBRATIONS["vins.yaml"])
+    text = f"num_of_cam: 1\ncam0_calib: lens.yaml\nestimate_extrinsic: {mode}\n"
+    text += "body_T_cam0: {data: [1, 0, 0, 0, 0, 1, 0, 0, 0, 0, 1, 0.5, 0, 0, 0, 1]}\n"
+    (camera,) = slam.read_kalibr(saved(tmp_path, "fusion.yaml", text), "ros")
+    assert camera.body_from_sensor[2, 3] == height

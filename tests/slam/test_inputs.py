@@ -327,3 +327,42 @@ def test_a_map_in_degrees_is_refused_and_one_in_another_unit_is_scaled(tmp_path)
     np.testing.assert_allclose(
         slam.read_landmarks(saved(tmp_path, text_of(POINTS * 100)), scale=0.01), POINTS
     )
+
+
+def las_notes(folder, point_format=6, withheld=0, records=(), extended=()):
+    """The points that are read from a LAS 1.4 file, and the warnings."""
+    import laspy
+
+    file, notes = laspy.LasData(laspy.LasHeader(point_format=point_format, version="1.4")), []
+    file.x, file.y, file.z = POINTS.T
+    file.withheld = np.arange(len(POINTS)) < withheld
+    file.vlrs.extend(records)
+    file.evlrs = laspy.vlrs.vlrlist.VLRList(extended)
+    file.write(folder / "map.las")
+    return slam.read_landmarks(folder / "map.las", notes=notes), " ".join(notes)
+
+
+@pytest.mark.parametrize("point_format", [3, 6])
+def test_the_withheld_points_of_a_las_cloud_are_no_landmarks(tmp_path, point_format):
+    points, notes = las_notes(tmp_path, point_format, withheld=2)
+    np.testing.assert_allclose(points, POINTS[2:], atol=0.01)
+    assert "left out 2 points" in notes
+
+
+@pytest.mark.parametrize("place", ["records", "extended"])
+@pytest.mark.parametrize(
+    ("wkt", "note"),
+    [
+        ('PROJCS["a",UNIT["foot",0.3048]]', "scale = 0.3048."),
+        ('PROJCS["a",UNIT["US survey foot",0.304800609601219]]', "scale = 0.304800609601."),
+        ('COMPD_CS["c",PROJCS["a",UNIT["metre",1]],VERT_CS["b",UNIT["foot",0.3048]]]', "heights are in feet"),
+    ],
+)
+def test_a_las_cloud_in_feet_is_told_the_scale_of_its_own_foot(tmp_path, place, wkt, note):
+    import laspy
+
+    records = [
+        laspy.VLR("other", 1, "", b"12345"),
+        laspy.VLR("LASF_Projection", 2112, "", wkt.encode() + b"\0"),
+    ]
+    assert note in las_notes(tmp_path, **{place: records})[1]

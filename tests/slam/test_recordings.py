@@ -309,3 +309,10 @@ def test_a_graph_and_a_cloud_may_have_decimal_commas(tmp_path):
         tmp_path, "map.pcd", files.pcd("x y z", [*cloud(5), [np.nan] * 3], "ascii").replace(b".", b",")
     )
     assert np.array_equal(slam.read_landmarks(path), cloud(5))
+
+
+def test_times_keep_their_order_when_summer_time_ends(tmp_path):
+    stamps = ["02:59:58+02:00", "02:59:59+02:00", "02:00:00+01:00", "02:00:01+01:00"]
+    rows = "".join(f"2025-10-26T{stamp},{x},0,0,0,0,0,1\n" for x, stamp in enumerate(stamps))
+    recorded = read_recording(saved(tmp_path, "run.csv", "time,x,y,z,qx,qy,qz,qw\n" + rows), "ros", [])
+    assert recorded.times_s.tolist() == recorded.poses[:, 0, 3].tolist() == [0, 1, 2, 3]

@@ -122,3 +122,16 @@ def test_prices_are_numbers_where_they_have_one_reading(tmp_path, cells, expecte
             read_table(path).numbers([1])
     else:
         assert read_table(path).numbers([1])[:, 0].tolist() == expected
+
+
+@pytest.mark.parametrize(("value", "warned"), [(0, True), (2, False)])
+def test_the_zero_that_a_program_saves_for_a_formula_is_not_read_in_silence(tmp_path, value, warned):
+    import xlsxwriter
+
+    with xlsxwriter.Workbook(tmp_path / "t.xlsx") as book:
+        sheet = book.add_worksheet()
+        sheet.write_column(0, 0, ["x", 1])
+        sheet.write_formula(2, 0, "=1+1", None, value)
+    assert (
+        any("never have been calculated" in note for note in read_table(tmp_path / "t.xlsx").notes) == warned
+    )

@@ -21,7 +21,8 @@ from oasis_problems.regression.spelling import ALIAS, Spelling, spell
 from oasis_problems.regression.terms import Terms
 from oasis_problems.regression.tokens import FUNCTIONS, tokenize
 
-_R_FUNCTIONS = {"factor": "C(x)", "as.factor": "C(x)", "ns": "cr(x, df=4)"}
+# Without its constraint cr() spans the intercept, which R's ns() leaves out.
+_R_FUNCTIONS = {"factor": "C(x)", "as.factor": "C(x)", "ns": "cr(x, df=4, constraints='center')"}
 _FREE_OF_UNITS = re.compile(r"\b(?:scale|standardize|bs|cr|cs|cc|C)\(|\bpoly\((?!.*True)")
 _REPEATABLE = 1e-9  # of a regressor's largest value: what evaluating it again may change
 

@@ -64,7 +64,12 @@ def read_bag(
                     raise InputError(f"{path}: the bag holds several paths. State one of{offer}")
                 topic, frames = found[0].topic, found[0].frames
         recorded = tree.path(frames[0], frames[1], notes) if frames else _of_topic(bag, str(topic), notes)
-    return replace(recorded, axes="optical" if "optical" in recorded.frame else "ros")
+    return replace(recorded, axes=_axes_of(recorded.frame))
+
+
+def _axes_of(frame: str) -> str:
+    """ROS marks a frame with other axes by its name, such as an autopilot's base_link_frd."""
+    return "optical" if "optical" in frame else "frd" if frame.lower().endswith(("_frd", "_ned")) else "ros"
 
 
 def _find(bag: Bag, topic: str) -> tuple[str, str]:

@@ -131,16 +131,17 @@ def _vins(file: Entry, neighbour: Callable[[str], Entry]) -> Chain:
     """VINS-Mono describes its camera in the file, and VINS-Fusion names a file for each."""
     chain: Chain = {}
     named = [key for key in ("cam0_calib", "cam1_calib") if key in file.fields]
+    # With estimate_extrinsic 2, VINS ignores the pose of a single camera. A pair still has its baseline.
+    is_placed = file.text("estimate_extrinsic", "") != "2"
     named = named[:1] if file.text("num_of_cam", "") == "1" else named
     for place, lens in enumerate([neighbour(file.text(key)) for key in named] or [file]):
         groups = (lens.child(f"{group}_parameters") for group in ("mirror", "distortion", "projection"))
         values = Entry(lens.place, {key: value for group in groups for key, value in group.fields.items()})
         size = [lens.number("image_width"), lens.number("image_height")]
         chain[f"cam{place}"] = camera = _camera(_VINS, lens.text("model_type", "PINHOLE"), values, size)
-        if f"body_T_cam{place}" in file.fields:
+        if f"body_T_cam{place}" in file.fields and (is_placed or len(named) > 1):
             camera["T_imu_cam"] = file.pose(f"body_T_cam{place}").tolist()
-    # With estimate_extrinsic 2, VINS ignores what the file says of the pose.
-    if "extrinsicRotation" in file.fields and file.text("estimate_extrinsic", "") != "2":
+    if "extrinsicRotation" in file.fields and is_placed:
         rotation, shift = file.numbers("extrinsicRotation"), file.numbers("extrinsicTranslation")
         if (len(rotation), len(shift)) != (9, 3):
             raise InputError(f"{file.place}: extrinsicRotation needs 9 numbers, and extrinsicTranslation 3")

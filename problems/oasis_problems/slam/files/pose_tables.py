@@ -126,7 +126,8 @@ def _stamps(table: Table, column: int | None, notes: list[str]) -> tuple[Floats 
         notes.append(f"{table.path}: the times are not numbers, so the poses keep the order of the file.")
         return None, None
     try:
-        stamps = np.array([datetime.fromisoformat(text).replace(tzinfo=UTC).timestamp() for text in texts])
+        moments = map(datetime.fromisoformat, texts)
+        stamps = np.array([each.replace(tzinfo=each.tzinfo or UTC).timestamp() for each in moments])
     except ValueError:
         return np.unique(texts, return_inverse=True)[1].astype(np.float64), None  # ISO dates sort as text
     return stamps, stamps
