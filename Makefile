@@ -46,6 +46,7 @@ lowest: $(ENV)
 	$(LOWEST)/bin/python -m pip install --quiet $(PIP_FLAGS) --constraint $(LOWEST)/pins.txt --editable . pytest mpmath
 	NUMBA_CACHE_DIR=$(LOWEST)/kernels $(if $(filter x86_64,$(shell uname -m)),NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES=+avx2$(COMMA)+fma) \
 		$(LOWEST)/bin/python -m pytest -q -p no:cacheprovider tests/core/test_evaluator.py tests/core/test_sparse_factor.py \
+		tests/core/test_lowest_modes.py \
 		tests/core/test_screen.py::test_the_reduced_model_bounds_every_selection_and_comes_close \
 		tests/core/test_solvers.py::test_each_solver_passes_the_conformance_suite
 

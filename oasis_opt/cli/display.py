@@ -82,6 +82,7 @@ def _answer(problem: Problem, solution: Solution) -> Iterator[str]:
     yield ""
     if solution.relaxed_value and not solution.value:  # too few picks to round to: the weights are the answer
         yield from _relaxation(problem, solution)
+        yield "The weights are the answer. So few whole picks have the value 0, as the warnings explain."
         return
     yield f"Value ({solution.criterion}): {solution.value:.9g}"
     if len(solution.scenario_values) > 1:
@@ -142,9 +143,16 @@ def _baselines(problem: Problem, solution: Solution) -> Iterator[str]:
     yield f"{'':<{width}}  {'value':<11} {'share':>7}" + "  position error" * has_error
     for name, scored in rows.items():
         value, error = scored.value or 0.0, scored.metrics.get("position_rmse_m")
-        remark = "  (outside the constraints)" if scored.status == "infeasible" else ""
+        remark = f"  ({_why_not_allowed(problem, scored)})" if scored.status == "infeasible" else ""
         shown = "  unbounded" * has_error if error is None else f"  {length(error)}"
         yield f"{name:<{width}}  {value:<11.5g} {value / solution.value:>7.1%}{shown}{remark}"
+
+
+def _why_not_allowed(problem: Problem, scored: Solution) -> str:
+    from oasis_opt.standard.solution import counts_of
+
+    only_short = problem.compile().constraints.feasible(counts_of(scored.selected, len(problem.model)))
+    return "not good enough" if only_short else "outside the constraints"
 
 
 def _beside_best(solution: Solution) -> Iterator[str]:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Exit, Option
 
 from oasis_opt.cli import flags
+from oasis_opt.cli.saved_selection import saved_selection
 from oasis_opt.errors import InputError
 
 if TYPE_CHECKING:
@@ -27,7 +28,10 @@ def evaluate(
         Option(
             "--select",
             metavar="NAME,NAME,...|FILE",
-            help="Candidates, a baseline such as even (with -k), or a table of runs or names.",
+            help=(
+                "Candidates, a baseline such as even (with -k), a table of runs or names, or a "
+                "result's folder."
+            ),
         ),
     ],
     asked: flags.ProblemFlags,
@@ -53,7 +57,9 @@ def evaluate(
     request = asked.request()
     source = load(sources, flags.pairs("--set", settings), seed)
     model, stated, from_file = source.model, source.problem(request), _is_file(select, source.model)
-    if from_file:
+    if selected := saved_selection(select, stated) or []:
+        usually_compared = from_file = False
+    elif from_file:
         model, selected = model.domain.read_selection(model, select)
         usually_compared = True
     else:

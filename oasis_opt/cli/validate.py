@@ -6,13 +6,13 @@ import json
 import os
 from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Exit, Option
 
 from oasis_opt import limits
 from oasis_opt.cli import flags
+from oasis_opt.cli.saved_selection import saved_selection
 from oasis_opt.errors import InputError, listing
 
 if TYPE_CHECKING:
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from oasis_opt.standard.solution import Solution
 
 _AGREEMENT = 0.15  # how far the predicted error may lie outside the measured interval without a warning
+_ENOUGH_RUNS = 20  # With fewer, the interval of a skewed error is often too narrow to judge by.
 _MOST_NAMES = 30
 
 
@@ -68,37 +69,24 @@ def validate(
     if as_json:
         print(json.dumps(solution.to_dict(), allow_nan=False))
     else:
-        _show(solution)
+        _show(solution, biased=any(scenario.bias is not None for scenario in model.scenarios))
     raise Exit(0 if metrics.get("measured_rmse_m") is not None else 1)
 
 
 def _selected(select: str, problem: Problem) -> list[int]:
     """The candidates that `--select` stands for. A name or a baseline comes before a path of that name."""
-    from oasis_opt.files.result_folder import RESULT
-
     model = problem.model
     named = flags.selection(select, model.names)
     if select in model.names or select in problem.baselines():
         return problem.resolve(named)
-    if os.path.isdir(select):  # noqa: PTH112 (`Path.is_dir` raises on a long list of names)
-        return _of_result(Path(select) / RESULT, problem)
+    if saved := saved_selection(select, problem):
+        return saved
     if os.path.isfile(select) or select.lower().endswith(".g2o"):  # noqa: PTH113
         extended, selected = model.domain.read_selection(model, select)
         if len(extended) > len(model):
             raise InputError(f"{select} has candidates outside the pool, which cannot be validated")
         return selected
     return problem.resolve(named)
-
-
-def _of_result(path: Path, problem: Problem) -> list[int]:
-    from oasis_opt.files.result_file import load_result
-
-    if not (names := load_result(path).solution.names):
-        raise InputError(f"{path} holds no selection")
-    try:
-        return problem.resolve(names)
-    except InputError as error:
-        raise InputError(f"{path} is not a result of this source: {error}") from None
 
 
 def _is_of_graph(metrics: Mapping[str, Any]) -> bool:
@@ -123,11 +111,13 @@ def _warnings(metrics: Mapping[str, Any]) -> list[str]:
         lines.append(
             "The measured error is far from the predicted one: at this noise the problem is not close to "
             "linear. Trust the measured one; more parallax or less noise would bring them together."
+            if metrics["runs"] - metrics["not_converged"] >= _ENOUGH_RUNS
+            else "So few runs may differ this much from the predicted error by chance. Raise --trials."
         )
     return lines
 
 
-def _show(solution: Solution) -> None:
+def _show(solution: Solution, biased: bool) -> None:
     from oasis_opt.cli.display import warn
     from oasis_opt.reports.wording import number, printable
 
@@ -135,7 +125,7 @@ def _show(solution: Solution) -> None:
     lines = {
         "selection": listing(solution.names, _MOST_NAMES),
         f"value ({solution.criterion})": number(solution.value),
-        **(_distance_lines(metrics) if _is_of_graph(metrics) else _error_lines(metrics)),
+        **(_distance_lines(metrics) if _is_of_graph(metrics) else _error_lines(metrics, biased)),
     }
     if metrics.get("runs"):
         lines["converged"] = f"{metrics['runs'] - metrics['not_converged']} of {metrics['runs']} runs"
@@ -145,7 +135,7 @@ def _show(solution: Solution) -> None:
         warn(warning)
 
 
-def _error_lines(metrics: Mapping[str, Any]) -> dict[str, str]:
+def _error_lines(metrics: Mapping[str, Any], biased: bool) -> dict[str, str]:
     from oasis_opt.reports.wording import length
 
     predicted, measured = metrics.get("position_rmse_m"), metrics.get("measured_rmse_m")
@@ -153,8 +143,9 @@ def _error_lines(metrics: Mapping[str, Any]) -> dict[str, str]:
     if metrics.get("measured_rmse_low_m") is not None:
         low, high = length(metrics["measured_rmse_low_m"]), length(metrics["measured_rmse_high_m"])
         found += f" (95% interval {low} to {high})"
+    kind = "with the trusted calibration's error" if biased else "Cramér-Rao bound"
     lines = {
-        "predicted RMSE": "unbounded" if predicted is None else f"{length(predicted)} (Cramér-Rao bound)",
+        "predicted RMSE": "unbounded" if predicted is None else f"{length(predicted)} ({kind})",
         "measured RMSE": found,
     }
     if predicted and measured:

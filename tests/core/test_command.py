@@ -157,3 +157,19 @@ def test_help_imports_nothing_heavy():
 def test_a_baseline_without_its_size_asks_for_it(oasis):
     result = oasis("evaluate", *ROOM, "--select", "manual")
     assert result.returncode == 2 and "-k" in result.stderr
+
+
+@pytest.mark.parametrize("file", ["", "result.json"])
+def test_evaluate_scores_the_selection_of_a_saved_result(oasis, tmp_path, file):
+    found = answer(oasis("solve", *ROOM, "-k", 2, "--json", "--out", tmp_path / "run"))
+    scored = answer(oasis("evaluate", *ROOM, "--select", tmp_path / "run" / file, "--json"))
+    assert (scored["selected"], scored["value"]) == (found["selected"], pytest.approx(found["value"]))
+    assert (
+        "not a result of this source"
+        in oasis("evaluate", "grid", "--set=factors.x=1,2", "--select", tmp_path / "run").stderr
+    )
+
+
+def test_a_rig_that_only_misses_the_level_is_not_said_to_break_a_constraint(oasis):
+    done = oasis("solve", ROOT / "examples/warehouse/design.toml", "--minimize", "cost", "--max-error", 0.1)
+    assert "(not good enough)" in done.stdout

@@ -150,3 +150,10 @@ def test_a_bad_count_of_trials_is_refused(oasis, trials, words):
     done = oasis("validate", "room", "--select", "front:0", "--trials", trials)
     assert done.returncode == 2
     assert words in done.stderr
+
+
+@pytest.mark.parametrize(("trials", "advice"), [(3, "Raise --trials"), (20, "not close to linear")])
+def test_a_disagreement_is_blamed_on_the_model_only_after_enough_runs(oasis, monkeypatch, trials, advice):
+    monkeypatch.setattr("oasis_problems.slam.validation.trials.pooled_rmse", lambda _: (100.0, 90.0, 110.0))
+    done = oasis("validate", "room", "--set", "poses=8", "--select", "manual", "-k", 4, "--trials", trials)
+    assert advice in done.stderr

@@ -62,7 +62,9 @@ def _grid_model(settings: dict[str, Any], seed: int) -> Model:
         crossed = "".join(f" + {blend}:{_in_formula(name)}" for name in others)
         formula, richer = f"0 + {blend}{crossed}", f"0 + {blend}**2{crossed}"
     built = model(points, UntrustedText(formula), seed=seed, **settings)  # the names may be a file's
-    built.notes += (f"No formula is given, so the model is linear: {formula}. A quadratic one is {richer}.",)
+    built.notes += (
+        f"No formula is given, so the model is linear: `{formula}`. A quadratic one is `{richer}`.",
+    )
     return built
 
 
