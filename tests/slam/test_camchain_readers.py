@@ -88,5 +88,20 @@ def test_the_file_for_kalibr_is_plain_yaml_that_passes_its_checks(files):
         assert len(entry["intrinsics"]) == intrinsics[entry["camera_model"]]
         assert {type(each) for each in [*entry["intrinsics"], entry["timeshift_cam_imu"]]} == {float}
         assert [type(side) for side in entry["resolution"]] == [int, int]
-    for i, most in ((1, 1.0), (4, 1e-6), (5, 1e-6), (6, 1e-6), (7, 1e-6), (8, 1e-6)):
+    stated = re.findall(r"# cam(\d+): .* up to \S+ px", files["camchain.yaml"])
+    assert stated == ["0", "1"]
+    for i, most in ((0, 3.0), (1, 1.0), (4, 1e-6), (5, 1e-6), (6, 1e-6), (7, 1e-6), (8, 1e-6)):
         assert worst_pixel(CAMERAS[i], chain[f"cam{i}"], np.array(chain[f"cam{i}"]["T_cam_imu"])) < most
+
+
+@pytest.mark.parametrize("k3", [1.1633, 0.0])
+def test_a_lens_with_k3_is_fitted_for_kalibr_and_reads_back_whole(tmp_path, k3):
+    bend = (0.2624, -0.9531, -0.0054, 0.0026, k3)
+    lens = slam.Pinhole(size=(640, 480), focal_px=(517.3, 516.5), centre_px=(318.6, 255.3), distortion=bend)
+    rig = slam.Mount("front", lens).candidates()
+    (tmp_path / "chain.yaml").write_text(text := rig_files(rig)["camchain.yaml"], encoding="utf-8")
+    entry = yaml.safe_load(text)["cam0"]
+    assert worst_pixel(rig[0], entry, np.array(entry["T_cam_imu"])) < (6 if k3 else 1e-6)
+    assert ("fitted" in text) == bool(k3)
+    back = slam.read_kalibr(tmp_path / "chain.yaml")[0].sensor
+    assert (type(back), back.focal_px, back.distortion) == (slam.Pinhole, lens.focal_px, bend)

@@ -316,3 +316,16 @@ def test_times_keep_their_order_when_summer_time_ends(tmp_path):
     rows = "".join(f"2025-10-26T{stamp},{x},0,0,0,0,0,1\n" for x, stamp in enumerate(stamps))
     recorded = read_recording(saved(tmp_path, "run.csv", "time,x,y,z,qx,qy,qz,qw\n" + rows), "ros", [])
     assert recorded.times_s.tolist() == recorded.poses[:, 0, 3].tolist() == [0, 1, 2, 3]
+
+
+def test_a_graph_of_two_robots_is_split_between_them(tmp_path):
+    lines = [
+        f"VERTEX_SE2 {(ord(robot) << 56) + i} {i} {y} 0\n"
+        for robot, y in (("b", 3), ("a", 0))
+        for i in range(10)
+    ]
+    notes = []
+    assert read_recording(saved(tmp_path, "two.g2o", "".join(lines)), None, notes).splits == (10,)
+    assert len(notes) == 1 and "2 robots" in notes[0] and "pose 10" in notes[0]
+    assert not read_recording(saved(tmp_path, "one.g2o", "".join(lines[:10])), None, notes).splits
+    assert len(notes) == 1

@@ -108,6 +108,19 @@ def test_real_hardware_reaches_its_predicted_error(name, keywords):
     assert ratio(small_model(SENSORS[name], **keywords), np.ones(2), 60) == pytest.approx(1, abs=0.2)
 
 
+def test_the_factors_of_a_precise_imu_keep_their_correlations():
+    def covariance(scale):
+        imu = slam.Imu(**{key: scale * value for key, value in vars(IMU).items()})
+        domain = small_model(SENSORS["pinhole"], imu=imu).domain
+        graph = estimation.Experiment(domain.candidates, domain.scenes[0], np.ones(2)).graph([0])[0]
+        factor = next(graph.at(i) for i in range(graph.size()) if graph.at(i).dim() == 15)
+        return factor.noiseModel().covariance() / scale**2
+
+    usual, precise = covariance(1.0), covariance(0.005)
+    sigmas = np.sqrt(np.diag(usual))
+    assert np.abs((precise - usual) / sigmas / sigmas[:, None]).max() < 0.01
+
+
 def test_a_soft_anchor_put_back_gives_the_error_of_a_fixed_one():
     soft, fixed = (small_model(SENSORS["stereo"], anchor={"weight": w}) for w in (1000, np.inf))
     one, other = (model.domain.validate(model, np.ones(2), 3, 0) for model in (soft, fixed))

@@ -165,7 +165,7 @@ def camchain(rig: Sequence[Candidate], robot: Robot | None = None) -> str:
     cameras, remarks = _cameras(named), [_PREFACE]
     chain: dict[str, Any] = {}
     for place, (_, suffix, candidate, camera, pose) in enumerate(cameras):
-        lens, off_px = plain_lens(camera) if _is_rational(camera) else (camera, None)
+        lens, off_px = plain_lens(camera) if _kalibr_lacks(camera) else (camera, None)
         remarks += _about_fit(place, off_px)
         entry = {
             **_lens(lens),
@@ -187,9 +187,10 @@ def camchain(rig: Sequence[Candidate], robot: Robot | None = None) -> str:
     return "\n".join([*remarks, text])
 
 
-def _is_rational(camera: Camera) -> bool:
-    """Kalibr refuses OpenCV's rational model, and its first four coefficients alone are another lens."""
-    return len(camera.distortion) == _RATIONAL_COUNT and not isinstance(camera, WideAngle)
+def _kalibr_lacks(camera: Camera) -> bool:
+    """Kalibr refuses OpenCV's k3 and rational model, and four coefficients of those are another lens."""
+    further = camera.distortion[4:]
+    return (any(further) or len(camera.distortion) == _RATIONAL_COUNT) and not isinstance(camera, WideAngle)
 
 
 def _lens(camera: Camera) -> dict[str, Any]:
@@ -222,10 +223,10 @@ def _beyond_kalibr(candidate: Candidate) -> dict[str, Any]:
             settings[key] = whole if isinstance(value, Calibration) else {name: whole[name] for name in value}
         elif value is not None:
             settings[key] = np.asarray(value).tolist()
-    if isinstance(sensor, Camera) and len(sensor.distortion) == 5:
-        settings["k3"] = sensor.distortion[4]
-    if isinstance(sensor, Camera) and _is_rational(sensor):  # These replace the fitted lens when we read it.
+    if isinstance(sensor, Camera) and _kalibr_lacks(sensor):  # These replace the fitted lens when we read it.
         settings |= {key: list(getattr(sensor, key)) for key in ("focal_px", "centre_px", "distortion")}
+    elif isinstance(sensor, Camera) and len(sensor.distortion) == 5:
+        settings["k3"] = sensor.distortion[4]
     attributes = candidate.attributes.items()
     block = {
         "candidate": candidate.name,

@@ -14,6 +14,7 @@ from oasis_problems.slam.geometry import from_rpy, transform
 _PLANAR = "id x y theta"
 _VERTICES = {"VERTEX_SE2": _PLANAR, "VERTEX2": _PLANAR, "VERTEX_SE3:QUAT": "id x y z qx qy qz qw"}
 _LANDMARKS = ("VERTEX_XY", "VERTEX_POINTXY", "VERTEX_XYZ", "VERTEX_TRACKXYZ", "VERTEX_POINTXYZ")
+_ROBOT_BITS = 56  # A key of GTSAM has a letter, often the robot's, above these bits.
 
 
 def read_vertices(path: Path, notes: list[str]) -> Recording:
@@ -34,9 +35,16 @@ def read_vertices(path: Path, notes: list[str]) -> Recording:
     if len(kinds) != 1:
         fault = "mixes planar and spatial poses" if kinds else "has no VERTEX_SE2 or VERTEX_SE3:QUAT lines"
         raise InputError(f"{path}: the graph {fault}, so it gives no trajectory")
-    table = table_of(path, kinds.pop().split(), [found[key] for key in sorted(found)])
+    keys = sorted(found)
+    table = table_of(path, kinds.pop().split(), [found[key] for key in keys])
+    splits = tuple((np.flatnonzero(np.diff([key >> _ROBOT_BITS for key in keys])) + 1).tolist())
+    if splits:
+        notes.append(
+            f"{path}: the ids are GTSAM's keys of {len(splits) + 1} robots, and the second begins at pose "
+            f"{splits[0]}. The run is split between them."
+        )
     values = header.coordinates(table, [1, 2, 3])
     if table.width == len(_PLANAR.split()):
         rotations = from_rpy(0.0, 0.0, values[:, 2])
-        return Recording(transform(rotations, values * np.array([1, 1, 0])), axes="ros")
-    return Recording(transform(rotations_of(table, [4, 5, 6, 7]), values))
+        return Recording(transform(rotations, values * np.array([1, 1, 0])), splits=splits, axes="ros")
+    return Recording(transform(rotations_of(table, [4, 5, 6, 7]), values), splits=splits)

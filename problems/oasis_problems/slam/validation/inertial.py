@@ -54,7 +54,10 @@ class InertialRun:
             for reading in readings:
                 summed.integrateMeasurement(reading[:3], reading[3:], period)
             states = (key + j for j in (i, i + 1) for key in (FIRST_POSE, FIRST_VELOCITY))
-            graph.add(gtsam.CombinedImuFactor(*states, FIRST_BIAS + i, FIRST_BIAS + i + 1, summed))
+            factor = gtsam.CombinedImuFactor(*states, FIRST_BIAS + i, FIRST_BIAS + i + 1, summed)
+            # The factor's own noise is diagonal where no covariance is above 1e-9, as with a precise IMU.
+            correlated = gtsam.noiseModel.Gaussian.Covariance(summed.residualCovariance(), False)
+            graph.add(factor.cloneWithNewNoiseModel(correlated))
             biases.append(drifted[-1])
         for i, (velocity, bias) in enumerate(zip(self._velocities @ turn.T, biases, strict=True)):
             guess.insert(FIRST_VELOCITY + i, velocity)
