@@ -96,11 +96,17 @@ class Scorer:
             formula = formula_of(instance.criterion, index, len(scenario.interest))
             slow = recheck(scenario, formula, weights)
             in_range = formula.must_be_in_range is not None and result.value > 0 and slow.in_range
+            # The recheck forgives a K that leaves the range by a hair. A cut does not, and is then lower.
+            by_a_hair = (
+                in_range
+                and slow.scaled_eigenvalue < SINGULAR
+                and slow.value > result.ceiling * (1 + _SETTLED)
+            )
             results[index] = replace(
                 result,
                 value=slow.value if slow.scaled_eigenvalue >= SINGULAR or in_range else 0.0,
                 ceiling=slow.value * (1 + slow.error),
-                ill_conditioned=slow.error > _SETTLED,
+                ill_conditioned=slow.error > _SETTLED or by_a_hair,
             )
         return results
 

@@ -110,3 +110,8 @@ def test_a_landmark_a_thousand_kilometres_away_does_not_spoil_a_proof():
     )
     assert model.scenarios[0].jacobian.shape[0] > len(scene.sightings) * 2
     assert oa.Request(k=3).problem(model).solve().status == "optimal"
+
+
+def test_a_k_that_leaves_the_range_by_a_hair_keeps_the_bound_and_puts_the_value_in_doubt():
+    _, solution, claims = soak.check(1025)
+    assert not claims and "cannot settle this value" in solution.warnings[0]

@@ -34,10 +34,11 @@ def test_recalled_cuts_bound_every_selection_and_come_close():
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_a_mix_whose_terms_cancel_still_gives_a_valid_cut(seed):
-    """The weakest direction is nearly the same for all, so the vectors differ only in their last digits."""
-    rng, n = np.random.default_rng(seed), 5
-    turn = np.linalg.qr(rng.normal(size=(n, n)))[0] * [1e-6, 1e-5, 1, 1, 1e-3]
+@pytest.mark.parametrize("scales", [[1, 1], [1] * 5, [1e-6, 1e-5, 1, 1, 1e-3]])
+def test_a_mix_whose_terms_cancel_still_gives_a_valid_cut(seed, scales):
+    """With more vectors than variables, some mixes are only rounding. The allowance has to cover them."""
+    rng, n = np.random.default_rng(seed), len(scales)
+    turn = np.linalg.qr(rng.normal(size=(n, n)))[0] * scales
     jacobians = rng.normal(size=(6, 4, n)) @ turn.T
     points = np.array([[*np.isin(range(6), picks), 1.0] for picks in combinations(range(6), 3)])
     values = [np.linalg.svd(jacobians[point[:-1] > 0].reshape(-1, n))[1][-1] ** 2 for point in points]
