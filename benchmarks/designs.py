@@ -154,8 +154,8 @@ def classical_proofs():
         f"{found['ours']:.1f} s",
         peak=peak,
     )
-    slowest = "{:.1f} s, after {:.1f} s".format(*found["slowest check"])
-    row("their slowest check", "≤ 10× the solve, or 60 s", slowest, found["checks in time"])
+    slowest = "{:.1f} s, after a solve of {:.1f} s".format(*found["slowest check"])
+    row("their slowest check", "≤ 10× the solve, or ≤ 60 s", slowest, found["checks in time"])
     seconds = apart(scip)[0]
     measured = ", ".join("not proved" if each is None else f"{each:.1f} s" for each in seconds)
     row("`scip` on four designs of 60 × 6", "proved within 60 s", measured, None not in seconds)

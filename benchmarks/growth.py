@@ -118,7 +118,10 @@ def _long_path(make, poses):
 
 
 def time_limit_row(case, found, peak):
-    measured = ", ".join(f"{late:+.2f} s" + " (no selection)" * (not answered) for late, answered in found)
+    measured = ", ".join(
+        (f"{late:.2f} s late" if late > 0 else "ended early") + " (no selection)" * (not answered)
+        for late, answered in found
+    )
     on_time = max(late for late, _ in found) <= OVERTIME
     row(f"{case}, at limits of 3 and 10 s", f"≤ {OVERTIME} s late", measured, on_time, peak=peak)
 

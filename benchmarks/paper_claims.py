@@ -76,10 +76,10 @@ def claims(square, row):
         "Greedy scores above `random`, `manual` and `even`": beats_baselines(square, "value", 1),
         "Greedy's measured RMSE is below theirs": beats_baselines(square, "error", -1),
         "Greedy is within 1–2% of the bound": near_bound(square),
-        "K-max rounding is poor": poor_rounding(square),
+        "Rounding the relaxation is poor": poor_rounding(square),
         "A higher score means a lower RMSE": score_predicts_error(square),
-        "The ends of a row are preferred": prefers(row, ["left-5", "right-5"], 2 / 11),
-        "The corners of a square are preferred": prefers(square, corners, 40 / 68),
+        "In a row of mounts, the ends are preferred": prefers(row, ["left-5", "right-5"], 2 / 11),
+        "On the square frame, the corners are preferred": prefers(square, corners, 40 / 68),
         "Greedy's time grows with K, the relaxation's does not": time_grows(square),
     }
 
@@ -167,8 +167,8 @@ def count_table(parts):
     for name, own in parts.items():
         loose = (own["upper_bound"] / own["relaxed_value"] - 1)[own["label"] == ROUNDED].median()
         faults = own["status"].isin(["failed", "declined"]).sum(), (own["flags"] != "").sum()
-        lost = f"{own['not_converged'].sum():.0f} of {own['runs'].sum():.0f}"
-        costs = "" if np.isnan(loose) else f"{loose:.2%}", f"{own['cpu_seconds'].sum():.0f} s"
+        lost = f"{own['not_converged'].sum():.0f} of {own['runs'].sum():.0f}" if own["runs"].sum() else "–"
+        costs = "–" if np.isnan(loose) else f"{loose:.2%}", f"{own['cpu_seconds'].sum():.0f} s"
         lines.append([name, own["seed"].nunique(), len(own), *faults, lost, *costs])
     header = [
         "part",
