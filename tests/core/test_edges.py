@@ -141,3 +141,14 @@ print(set(seen))
 """
     environment = {**os.environ, "OPENBLAS_NUM_THREADS": "2", "OMP_NUM_THREADS": "2"}
     assert subprocess.check_output([sys.executable, "-c", code], env=environment, text=True) == "{1}\n"
+
+
+def test_the_manual_says_that_no_shipped_solver_takes_the_integer_cone_program():
+    import cvxpy
+
+    program = oa.Request(k=2).problem(oa.Model.from_jacobians([[1, 0], [0, 1]])).to_cvxpy(integer=True)
+    assert program.is_mixed_integer()
+    with pytest.raises(cvxpy.SolverError):
+        program.solve()
+    manual = (Path(__file__).resolve().parents[2] / "docs" / "language.md").read_text()
+    assert "mixed-integer semidefinite solver, which oasis-opt does not install" in manual
