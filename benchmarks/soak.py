@@ -13,10 +13,10 @@ from unittest import mock
 import numpy as np
 
 import oasis_opt as oa
+from benchmarks.soak_cuts import CHECKED, wrong_cuts
 from benchmarks.soak_problems import hard_problem
 from benchmarks.soak_truth import Truth
 from oasis_opt.evaluation import scenario_evaluator
-from oasis_opt.evaluation.scenario_set import ScenarioSet
 from oasis_opt.factorisation import choice
 from oasis_opt.factorisation.supernodal import supernodal_factor
 from oasis_opt.testing import cheapest_of, cost_faults
@@ -37,7 +37,6 @@ SOLVERS = (
     "relax",
     "random",
 )
-SHORTCUTS = Counter()  # In how many scenarios each kind of shortcut has been checked.
 
 
 def _as_given(problem):
@@ -82,37 +81,12 @@ def wrong_cost_claims(problem, solver, limit, rng):
     return front[-1] if front else oa.Solution(solver, "", "empty front"), claims
 
 
-def wrong_shortcuts(instance, truth, rng):
-    """The bounds that need no factorisation, at every selection: a search would ask for only a few."""
-    feasible, claims = _feasible(instance.constraints), []
-    if instance.has_bias or not feasible:
-        return []
-    points, centre = np.array([[*w, 1.0] for w in feasible]), np.mean(feasible, axis=0) + 0.01
-    for index, part in enumerate(ScenarioSet(instance, 1).evaluators):
-        part.evaluate(np.append(centre, 1.0))
-        part.set_background(centre)
-        if not (part.has_subspace or part.has_sketches):
-            continue
-        for point in rng.permutation(points)[:3]:
-            part.blended_cuts(point, rng.choice([0.1, 0.003]), True)
-        cuts = (part.recalled_cut(point, blend) for point in points for blend in (0.02, 1e-5))
-        bounds = {"recalled": np.min([points @ cut for cut in cuts if cut is not None] or [np.inf], axis=0)}
-        if reduced := part.reduced(2):
-            bounds["reduced"] = np.minimum(reduced.bounds(points, True), reduced.bounds(points, False))
-        values = np.array([truth.of_scenario(index, w)[0] for w in feasible])
-        SHORTCUTS.update(bounds.keys())
-        claims += [
-            f"a {name} bound below the value" for name in bounds if (bounds[name] < values * (1 - 1e-8)).any()
-        ]
-    return claims
-
-
 def wrong_claims(problem, solution, truth=None):
     instance, given = problem.compile(), _as_given(problem)
     truth, feasible = truth or Truth(given), _feasible(instance.constraints)
     if not feasible or solution.status == "infeasible":
         return [] if not feasible and solution.status == "infeasible" else ["feasibility"]
-    best = max(truth.value(w)[0] for w in feasible)
+    best = max(map(truth.to_bound, feasible))
     if solution.status == "unobservable":
         return [f"unobservable, but the optimum is {best}"] if best else []
     counts = np.bincount(np.array(solution.selected, dtype=int), minlength=instance.size)
@@ -178,8 +152,9 @@ def _check(seed):
     else:
         solution = problem.solve(solver, time_limit=limit)
     truth = Truth(_as_given(problem))
-    shortcuts = wrong_shortcuts(problem.compile(), truth, np.random.default_rng(seed))
-    return kind, solution, wrong_claims(problem, solution, truth) + shortcuts
+    instance = problem.compile()
+    cuts = wrong_cuts(instance, _feasible(instance.constraints), truth, np.random.default_rng(seed))
+    return kind, solution, wrong_claims(problem, solution, truth) + cuts
 
 
 def _tree_first(run):
@@ -205,7 +180,7 @@ def main(count=20_000, first=0):
         for claim in claims:
             print(f"seed {seed}, {kind}, {SOLVERS[seed % len(SOLVERS)]}: {claim}", flush=True)
     print(f"{count:,} instances, {wrong} with a wrong claim or a crash. Statuses: {dict(statuses)}")
-    print(f"Scenarios whose shortcuts were checked at every selection: {dict(SHORTCUTS)}")
+    print(f"Scenarios whose cuts were checked at every selection, by kind: {dict(CHECKED)}")
     return int(wrong > 0)
 
 

@@ -17,7 +17,7 @@ class Truth:
 
     def __init__(self, instance):
         self.instance = instance
-        self.grams, self._known = [], {}
+        self.grams, self._known, self._unforgiving = [], {}, {}
         for scenario in instance.scenarios:
             # The columns of a bias come last, so that elimination carries Jᵀ B along.
             dense = np.hstack(
@@ -38,6 +38,14 @@ class Truth:
         return combined([value for value, _ in pairs]), combined(
             [v * (weakest > 2e-13) for v, weakest in pairs]
         )
+
+    def to_bound(self, counts, index=None):
+        """The value that a bound has to cover, of one scenario or of all. It forgives K nothing."""
+        if index is None:
+            each = [self.to_bound(counts, index) for index in range(len(self.grams))]
+            return COMBINED[self.instance.criterion.combine](each)
+        value = self.of_scenario(index, counts)[0]
+        return self._unforgiving.get((index, *map(int, counts)), value)
 
     def of_scenario(self, index, counts):
         """One scenario's value, and its least scaled eigenvalue."""
@@ -83,7 +91,10 @@ class Truth:
                     (K[i, :] * pull[i] / strengths[i] for i in range(n) if strengths[i] > NULL), 0 * K[0, :]
                 )
                 squared_error += mp.norm(shift) ** 2 / int(counts[k])
-            value = float((criterion.constants[index] if criterion.constants else n) / squared_error)
+            constant = criterion.constants[index] if criterion.constants else n
+            value = float(constant / squared_error)
+            unseen = sum(p / max(s, 1e-110) for s, p in parts if s <= NULL)
+            self._unforgiving[index, *map(int, counts)] = float(constant / (squared_error + unseen))
             # A K that leaves the range by a hair has value 0 in exact arithmetic, so either answer passes.
             return value, float(min(s for s, _ in seen)) if leak < NULL else 0.0
         if weakest <= NULL:

@@ -29,6 +29,11 @@ _RECENT = 8  # The results of so many of the latest evaluations are remembered.
 _SUM_ROUNDING, _IMAGE_ROUNDING = 1e-12, 4e-15
 
 
+def cut_rounding(scaled_eigenvalue: float) -> float:
+    """The share by which a cut may be too low, given the least scaled eigenvalue of the whole pool."""
+    return float(_SUM_ROUNDING + _IMAGE_ROUNDING / np.sqrt(max(scaled_eigenvalue, NULL)))
+
+
 class RunEvaluator:
     """`centre` is weights of about a selection's size that use every candidate which can be picked.
 
@@ -53,7 +58,7 @@ class RunEvaluator:
         null = self.scorer.null_scenarios(self.at_centre)
         seen = [result for result, is_null in zip(self.at_centre, null, strict=True) if not is_null]
         least = min((result.scaled_eigenvalue for result in seen), default=1.0)
-        self.cut_rounding = _SUM_ROUNDING + _IMAGE_ROUNDING / np.sqrt(max(least, NULL))
+        self.cut_rounding = cut_rounding(least)
 
     def evaluate(self, weights: Floats, cuts: bool = True) -> list[ScenarioResult]:
         """Each scenario's result. The cuts, if they are wanted, also go to the pool."""

@@ -20,6 +20,7 @@ from oasis_opt.factorisation.supernodal.variances import MARGIN, SelectedVarianc
 
 # A ridge this large has not helped, so it is added to the nuisance variables too.
 _NUISANCE_RIDGE_FROM = 1e-9
+_TIMES_THE_MISS = 1000  # The owners' errors may nearly cancel in their sum.
 _UNCLEAR_DETERMINANT = 1e-7  # A larger relative error of D's value is reported.
 _FEW_COLUMNS = 12 * LANES  # For a K with no more columns than this, a solve for each is quicker.
 
@@ -111,7 +112,7 @@ class SupernodalFactor(Factor):
     def leverages(self, weights: Floats, asked: Ints, rough: bool) -> Squares:
         """The lifted S⁻¹ is I⁻¹ less the inverse of the nuisance block, both taken on the pattern."""
         sigma, nuisance, error = self.cholesky.selected_inverse(), self._nuisance, 0.0
-        variances = sigma[self.on_diagonal]
+        variances, total = sigma[self.on_diagonal], float(self.n)
         if nuisance:
             # The two factors round differently, by a share of the nuisance inverse that grows with its
             # condition.
@@ -121,20 +122,27 @@ class SupernodalFactor(Factor):
                 by_step @ self._column_diagonal[nuisance.columns[nuisance.cholesky.symbolic.variable_at]]
             )
             sigma[nuisance.whole_addresses] -= (1 - error) * own[nuisance.own_addresses]
+            total += error * np.count_nonzero(nuisance.kept)
             self.unclear |= error > _UNCLEAR_DETERMINANT * self.n
-        by_owner = self.traces_with(sigma, variances) * (1 + error / self.n)
+        by_owner = self.traces_with(sigma, variances, weights, total) * (1 + error / self.n)
         return Squares(by_owner[asked], float(self.n), 0.0)
 
-    def traces_with(self, matrix: Floats, diagonal: Floats) -> Floats:
+    def traces_with(self, matrix: Floats, sizes: Floats, weights: Floats, total: float) -> Floats:
         """Upper bounds on each owner's tr(I_k M), for a semidefinite M on the pattern, which is spoilt.
 
-        The terms cancel, and an entry of M is in error by a share of √(Mᵢᵢ Mⱼⱼ), or of that of a larger
-        matrix with this `diagonal` (by column). Raising the diagonal covers both, by Cauchy-Schwarz.
+        The terms cancel, and an entry of M is in error by a share of √(sᵢ sⱼ), for these `sizes` by column.
+        Raising the diagonal covers that, by Cauchy-Schwarz. An ill-conditioned supernode can make the error
+        far larger. That shows in the traces' weighted sum, which should be `total`, so the diagonal is raised
+        until the allowance dwarfs what that sum misses.
         """
-        matrix[self.on_diagonal] = (
-            matrix[self.on_diagonal] + MARGIN * self.rows.longest * np.abs(diagonal)
-        ) / 2
-        return np.maximum(2 * self.lists.sums_with(matrix), 0.0)
+        raised = MARGIN * self.rows.longest * np.abs(sizes)
+        matrix[self.on_diagonal] = (matrix[self.on_diagonal] + raised) / 2
+        traces, allowance = 2 * self.lists.sums_with(matrix), float(self._column_diagonal @ raised)
+        needed = _TIMES_THE_MISS * abs(float(traces @ weights) - allowance - total)
+        if needed > allowance > 0:
+            matrix[self.on_diagonal] += needed / allowance * raised / 2
+            traces = 2 * self.lists.sums_with(matrix)
+        return np.maximum(traces, 0.0)
 
     def variance_solver(self, K: Sparse) -> VarianceSolver:
         if self._plan.uses_selected_inverse(K, self.interest_columns):

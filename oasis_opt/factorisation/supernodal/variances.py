@@ -56,17 +56,16 @@ class SelectedVariances:
         factor, change = self._factor, self._change
         sigma, diagonal = factor.cholesky.selected_inverse(), factor.column_diagonal()
         trace = float(sigma[self._addresses] @ self._counted)
-        condition = float((sigma[factor.on_diagonal] * diagonal).max())
         if self._is_swamped(sigma, diagonal, trace):
             return self._by_columns.squares(weights, asked, rough)
         change.fill(0.0)
         change[self._addresses] = -self._products
         passed_on = np.abs(factor.cholesky.differentiate(change))[factor.cholesky.symbolic.step_of]
         spread = np.abs(change[factor.on_diagonal])  # The diagonal of Z Zᵀ.
-        # What elimination passes on of K Kᵀ is rounded too, and the inverse magnifies that from both sides.
-        largest = np.divide(passed_on, diagonal, out=np.zeros(len(diagonal)), where=diagonal > 0).max()
-        change += (MARGIN * largest * condition) * sigma
-        by_owner = factor.traces_with(change, spread)
+        # Where K avoids a weak direction, the terms of Σ dI Σ cancel, and its rounding keeps their size.
+        variances = np.abs(sigma[factor.on_diagonal])
+        sizes = spread + (passed_on * variances).max() * variances
+        by_owner = factor.traces_with(change, sizes, weights, trace)
 
         # Rounding I before it is factored changes the trace by about this share, which sums of squares do not
         # suffer.
