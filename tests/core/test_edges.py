@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import threadpoolctl
 
 import oasis_opt as oa
 from oasis_opt.plugins import solver_plugins
@@ -128,19 +129,31 @@ def test_an_upgrade_that_changes_only_simd_recompiles(tmp_path):
     assert mask() == 0b11111000
 
 
-def test_a_blas_that_a_solver_loads_late_gets_one_thread():
-    code = """
+LOADS_LATE = """
 import oasis_opt as oa, threadpoolctl
-problem = oa.Request(k=1).problem(oa.Model.from_rows([[1], [2]]))
+
+def solve(run):
+    import brings_a_blas
+    run.checkpoint()
+    pools = threadpoolctl.threadpool_info()
+    print([pool["num_threads"] for pool in pools if pool["filepath"].endswith("_late.so")])
+
+problem = oa.Request(k=1).problem(oa.Model.from_jacobians([[1], [2]]))
 problem.solve("greedy")
-seen = []
-watch = lambda _: seen.extend(pool["num_threads"] for pool in threadpoolctl.threadpool_info())
-problem.solve(oa.Solver(lambda run: (__import__("scs"), run.checkpoint(), watch(run)), "imports late"))
-problem.solve("sdp", progress=watch)
-print(set(seen))
+problem.solve(oa.Solver(solve, "imports late"))
 """
+
+
+def test_a_blas_that_a_solver_loads_late_gets_one_thread(tmp_path):
+    """The BLAS of SCS may have been built without threads, so a copy of NumPy's stands in for it."""
+    pools = [pool for pool in threadpoolctl.threadpool_info() if pool.get("threading_layer") == "pthreads"]
+    if not pools:
+        pytest.skip("NumPy has no threaded OpenBLAS to copy")
+    copy = shutil.copy(pools[0]["filepath"], tmp_path / f"{pools[0]['prefix']}_late.so")
+    (tmp_path / "brings_a_blas.py").write_text(f"import ctypes\nctypes.CDLL({str(copy)!r})")
     environment = {**os.environ, "OPENBLAS_NUM_THREADS": "2", "OMP_NUM_THREADS": "2"}
-    assert subprocess.check_output([sys.executable, "-c", code], env=environment, text=True) == "{1}\n"
+    shown = subprocess.check_output([sys.executable, "-c", LOADS_LATE], env=environment, cwd=tmp_path)
+    assert shown.strip() == b"[1]"
 
 
 def test_the_manual_says_that_no_shipped_solver_takes_the_integer_cone_program():

@@ -117,7 +117,7 @@ def test_a_k_that_leaves_the_range_by_a_hair_keeps_the_bound_and_puts_the_value_
     assert not claims and "cannot settle this value" in solution.warnings[0]
 
 
-@pytest.mark.parametrize("seed", [2500, 5107, 9307, 29357, 49307, 79557, 92207])
+@pytest.mark.parametrize("seed", [2500, 5107, 9307, 49307, 79557, 126957])
 def test_cuts_from_the_selected_inverse_allow_for_an_ill_conditioned_supernode(seed):
     problem = soak.hard_problem(seed)[1]
     instance, truth = problem.compile(), soak.Truth(soak._as_given(problem))

@@ -13,9 +13,12 @@ STUDY = '[study]\nsources = ["grid"]\nk = 3\nsolvers = ["greedy"]\nset.factors.x
 )
 def test_code_in_a_study_file_is_refused(oasis, tmp_path, monkeypatch, line):
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "study.toml").write_text(STUDY + line.format(CODE))
+    (tmp_path / "points.csv").write_text("x\n0\n1\n2\n3\n")
+    study = '[study]\nsources = ["points.csv"]\nk = 3\nsolvers = ["greedy"]\n'
+    (tmp_path / "study.toml").write_text(study + line.format(CODE))
     done = oasis("compare", "study.toml", "--out", "out")
-    assert done.returncode == 2 and "--trust" in done.stderr and not (tmp_path / "ran").exists()
+    assert not (tmp_path / "ran").exists()
+    assert done.returncode == 2 and "--trust" in done.stderr
 
 
 def test_a_trusted_file_runs_and_its_folder_opens_without_running_it(oasis, tmp_path, monkeypatch):
