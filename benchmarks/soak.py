@@ -151,9 +151,11 @@ def _check(seed):
             solution = problem.solve(TREE_FIRST, time_limit=limit)
     else:
         solution = problem.solve(solver, time_limit=limit)
-    truth = Truth(_as_given(problem))
-    instance = problem.compile()
-    cuts = wrong_cuts(instance, _feasible(instance.constraints), truth, np.random.default_rng(seed))
+    truth, instance = Truth(_as_given(problem)), problem.compile()
+    feasible = _feasible(instance.constraints)
+    cuts = wrong_cuts(instance, feasible, truth, np.random.default_rng(seed))
+    if cuts and instance.rebased:  # The rule for what counts as rounding in J applies in the new basis.
+        cuts = wrong_cuts(instance, feasible, Truth(instance), np.random.default_rng(seed))
     return kind, solution, wrong_claims(problem, solution, truth) + cuts
 
 
