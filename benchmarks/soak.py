@@ -37,6 +37,7 @@ SOLVERS = (
     "relax",
     "random",
 )
+_EXACTLY_NULL = 1e-60  # A weaker direction is rounding in the 120 digits themselves.
 
 
 def _as_given(problem):
@@ -95,6 +96,7 @@ def wrong_claims(problem, solution, truth=None):
         instance.rebased and not given.criterion.matrices[: given.criterion.kind == "E"]
     ):  # The rule for what counts as singular applies in the new basis.
         least = min(least, Truth(instance).value(counts)[1])
+        most = most or Truth(given, null=_EXACTLY_NULL).value(counts)[0]
     withdrawn = any("cannot settle this value" in warning for warning in solution.warnings)
     slack = 1e-2 if withdrawn and solution.status != "optimal" else 1e-6
     claims = {

@@ -8,6 +8,7 @@ from oasis_opt.evaluation.scenario_set import ScenarioSet
 from oasis_opt.solving.run_evaluator import cut_rounding
 
 CHECKED = Counter()  # In how many scenarios each kind of cut has been checked.
+_NEGLIGIBLE = 1e-20  # A cut that is too low by this share of the best value changes no claim.
 
 
 def wrong_cuts(instance, feasible, truth, rng):
@@ -23,7 +24,7 @@ def wrong_cuts(instance, feasible, truth, rng):
         claims += [
             f"a {kind} bound below the value"
             for kind, heights in bounds.items()
-            if (heights * widening < values).any()
+            if (heights * widening < values - _NEGLIGIBLE * values.max()).any()
         ]
     return claims
 

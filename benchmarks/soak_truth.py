@@ -15,8 +15,8 @@ COMBINED = {
 class Truth:
     """Values by Gaussian elimination on the stored numbers, with nothing lost to rounding."""
 
-    def __init__(self, instance):
-        self.instance = instance
+    def __init__(self, instance, null=NULL):
+        self.instance, self.null = instance, null
         self.grams, self._known, self._unforgiving = [], {}, {}
         for scenario in instance.scenarios:
             # The columns of a bias come last, so that elimination carries Jᵀ B along.
@@ -62,7 +62,7 @@ class Truth:
         while waiting:
             j = max(waiting, key=lambda j: matrix[j, j] / diagonal[j])
             waiting.remove(j)
-            if matrix[j, j] > NULL * diagonal[j]:
+            if matrix[j, j] > self.null * diagonal[j]:
                 used = np.flatnonzero(matrix[j] != 0)
                 matrix[np.ix_(used, used)] -= np.outer(matrix[used, j] / matrix[j, j], matrix[j, used])
         units = mp.diag([1 / mp.sqrt(d) if d else 1 for d in diagonal[scenario.interest]])
@@ -73,31 +73,34 @@ class Truth:
             second = float(sorted(strengths)[1])
             return (
                 (float(sorted(mp.eigsy(S, eigvals_only=True))[1]), second / 100)
-                if second > NULL
+                if second > self.null
                 else (0.0, 0.0)
             )
-        if criterion.kind == "L" or (scenario.bias is not None and weakest > NULL):
+        if criterion.kind == "L" or (scenario.bias is not None and weakest > self.null):
             given = criterion.matrices[index].toarray() if criterion.matrices else np.eye(n)
             K = vectors.T * units * mp.matrix(given.tolist())
             parts = [(strengths[i], mp.norm(K[i, :]) ** 2) for i in range(n)]
-            leak = sum(part for strength, part in parts if strength <= NULL) / sum(part for _, part in parts)
+            leak = sum(part for strength, part in parts if strength <= self.null) / sum(
+                part for _, part in parts
+            )
             if leak > 1e-15 or given[diagonal[scenario.interest] == 0].any():
                 return 0.0, 0.0
-            seen = [(strength, part) for strength, part in parts if strength > NULL]
+            seen = [(strength, part) for strength, part in parts if strength > self.null]
             squared_error = sum(p / s for s, p in seen)
             for k in np.flatnonzero(counts) if scenario.bias is not None else ():  # Candidate k has error k.
                 pull = vectors.T * units * mp.matrix(matrix[scenario.interest, variables + k].tolist())
                 shift = sum(
-                    (K[i, :] * pull[i] / strengths[i] for i in range(n) if strengths[i] > NULL), 0 * K[0, :]
+                    (K[i, :] * pull[i] / strengths[i] for i in range(n) if strengths[i] > self.null),
+                    0 * K[0, :],
                 )
                 squared_error += mp.norm(shift) ** 2 / int(counts[k])
             constant = criterion.constants[index] if criterion.constants else n
             value = float(constant / squared_error)
-            unseen = sum(p / max(s, 1e-110) for s, p in parts if s <= NULL)
+            unseen = sum(p / max(s, 1e-110) for s, p in parts if s <= self.null)
             self._unforgiving[index, *map(int, counts)] = float(constant / (squared_error + unseen))
             # A K that leaves the range by a hair has value 0 in exact arithmetic, so either answer passes.
-            return value, float(min(s for s, _ in seen)) if leak < NULL else 0.0
-        if weakest <= NULL:
+            return value, float(min(s for s, _ in seen)) if leak < self.null else 0.0
+        if weakest <= self.null:
             return 0.0, 0.0
         eigenvalues = list(mp.eigsy(S, eigvals_only=True))
         means = {

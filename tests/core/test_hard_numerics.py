@@ -17,8 +17,13 @@ def test_claims_hold_in_high_precision(first):
         assert not soak.check(seed)[2], seed
 
 
-@pytest.mark.parametrize("seed", [110, 292, 505, 565, 894, 964, 1062, 1155, 4366, 7425, 9262, 13501])
+@pytest.mark.parametrize("seed", [110, 292, 505, 565, 894, 964, 1062, 1155, 4366, 7425, 9262])
 def test_bounds_allow_for_the_rounding_of_nearly_singular_cuts(seed):
+    assert not soak.check(seed)[2]
+
+
+@pytest.mark.parametrize("seed", [6695, 13501, 16829])
+def test_claims_hold_where_a_direction_is_near_the_level_of_rounding(seed):
     assert not soak.check(seed)[2]
 
 
