@@ -5,10 +5,9 @@ from collections import Counter
 import numpy as np
 
 from oasis_opt.evaluation.scenario_set import ScenarioSet
-from oasis_opt.solving.run_evaluator import cut_rounding
+from oasis_opt.solving.cut_rounding import CutRounding
 
 CHECKED = Counter()  # In how many scenarios each kind of cut has been checked.
-_NEGLIGIBLE = 1e-20  # A cut that is too low by this share of the best value changes no claim.
 
 
 def wrong_cuts(instance, feasible, truth, rng):
@@ -17,14 +16,14 @@ def wrong_cuts(instance, feasible, truth, rng):
     points, centre = np.array([[*w, 1.0] for w in feasible]), np.mean(feasible, axis=0) + 0.01
     claims = []
     for index, part in enumerate(ScenarioSet(instance, 1).evaluators):
-        widening = 1 + 1e-8 + cut_rounding(part.evaluate(np.append(centre, 1.0)).scaled_eigenvalue)
+        rounding = CutRounding([part.evaluate(np.append(centre, 1.0))])
         bounds = _bounds(part, points, centre, rng)
         values = np.array([truth.to_bound(w, index) for w in feasible])
         CHECKED.update(bounds.keys())
         claims += [
             f"a {kind} bound below the value"
             for kind, heights in bounds.items()
-            if (heights * widening < values - _NEGLIGIBLE * values.max()).any()
+            if (rounding.widened(heights) * (1 + 1e-8) < values).any()
         ]
     return claims
 

@@ -16,8 +16,9 @@ One answer goes through these files in turn:
     verdict.py      decides what may be claimed
 
 `cheapest.py` and `front.py` make several runs in one session, each under a budget (`budgets.py`). The rest
-are tools: `scoring.py` settles a selection's value, `observability.py` proves that values are 0, `highs.py`
-speaks to the LP solver, and `blas_threads.py` keeps NumPy on one thread.
+are tools: `scoring.py` settles a selection's value, `observability.py` proves that values are 0,
+`cut_rounding.py` widens bounds, `highs.py` speaks to the LP solver, and `blas_threads.py` keeps NumPy on one
+thread.
 
 A *selection* has a whole number for each candidate, and *weights* may be fractional. A *cut* has a
 coefficient for each candidate and then a constant, and its *height* at any weights is an upper bound on their

@@ -14,8 +14,8 @@ from oasis_opt.arrays import Floats
 from oasis_opt.evaluation.evaluator import stacked, with_prior
 from oasis_opt.evaluation.scenario_evaluator import ScenarioResult
 from oasis_opt.evaluation.scenario_set import ScenarioSet
-from oasis_opt.evaluation.singularity import NULL
 from oasis_opt.solving.cut_pool import CutPool, Origin
+from oasis_opt.solving.cut_rounding import CutRounding
 from oasis_opt.solving.scoring import Key, Scored, Scorer, key_of
 from oasis_opt.standard.instance import Instance
 
@@ -25,13 +25,6 @@ if TYPE_CHECKING:
 _MOST_SCORED, _MOST_SCORED_PICKS = 100_000, 5_000_000  # Past either, scores are no longer remembered.
 _MOST_HINT_ENTRIES = 2_000_000  # The certificate holds the first points, up to this many numbers.
 _RECENT = 8  # The results of so many of the latest evaluations are remembered.
-# The relative error of a cut is about the first of these, plus the second over √(scaled eigenvalue).
-_SUM_ROUNDING, _IMAGE_ROUNDING = 1e-12, 4e-15
-
-
-def cut_rounding(scaled_eigenvalue: float) -> float:
-    """The share by which a cut may be too low, given the least scaled eigenvalue of the whole pool."""
-    return float(_SUM_ROUNDING + _IMAGE_ROUNDING / np.sqrt(max(scaled_eigenvalue, NULL)))
 
 
 class RunEvaluator:
@@ -57,8 +50,7 @@ class RunEvaluator:
         self.at_centre = self.evaluate(centre)
         null = self.scorer.null_scenarios(self.at_centre)
         seen = [result for result, is_null in zip(self.at_centre, null, strict=True) if not is_null]
-        least = min((result.scaled_eigenvalue for result in seen), default=1.0)
-        self.cut_rounding = cut_rounding(least)
+        self.cut_rounding = CutRounding(seen)
 
     def evaluate(self, weights: Floats, cuts: bool = True) -> list[ScenarioResult]:
         """Each scenario's result. The cuts, if they are wanted, also go to the pool."""

@@ -41,7 +41,7 @@ class Screen:
             found = evaluator.scenarios.each(partial(self._look, look, weights[open_]), pair)
             heights[np.ix_(pair, open_)] = np.fmin(heights[np.ix_(pair, open_)], found)
             evaluator.evaluations += look == _EXACT and pair is pairs[0]
-        return np.asarray(evaluator.combination.value(heights) * (1 + evaluator.cut_rounding))
+        return evaluator.cut_rounding.widened(evaluator.combination.value(heights))
 
     def _look(self, look: int, weights: Floats, scenario: ScenarioEvaluator) -> Floats:
         if look == _EXACT:

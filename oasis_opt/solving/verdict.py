@@ -36,8 +36,9 @@ def conclude(
     stopped: bool,
 ) -> Solution:
     """The solution of a run that has ranked at least one selection."""
-    settings, best, widening = record.settings, record.ranking[0], float(1 + evaluator.cut_rounding)
-    bound = max(float(record.bound) * widening, record.relaxed[1] if record.relaxed else 0.0)
+    settings, best = record.settings, record.ranking[0]
+    bound, rest_bound = evaluator.cut_rounding.widened(np.array([record.bound, record.rest_bound])).tolist()
+    bound = max(bound, record.relaxed[1] if record.relaxed else 0.0)
     stated_bound = bound if bound < np.inf else None
     answer = _ranked(instance, best) if bound else Ranked([], [], 0.0)
     has_list = settings.top > 1 and bound > 0
@@ -45,7 +46,7 @@ def conclude(
         solver=solver,
         criterion=instance.criterion.name,
         combine=instance.criterion.combine,
-        status=_status(record, bound, widening, stopped),
+        status=_status(record, bound, rest_bound, stopped),
         selected=answer.selected,
         names=answer.names,
         value=answer.value,
@@ -58,7 +59,7 @@ def conclude(
         weights=record.relaxed[0].tolist() if record.relaxed else None,
         relaxed_value=record.relaxed[1] if record.relaxed else None,
         top=[_ranked(instance, scored) for scored in record.ranking] if has_list else [],
-        rest_bound=float(record.rest_bound) * widening if has_list else None,
+        rest_bound=rest_bound if has_list else None,
         history=[*record.history, (record.clock.seconds, answer.value, stated_bound)],
         rivals=[_ranked(instance, scored) for scored in [*record.ranking[1:], *record.rivals][:RIVALS]],
     )
@@ -107,11 +108,11 @@ def only_scored(instance: Instance, scored: Scored, seconds: float) -> Solution:
     )
 
 
-def _status(record: Record, bound: float, widening: float, stopped: bool) -> str:
+def _status(record: Record, bound: float, rest_bound: float, stopped: bool) -> str:
     if not bound:
         return "unobservable"
     within = 1 + record.settings.gap
-    list_is_proved = record.settings.top == 1 or record.rest_bound * widening <= record.last_ranked * within
+    list_is_proved = record.settings.top == 1 or rest_bound <= record.last_ranked * within
     if bound <= record.value * within and list_is_proved and not any(s.in_doubt for s in record.ranking):
         return "optimal"
     return _stopped_status(record) if stopped else "feasible"

@@ -22,7 +22,7 @@ def test_bounds_allow_for_the_rounding_of_nearly_singular_cuts(seed):
     assert not soak.check(seed)[2]
 
 
-@pytest.mark.parametrize("seed", [6695, 13501, 16829])
+@pytest.mark.parametrize("seed", [6695, 8331, 13501, 16829, 17895])
 def test_claims_hold_where_a_direction_is_near_the_level_of_rounding(seed):
     assert not soak.check(seed)[2]
 
