@@ -16,7 +16,8 @@ def wrong_cuts(instance, feasible, truth, rng):
     points, centre = np.array([[*w, 1.0] for w in feasible]), np.mean(feasible, axis=0) + 0.01
     claims = []
     for index, part in enumerate(ScenarioSet(instance, 1).evaluators):
-        rounding = CutRounding([part.evaluate(np.append(centre, 1.0))])
+        whole = part.evaluate(np.append(centre, 1.0))
+        rounding = CutRounding(whole.scaled_eigenvalue, whole.ceiling)
         bounds = _bounds(part, points, centre, rng)
         values = np.array([truth.to_bound(w, index) for w in feasible])
         CHECKED.update(bounds.keys())

@@ -99,7 +99,7 @@ def plain_value(instance: Instance, weights: Floats) -> float:
     for index, scenario in enumerate(instance.scenarios):
         jacobian = scenario.jacobian.toarray() * np.sqrt(scenario.row_weights(weights))[:, None]
         interest, nuisance = jacobian[:, scenario.interest], np.delete(jacobian, scenario.interest, axis=1)
-        rest = interest - nuisance @ np.linalg.pinv(nuisance, 1e-11) @ interest
+        rest = interest - nuisance @ (np.linalg.pinv(nuisance, 1e-11) @ interest)
         _, singular, right = np.linalg.svd(
             np.vstack([rest, np.zeros((rest.shape[1],) * 2)]), full_matrices=False
         )

@@ -5,12 +5,9 @@ error that they leave does not shrink with the result. So a cut that is far belo
 larger relative error, by the root of that ratio.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from oasis_opt.arrays import Floats
-from oasis_opt.evaluation.scenario_evaluator import ScenarioResult
 from oasis_opt.evaluation.singularity import NULL
 
 # The relative error of a cut is about the first of these, plus the second over √(scaled eigenvalue).
@@ -19,17 +16,12 @@ _LARGEST_SHARE = _IMAGE_ROUNDING / NULL**0.5  # A direction with more error than
 
 
 class CutRounding:
-    """`at_centre` holds the result of the whole pool in each scenario that is not blind."""
+    """It takes the least scaled eigenvalue of the whole pool, and the value of the pool at its centre."""
 
-    def __init__(self, at_centre: Sequence[ScenarioResult]) -> None:
-        shares = [_IMAGE_ROUNDING / max(result.scaled_eigenvalue, NULL) ** 0.5 for result in at_centre]
-        self._least_share = max(shares, default=_IMAGE_ROUNDING)
-        self._error_of_root = max(
-            (share * result.ceiling**0.5 for share, result in zip(shares, at_centre, strict=True)),
-            default=0.0,
-        )
+    def __init__(self, scaled_eigenvalue: float, value: float) -> None:
+        self._share, self._value = _IMAGE_ROUNDING / max(scaled_eigenvalue, NULL) ** 0.5, value
 
     def widened(self, bounds: Floats) -> Floats:
-        with np.errstate(divide="ignore", invalid="ignore"):
-            share = np.fmax(self._error_of_root / np.sqrt(bounds), self._least_share)
+        with np.errstate(all="ignore"):
+            share = self._share * np.fmax(np.sqrt(self._value / bounds), 1.0)
         return np.asarray(bounds * (1 + _SUM_ROUNDING + np.minimum(share, _LARGEST_SHARE)))

@@ -50,7 +50,9 @@ class RunEvaluator:
         self.at_centre = self.evaluate(centre)
         null = self.scorer.null_scenarios(self.at_centre)
         seen = [result for result, is_null in zip(self.at_centre, null, strict=True) if not is_null]
-        self.cut_rounding = CutRounding(seen)
+        least = min((result.scaled_eigenvalue for result in seen), default=1.0)
+        ceilings = np.array([result.ceiling for result in self.at_centre])
+        self.cut_rounding = CutRounding(least, float(self.combination.value(ceilings)))
 
     def evaluate(self, weights: Floats, cuts: bool = True) -> list[ScenarioResult]:
         """Each scenario's result. The cuts, if they are wanted, also go to the pool."""
