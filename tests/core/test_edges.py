@@ -10,7 +10,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import threadpoolctl
 
 import oasis_opt as oa
 from oasis_opt.plugins import solver_plugins
@@ -145,8 +144,12 @@ problem.solve(oa.Solver(solve, "imports late"))
 
 
 def test_a_blas_that_a_solver_loads_late_gets_one_thread(tmp_path):
-    """The BLAS of SCS may have been built without threads, so a copy of NumPy's stands in for it."""
-    pools = [pool for pool in threadpoolctl.threadpool_info() if pool.get("threading_layer") == "pthreads"]
+    """The BLAS of SCS may have been built without threads, so a copy of NumPy's stands in for it.
+
+    A new process names NumPy's, since this one may hold others whose own libraries the solve never loads.
+    """
+    loaded = json.loads(subprocess.check_output([sys.executable, "-m", "threadpoolctl", "-i", "numpy"]))
+    pools = [pool for pool in loaded if pool.get("threading_layer") == "pthreads"]
     if not pools:
         pytest.skip("NumPy has no threaded OpenBLAS to copy")
     copy = shutil.copy(pools[0]["filepath"], tmp_path / f"{pools[0]['prefix']}_late.so")
