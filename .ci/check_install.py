@@ -56,7 +56,9 @@ def main(python=None, *flags):
     source = "--git" if "--git" in flags else "wheel"
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
-        target = f"git+{ROOT.as_uri()}" if source == "--git" else build(scratch / "dist").as_uri()
+        # Older versions of pip refuse a git URL that has no host.
+        git_url = ROOT.as_uri().replace("file://", "git+file://localhost", 1)
+        target = git_url if source == "--git" else build(scratch / "dist").as_uri()
         target = f"oasis-opt{'[cluster,robot]' * ('--extras' in flags)} @ {target}"
         run(python or sys.executable, "-m", "venv", "--without-pip", scratch / "env")
         inside, oasis = scratch / "env/bin/python", scratch / "env/bin/oasis"
