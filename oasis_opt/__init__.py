@@ -15,6 +15,11 @@ if TYPE_CHECKING:
     from oasis_opt.files.instance_file import load_instance as load_instance
     from oasis_opt.files.instance_file import save_instance as save_instance
     from oasis_opt.files.result_folder import save_result as save_result
+    from oasis_opt.language.composing.functions import after_losing as after_losing
+    from oasis_opt.language.composing.functions import efficiency as efficiency
+    from oasis_opt.language.composing.functions import geo_mean as geo_mean
+    from oasis_opt.language.composing.functions import harmonic_mean as harmonic_mean
+    from oasis_opt.language.composing.functions import minimum as minimum
     from oasis_opt.language.domain import Domain as Domain
     from oasis_opt.language.expressions import Selection as Selection
     from oasis_opt.language.model import Model as Model
@@ -24,6 +29,7 @@ if TYPE_CHECKING:
     from oasis_opt.language.objectives import L as L
     from oasis_opt.language.objectives import Maximize as Maximize
     from oasis_opt.language.objectives import Minimize as Minimize
+    from oasis_opt.language.objectives import entropy as entropy
     from oasis_opt.language.problem import Problem as Problem
     from oasis_opt.language.request import Request as Request
     from oasis_opt.language.sources import load as load
@@ -61,10 +67,16 @@ _HOMES = {
     "Solution": "standard.solution",
     "Solver": "plugins",
     "Verdict": "checker.verdict",
+    "after_losing": "language.composing.functions",
     "compare": "studies.harness",
+    "efficiency": "language.composing.functions",
+    "entropy": "language.objectives",
     "figures": "reports.solve_report",
+    "geo_mean": "language.composing.functions",
+    "harmonic_mean": "language.composing.functions",
     "load": "language.sources",
     "load_instance": "files.instance_file",
+    "minimum": "language.composing.functions",
     "save_instance": "files.instance_file",
     "save_result": "files.result_folder",
     "verify": "checker.verdict",

@@ -15,6 +15,7 @@ def listing(words: Sequence[str], most: int = 12) -> str:
 
 
 def counted(number: int, noun: str) -> str:
+    """The number with its noun, in the plural where that is needed."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 

@@ -7,6 +7,8 @@ from oasis_opt.errors import InputError
 
 @dataclass(frozen=True)
 class Limit:
+    """The most of something that is accepted. `check` refuses more, and gives the advice."""
+
     most: int
     unit: str
     advice: str
@@ -29,7 +31,10 @@ CHECKED_VARIABLES = Limit(
     12_000, "variables of interest in one scenario to verify", "Use fewer keyframes, or more windows."
 )
 CANDIDATES = Limit(200_000, "candidates", "Use fewer mounts, angles or levels.")
+SITES = Limit(3_000, "sites in one covariance", "Use a coarser grid, or a part of the field.")
 SCENARIOS = Limit(1_000, "scenarios", "Use fewer scenarios or windows.")
+EXPRESSION_NODES = Limit(2_000, "criteria and functions in one expression", "Use scenarios for long sums.")
+EXPRESSION_DEPTH = Limit(30, "functions inside each other", "Give one function several arguments.")
 POSES = Limit(5_000, "poses in one scenario", "Use fewer keyframes, or more windows.")
 LANDMARKS = Limit(200_000, "landmarks in one scenario", "Thin the landmarks.")
 MEASUREMENTS = Limit(

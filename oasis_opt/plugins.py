@@ -16,6 +16,7 @@ from oasis_opt.errors import InputError, unknown
 if TYPE_CHECKING:
     from oasis_opt.language.model import Model
     from oasis_opt.language.request import Request
+    from oasis_opt.metrics import Metric
     from oasis_opt.solving.run import Run
     from oasis_opt.standard.instance import Instance
 
@@ -25,43 +26,75 @@ SOLVERS, PROBLEMS = "oasis_opt.solvers", "oasis_opt.problems"
 def _every_criterion() -> tuple[str, ...]:
     from oasis_opt.criteria import kinds  # Importing NumPy would slow `oasis --help`.
 
-    return tuple(kinds())
+    return (*kinds(), "entropy")
 
 
 @dataclass(frozen=True)
 class Solver:
-    """What an entry point of the group `oasis_opt.solvers` names."""
+    """A solver, and what it supports. An entry point of the group `oasis_opt.solvers` names one.
+
+    Args:
+        solve: The solver itself: a function of a `Run`, to which it submits what it finds.
+        summary: A few words for `oasis solvers`.
+        criteria: The kinds of criterion that it takes, such as "D". The default is all.
+        side_constraints: Whether it takes budgets, groups and other rows beyond a count.
+        replicates: Whether it takes candidates that may be picked more than once.
+        scenarios: Whether it takes more than one scenario.
+        proves: Whether it closes the gap, given time. It can then list the best selections, and find the
+            cheapest one and a front.
+        relaxes: Whether it reports `weights` and `relaxed_value`.
+        options: Each option's default, which gives its type.
+        prepare: Does slow imports and compilation, before the clock starts.
+        refuses: `refuses(instance, options)` returns any other reason to decline, as a clause such as "it
+            needs a fixed count", or None. It is called before the clock starts, on instances that pass the
+            other declarations, with every option filled in.
+        bias: Whether it takes a scenario with a bias, whose cuts are valid but never tight.
+        composite: Whether it takes composed objectives, levels, G, entropy, and scenarios that are weighted
+            or combined by "geometric".
+    """
 
     solve: Callable[[Run], None]
     summary: str
     criteria: tuple[str, ...] = field(default_factory=_every_criterion)
-    side_constraints: bool = True  # budgets, groups and other rows beyond a count
+    side_constraints: bool = True
     replicates: bool = True
     scenarios: bool = True
-    proves: bool = False  # given time, it closes the gap, and so it can list the `top` selections
-    relaxes: bool = False  # it reports `weights` and `relaxed_value`
-    options: Mapping[str, Any] = field(default_factory=dict)  # each option's default, which gives its type
-    prepare: Callable[[], object] | None = None  # slow imports and compilation; runs before the clock starts
-    refuses: Callable[[Instance, Mapping[str, Any]], str | None] | None = None  # any other reason to decline
-    bias: bool = False  # it takes a scenario with a `bias`, whose cuts are valid but never tight
+    proves: bool = False
+    relaxes: bool = False
+    options: Mapping[str, Any] = field(default_factory=dict)
+    prepare: Callable[[], object] | None = None
+    refuses: Callable[[Instance, Mapping[str, Any]], str | None] | None = None
+    bias: bool = False
+    composite: bool = False
 
 
 @dataclass(frozen=True)
 class ProblemPlugin:
     """What an entry point of the group `oasis_opt.problems` names.
 
-    `accepts(sources)` looks at names only, and quickly. `load(sources, settings, seed)` gives the model and
-    what its file asks of it; the seed is None where the user gave none.
+    Args:
+        summary: The sources that it reads, in a few words, for messages.
+        accepts: `accepts(sources)` says whether it takes them. It looks at names only, and quickly.
+        load: `load(sources, settings, seed)` returns the model, and the `Request` that its file makes. The
+            seed is None where the user gave none.
+        presets: The names of its sources that are not files.
+        fallback: Whether it takes files of any name, so that other plugins are asked first.
+        starter: Returns the files that `oasis init` writes, by name.
+        drafter: The same from the user's own files. It is given those by role, and the folder to be written.
+        metrics: The labels and units of what its models report.
+        catalogue: Returns what `oasis benchmarks` lists: tables by their titles, with a mapping for each
+            line.
     """
 
     summary: str
     accepts: Callable[[Sequence[str]], bool]
     load: Callable[[Sequence[str], Mapping[str, Any], int | None], tuple[Model, Request]]
     presets: tuple[str, ...] = ()
-    fallback: bool = False  # it takes files of any name, so other plugins are asked first
-    starter: Callable[[], Mapping[str, str]] | None = None  # the files that `oasis init` writes, by name
-    # The same from the user's own files, which it is given by role, and the folder that is to be written.
-    drafter: Callable[[Mapping[str, str], Path], Mapping[str, str]] | None = None
+    fallback: bool = False
+    starter: Callable[[], Mapping[str, str]] | None = None
+    drafter: Callable[[Mapping[str, str], Path], Mapping[str, str | bytes]] | None = None
+    metrics: tuple[Metric, ...] = ()
+    catalogue: Callable[[], Mapping[str, Sequence[Mapping[str, Any]]]] | None = None
 
 
 Plugin = TypeVar("Plugin", Solver, ProblemPlugin)

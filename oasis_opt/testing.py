@@ -1,36 +1,41 @@
 """The conformance suite: put any solver through small random problems whose truth is known by brute force."""
 
 import warnings
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from itertools import islice, product
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from oasis_opt.arrays import Floats
 from oasis_opt.criteria import formula_of
+from oasis_opt.language.composing.functions import after_losing, efficiency, function_of
 from oasis_opt.language.expressions import Constraint, Linear, Selection
 from oasis_opt.language.model import Model
-from oasis_opt.language.objectives import A, D, E, L, Maximize, Minimize
+from oasis_opt.language.objectives import A, D, E, L, Maximize, Minimize, Objective, entropy, least_of_blocks
 from oasis_opt.language.problem import Problem
 from oasis_opt.plugins import Solver, find_solver
 from oasis_opt.solving.run import Run
 from oasis_opt.solving.settings import refusal
-from oasis_opt.standard.combination import COMBINATIONS
+from oasis_opt.standard.combination import COMBINATIONS, FUNCTIONS
+from oasis_opt.standard.composition import REACH, AfterLosing, Efficiency, Term
 from oasis_opt.standard.instance import Instance
 from oasis_opt.standard.solution import Solution, counts_of
 
-__all__ = ["brute_force", "check_solver", "random_problem"]
+__all__ = ["brute_force", "check_solver", "random_composed_problem", "random_field_problem", "random_problem"]
 
 _DRAWS_PER_PROBLEM = 100
+_NEARLY_NONE = 0.1  # A solver that takes a smaller share of the problems is told why.
+_MOST_REASONS = 8
 _SLACK = 1e-7  # The plain values below are no more accurate than this.
 # These problems are well scaled, so a singular value, or a part of K along its vector, is plainly 0 or not.
 _UNSEEN, _IN_RANGE = 1e-9, 1e-8
 
 
 def random_problem(seed: int) -> Problem:
-    """A small problem. Seeds vary its criterion, nuisance, rank, scenarios, bias and constraints."""
+    """A small problem. The `seed` varies its criterion, nuisance, rank, scenarios, bias and constraints."""
     rng = np.random.default_rng(seed)
     at_most = int(rng.choice([1, 1, 2, 3]))
     size, n = int(rng.integers(5, 9)) if at_most == 1 else int(rng.integers(3, 6)), int(rng.integers(1, 5))
@@ -46,8 +51,25 @@ def random_problem(seed: int) -> Problem:
     objective = L(s, rng.normal(size=(n, rng.integers(1, n + 2))), 2.0) if kind == 3 else (E, A, D)[kind](s)
     constraints = _random_constraints(rng, s)
     if len(worlds) > 1:
-        objective = objective.combined(str(rng.choice(list(COMBINATIONS))))
+        objective = objective.combined(str(rng.choice(["mean", "pooled", "worst"])))
     return Problem(Maximize(objective), constraints)
+
+
+def random_field_problem(seed: int) -> Problem:
+    """A small problem of precise readings of a field, whose covariance may be singular.
+
+    Args:
+        seed: It varies the criterion, which is entropy, A or D, and the rank, the noise and the constraints.
+    """
+    rng = np.random.default_rng(seed)
+    size = int(rng.integers(6, 9))
+    factor = rng.normal(size=(size, rng.integers(4, size + 3)))
+    attributes = {"cost": rng.integers(1, 10, size) / 10, "group": rng.integers(0, 4, size)}
+    s = Selection(Model.from_covariance(factor @ factor.T, 10 ** rng.uniform(-2, 0), attributes=attributes))
+    criterion, constraints = (entropy, A, D)[seed % 3], _random_constraints(rng, s)
+    if criterion is entropy and not any(each.labels[0].startswith("count() ==") for each in constraints):
+        constraints.append(s.count() == 3)
+    return Problem(Maximize(criterion(s)), constraints)
 
 
 def _random_model(
@@ -93,8 +115,72 @@ def _random_constraints(rng: np.random.Generator, s: Selection) -> list[Constrai
     return [constraint for wanted, constraint in offered if wanted]
 
 
+def random_composed_problem(seed: int) -> Problem:
+    """The problem of this `seed` with a nested objective, and often levels, which may be out of reach."""
+    plain, rng = random_problem(seed), np.random.default_rng([seed, 1])
+    s, rows = plain.selection, list(plain.constraints)
+    n, has_bias = len(s.model.scenarios[0].interest), plain.compile().has_bias
+    weighted = [replace(scenario, weight=float(rng.integers(1, 4))) for scenario in s.model.scenarios]
+    views = [s, s.on(Model(weighted, s.model.names)), s.on(_random_model(rng, len(s), n, [], None))]
+
+    def criterion() -> Objective:
+        on, kind = views[rng.choice([0, 0, 1, 2])], int(rng.integers(2 if has_bias else 5))
+        K = rng.normal(size=(n, 4))
+        found = (A(on), L(on, K[:, :1]), E(on), D(on), least_of_blocks(L(on, K, name="G"), 1 + seed % 2))[
+            kind
+        ]
+        return found.combined(str(rng.choice(list(COMBINATIONS))))
+
+    def expression(depth: int) -> Objective:
+        if not depth:
+            return criterion()
+        first, second = expression(depth - 1), expression(int(rng.integers(depth)))
+        function = str(rng.choice([*FUNCTIONS, "after_losing", "efficiency"]))
+        if function == "after_losing":
+            return after_losing(first, per="group" if rng.random() < 0.5 else None)
+        if function == "efficiency" and not has_bias and _largest(first, plain) > 0:
+            return efficiency(first)
+        return function_of(
+            function if function in FUNCTIONS else "sum", [first, second], rng.integers(1, 4, 2)
+        )
+
+    for _ in range(rng.choice([0, 1, 1, 2])):
+        limited = expression(int(rng.integers(2)))
+        rows.append(limited >= (rng.choice([0.2, 0.5, 0.8, 0.95, 1.05]) * _largest(limited, plain) or 1.0))
+    return Problem(Maximize(expression(int(rng.integers(len(rows) == len(plain.constraints), 3)))), rows)
+
+
+def _largest(objective: Objective, problem: Problem) -> float:
+    return max(brute_force(Problem(Maximize(objective), problem.constraints)).values(), default=0.0)
+
+
 def plain_value(instance: Instance, weights: Floats) -> float:
-    """The value by dense linear algebra, for small and well-scaled problems."""
+    """The objective by dense linear algebra, for small and well-scaled problems."""
+    if instance.criterion.kind == "entropy":
+        rows = instance.scenarios[0].jacobian.toarray()[weights > 0]
+        return float(np.linalg.det(rows @ rows.T) ** (1 / len(rows)))
+    if instance.composition is None:
+        return _of_one_criterion(instance, weights)
+    node = instance.composition.objective
+    if isinstance(node, Term):
+        return _of_one_criterion(instance.about(node), weights)
+    inner = [instance.about(argument) for argument in node.arguments]
+    if isinstance(node, AfterLosing):
+        return min(plain_value(inner[0], weights * (node.groups != lost)) for lost in set(node.groups))
+    values = np.array([plain_value(each, weights) for each in inner])
+    if isinstance(node, Efficiency):
+        return float(values[0] / node.bound)
+    return float(FUNCTIONS[node.function](node.weights).value(values))
+
+
+def _reaches_the_levels(instance: Instance, weights: Floats, slack: float = REACH) -> bool:
+    values = (plain_value(instance.about(level.expression), weights) for level in instance.levels)
+    return all(
+        value >= level.value * (1 - slack) for value, level in zip(values, instance.levels, strict=True)
+    )
+
+
+def _of_one_criterion(instance: Instance, weights: Floats) -> float:
     criterion, values = instance.criterion, []
     for index, scenario in enumerate(instance.scenarios):
         jacobian = scenario.jacobian.toarray() * np.sqrt(scenario.row_weights(weights))[:, None]
@@ -119,7 +205,11 @@ def plain_value(instance: Instance, weights: Floats) -> float:
 
 
 def brute_force(problem: Problem) -> dict[tuple[int, ...], float]:
-    """The value of every feasible selection of a small problem, by its sorted indices."""
+    """The value of every feasible selection, by its sorted indices.
+
+    Args:
+        problem: A problem that is small enough to list.
+    """
     instance = problem.compile()
     rows = instance.constraints
     every = np.array(list(product(*(range(most + 1) for most in rows.at_most))))
@@ -128,17 +218,23 @@ def brute_force(problem: Problem) -> dict[tuple[int, ...], float]:
     return {
         tuple(np.repeat(np.arange(instance.size), counts).tolist()): plain_value(instance, counts)
         for counts in every[feasible]
+        if _reaches_the_levels(instance, counts)
     }
 
 
 def check_solver(
     solver: str | Solver, problems: int = 40, seed: int = 0, options: Mapping[str, Any] | None = None
 ) -> int:
-    """Raise AssertionError at the first broken promise. Gives the number of problems that the solver took.
+    """Raise AssertionError at the first broken promise. Return the number of problems that the solver took.
 
-    Problems are drawn until the solver has taken that many, so it meets only the kinds that it declares. Each
-    is solved twice with one seed, once with no time and, if the solver proves, for its best three and for its
-    cheapest selection that is good enough.
+    Each is solved twice with one seed, once with no time and, if the solver proves, for its best three and
+    for its cheapest selection that is good enough. If the solver is `composite`, every fifth problem is
+    composed. Every tenth is about a field. If it declines nearly all that are drawn, a warning gives the
+    reasons.
+
+    Args:
+        solver, options: A solver or its name, and its options.
+        problems, seed: How many problems it must take, and the seed from which they are drawn.
     """
     plugin = find_solver(solver) if isinstance(solver, str) else solver
     given, submissions = {**plugin.options, **(options or {})}, []
@@ -149,19 +245,49 @@ def check_solver(
         finally:
             submissions.append(run._record.submissions)
 
-    drawn = ((number, random_problem(number)) for number in range(seed, seed + _DRAWS_PER_PROBLEM * problems))
-    taken = list(islice((pair for pair in drawn if not refusal(plugin, pair[1].compile(), given)), problems))
+    taken = _problems_for(plugin, given, problems, seed)
     for number, problem in taken:
         if fault := _first_fault(replace(plugin, solve=watched), problem, options):
-            raise AssertionError(f"random_problem({number}){fault}")
-    if not taken:
-        raise AssertionError("the solver took none of the problems")
+            raise AssertionError(f"{_family(plugin, number).__name__}({number}){fault}")
     if submissions and not any(submissions):
         complaint = "the solver submitted nothing, so every answer was only the run's arbitrary start"
         if not plugin.relaxes:
             raise AssertionError(complaint)
         warnings.warn(complaint, stacklevel=2)
     return len(taken)
+
+
+def _family(plugin: Solver, seed: int) -> Callable[[int], Problem]:
+    if seed % 10 == 7:
+        return random_field_problem
+    return random_composed_problem if plugin.composite and seed % 5 == 4 else random_problem
+
+
+def _problems_for(
+    plugin: Solver, options: Mapping[str, Any], wanted: int, seed: int
+) -> list[tuple[int, Problem]]:
+    """Draw problems until the solver takes this many, and return those with their seeds."""
+    taken: list[tuple[int, Problem]] = []
+    reasons: Counter[str] = Counter()
+    for number in range(seed, seed + _DRAWS_PER_PROBLEM * wanted):
+        problem = _family(plugin, number)(number)
+        if reason := refusal(plugin, problem.compile(), options):
+            reasons[reason] += 1
+        else:
+            taken.append((number, problem))
+        if len(taken) == wanted:
+            break
+    drawn = len(taken) + reasons.total()
+    why = "; ".join(f"{reason} ({times})" for reason, times in reasons.most_common(_MOST_REASONS))
+    if not taken:
+        raise AssertionError(f"the solver took none of the problems: {why}")
+    if len(taken) < _NEARLY_NONE * drawn:
+        warnings.warn(
+            f"the solver took only {len(taken)} of the {drawn} problems that were drawn, so it was checked "
+            f"on a narrow kind. It skipped the rest by its own declaration: {why}",
+            stacklevel=3,
+        )
+    return taken
 
 
 def _first_fault(solver: Solver, problem: Problem, options: Mapping[str, Any] | None) -> str | None:
@@ -175,7 +301,12 @@ def _first_fault(solver: Solver, problem: Problem, options: Mapping[str, Any] | 
             problem, solution, truth, solver.proves and complete, solver.relaxes and complete
         ):
             return f", solved {how}: {fault}"
-    if solver.proves and truth and (best := max(truth.values())):
+    if (
+        solver.proves
+        and truth
+        and problem.compile().criterion.kind != "entropy"
+        and (best := max(truth.values()))
+    ):
         cheapest = cheapest_of(problem, problem.selection.total("cost"), 0.6 * best)
         if not refusal(solver, cheapest.compile(), {**solver.options, **(options or {})}):
             for fault in cost_faults(cheapest.solve(solver, options=options), truth, proves=True):
@@ -188,6 +319,10 @@ def faults(
     problem: Problem, solution: Solution, truth: Mapping[tuple[int, ...], float], proves: bool, relaxes: bool
 ) -> list[str]:
     """What is wrong with a solution, given the value of every feasible selection."""
+    if problem.compile().levels and solution.status == "time_limit" and solution.value is None:
+        best = max(truth.values(), default=0.0)
+        holds = solution.upper_bound is None or solution.upper_bound >= best * (1 - _SLACK)
+        return [] if holds and not proves else ["no selection at the levels, or a bound below the optimum"]
     if not truth or solution.status == "infeasible":
         return [] if not truth and solution.status == "infeasible" else [f"wrong status {solution.status}"]
     ranking = sorted(truth.values(), reverse=True)
@@ -205,7 +340,9 @@ def faults(
         f"called optimal at {value}, but the optimum is {best}": solution.status != "optimal"
         or value >= best * near,
         f"declared to prove, but ended as {solution.status}": solution.status == "optimal" or not proves,
-        "declared to relax, but reported no weights": solution.weights is not None or not relaxes,
+        "declared to relax, but reported no weights": solution.weights is not None
+        or not relaxes
+        or (bool(instance.levels) and not best),
     }
     if solution.top and proves:
         wanted = [score for score in ranking[:3] if score]
@@ -218,6 +355,7 @@ def faults(
         totals = rows.matrix @ weights
         inside = (totals >= rows.row_lower - 1e-6).all() and (totals <= rows.row_upper + 1e-6).all()
         claims["the weights break a constraint"] = bool(inside and (weights <= rows.at_most + 1e-6).all())
+        claims["the weights miss a level"] = _reaches_the_levels(instance, weights, 1e-6)
         claims["the relaxed value is not that of the weights"] = _same(
             solution.relaxed_value or 0.0, plain_value(instance, weights), 1e-5
         )

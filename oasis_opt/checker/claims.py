@@ -5,23 +5,19 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from oasis_opt.arrays import Floats
-from oasis_opt.checker.combinations import way_named
 from oasis_opt.checker.feasibility import Rules
-from oasis_opt.checker.information import information_at
-from oasis_opt.checker.proof import Effort, Proof
-from oasis_opt.checker.scores import Score
-from oasis_opt.checker.world import World
-from oasis_opt.errors import counted, listing
+from oasis_opt.checker.goal import Goal
+from oasis_opt.checker.proof.decision import Effort
+from oasis_opt.checker.terms import SLACK as SLACK
+from oasis_opt.checker.terms import FalseClaim as FalseClaim
+from oasis_opt.checker.terms import check_terms, require_levels, require_scenario_values, require_value
+from oasis_opt.checker.values.parts import combined
+from oasis_opt.checker.values.scores import Score
+from oasis_opt.errors import listing
 from oasis_opt.files.result_file import SavedResult
 from oasis_opt.reports.wording import at_most
 from oasis_opt.standard.instance import Instance
 from oasis_opt.standard.solution import Certificate
-
-SLACK = 1e-8  # relative: what rounding may do to a well-conditioned value
-
-
-class FalseClaim(Exception):
-    """The message says which claim is false, and what is true."""
 
 
 class Claims:
@@ -29,8 +25,7 @@ class Claims:
 
     def __init__(self, instance: Instance, accepted_gap: float, effort: Effort) -> None:
         self._instance, self._accepted_gap, self._effort = instance, accepted_gap, effort
-        self._worlds = [World(instance, i) for i in range(len(instance.scenarios))]
-        self._way = way_named(instance.criterion.combine)
+        self.goal = Goal(instance, effort)
 
     def check(
         self, result: SavedResult, certificate: Certificate | None, rules: Rules, level: float | None = None
@@ -49,7 +44,7 @@ class Claims:
         name = self._instance.criterion.name
         if self._claimed.criterion != name:
             raise FalseClaim(f"the criterion is {self._claimed.criterion!r}, but the instance has {name!r}")
-        if self._claimed.combine != (way := self._instance.criterion.combine) and len(self._worlds) > 1:
+        if self._claimed.combine != (way := self._instance.criterion.combine) and len(self.goal.parts) > 1:
             raise FalseClaim(f"combine is {self._claimed.combine!r}, but the instance has {way!r}")
         self._check_status()
         yield from self._check_selection()
@@ -65,6 +60,9 @@ class Claims:
             claimed.selected or claimed.names or claimed.scenario_values or claimed.top
         ):
             raise FalseClaim("there is a selection, but no value")
+        has_selection = claimed.value is not None and (claimed.selected or status != "unobservable")
+        if (claimed.terms or claimed.levels) and not has_selection:
+            raise FalseClaim("there are terms or levels, but no selection")
         if claimed.value is None and status in ("optimal", "feasible"):
             raise FalseClaim(f"the status is {status}, but there is no selection")
         if claimed.value is not None and status == "infeasible":
@@ -78,24 +76,21 @@ class Claims:
         claimed = self._claimed
         if claimed.status == "unobservable" and not claimed.selected:
             # Under `pooled` and `worst`, one blind scenario is enough to make the value 0.
-            combined = self._way.value(np.array(claimed.scenario_values or [0.0]))
-            if claimed.value or claimed.names or combined:
+            if claimed.value or claimed.names or self.goal.of_scenarios(claimed.scenario_values):
                 raise FalseClaim("the status is unobservable, but there is a value above 0 or a name")
         elif claimed.value is not None:
             selection = self._feasible_selection("the selection", claimed.selected, claimed.names)
             yield f"the selection of {len(claimed.selected)} meets every constraint"
-            scores = self._scores(selection)
+            scores = self.goal.scores(selection)
             self._value = self._combined(scores)
-            _require_value("the value", claimed.value, self._value)
-            if claimed.scenario_values and len(claimed.scenario_values) != len(scores):
-                raise FalseClaim(
-                    f"{len(claimed.scenario_values)} scenario_values, but {counted(len(scores), 'scenario')}"
-                )
-            for i, value in enumerate(claimed.scenario_values):
-                _require_value(f"the value of scenario {i}", value, scores[i])
+            require_value("the value", claimed.value, self._value)
+            require_levels("the selection", self.goal, scores)
+            by_scenario = self.goal.by_scenario(self._instance.stated.objective, scores)
+            require_scenario_values(claimed.scenario_values, by_scenario)
             unsure = self._value.high - self._value.low > 1e-6 * self._value.high
             within = f" (rounding allows {self._value.low:.10g} to {self._value.high:.10g})" if unsure else ""
             yield f"its {claimed.criterion} value is {claimed.value:.10g}{within}"
+            yield from check_terms(self._result, self.goal, selection, scores)
         _require_gap("gap", self._result.gap, claimed.gap)
 
     def _check_weights(self) -> Iterator[str]:
@@ -109,8 +104,11 @@ class Claims:
                 raise FalseClaim(f"there are {len(weights)} weights for {self._instance.size} candidates")
             if broken := self._rules.broken(weights, relaxed=True):
                 raise FalseClaim(f"the weights break {listing(broken)}")
+            if claimed.relaxed_value is not None or self.goal.levels:
+                scores = self.goal.scores(weights)
+                require_levels("the relaxed design", self.goal, scores)
             if claimed.relaxed_value is not None:
-                _require_value("relaxed_value", claimed.relaxed_value, self._combined(self._scores(weights)))
+                require_value("relaxed_value", claimed.relaxed_value, self._combined(scores))
                 yield f"the relaxed weights are feasible, and have the value {claimed.relaxed_value:.10g}"
         _require_gap("relaxed_gap", self._result.relaxed_gap, claimed.relaxed_gap)
 
@@ -124,7 +122,9 @@ class Claims:
             raise FalseClaim("top does not list the selection")
         for i, entry in enumerate(top):
             selection = self._feasible_selection(f"top[{i}]", entry.selected, entry.names)
-            _require_value(f"the value of top[{i}]", entry.value, self._combined(self._scores(selection)))
+            scores = self.goal.scores(selection)
+            require_value(f"the value of top[{i}]", entry.value, self._combined(scores))
+            require_levels(f"top[{i}]", self.goal, scores)
             if i and entry.value > top[i - 1].value * (1 + SLACK):
                 raise FalseClaim(f"top[{i}] is better than top[{i - 1}]")
             self._listed.append(selection)
@@ -133,8 +133,8 @@ class Claims:
     def _check_bounds(self, certificate: Certificate | None) -> Iterator[str]:
         claimed, bound = self._claimed, self._claimed.upper_bound
         if claimed.status == "infeasible" and self._level is None:
-            self._prove("the status is infeasible", -1.0, None)
-            yield "no selection meets the constraints"
+            self._prove("the status is infeasible", -1.0, certificate if self.goal.levels else None)
+            yield f"no selection meets the constraints{' and reaches the levels' * bool(self.goal.levels)}"
             return
         if claimed.status == "infeasible" and self._level is not None:
             if bound is None or bound * (1 + SLACK) > self._level:
@@ -198,13 +198,6 @@ class Claims:
             raise FalseClaim(f"{what} breaks {listing(broken)}")
         return selection
 
-    def _scores(self, weights: Floats) -> list[Score]:
-        scores = []
-        for world in self._worlds:
-            self._effort.seconds_left()
-            scores.append(information_at(world, weights).score())
-        return scores
-
     def _prove(
         self, claim: str, bound: float, certificate: Certificate | None, excused: Sequence[Floats] = ()
     ) -> None:
@@ -219,24 +212,17 @@ class Claims:
         excused: Sequence[Floats] = (),
     ) -> None:
         """Raise FalseClaim if a selection that meets the rules, and is not excused, is above the bound."""
-        proof = Proof(self._worlds, self._way, rules, bound, self._effort, excused)
-        found = proof.counterexample(certificate)
+        found = self.goal.counterexample(rules, bound, certificate, excused)
         if found is not None:
             picks = np.repeat(np.arange(len(found)), found.astype(np.int64))
             names = listing([self._instance.names[k] for k in picks])
-            value = self._combined([information_at(world, found).score() for world in self._worlds]).value
+            value = self._combined(self.goal.scores(found, on_the_clock=False)).value
             raise FalseClaim(
                 f"{claim}, but the selection [{names}] is feasible and has the value {value:.10g}"
             )
 
     def _combined(self, scores: Sequence[Score]) -> Score:
-        each = np.array([(score.value, score.low, score.high) for score in scores])
-        return Score(*(self._way.value(column) for column in each.T))
-
-
-def _require_value(what: str, claimed: float, score: Score) -> None:
-    if not score.low * (1 - SLACK) <= claimed <= score.high * (1 + SLACK):
-        raise FalseClaim(f"{what} is given as {claimed:.10g}, but is {score.value:.10g}")
+        return combined(self.goal.way, scores)
 
 
 def _require_gap(what: str, claimed: float | None, true: float | None) -> None:

@@ -1,19 +1,43 @@
 """How the checker's loops are compiled. It does not use the solvers' way, which would be shared code."""
 
+import hashlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def compiled(function: _Function) -> _Function:
-    """A compiled function may call only those in its own file, since Numba's cache watches no other.
+    """Compile a function that Python calls. It may use only its own file, which is all that Numba watches.
 
     The cache also names the tuple classes that a function takes. If one goes, rename the function too.
     """
     try:
-        return cast(_Function, numba.njit(cache=True, error_model="numpy")(function))
+        return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # There is no folder in which a cache may be written.
-        return cast(_Function, numba.njit(error_model="numpy")(function))
+        return cast(_Function, numba.njit(**_OPTIONS)(function))
+
+
+def compiled_with_its_folder(function: _Function) -> _Function:
+    """Compile a function that Python calls, and that may use every file of its folder.
+
+    Numba names the cache file after the function, so a digest of the folder goes into that name.
+    """
+    files = sorted(Path(function.__code__.co_filename).parent.glob("*.py"))
+    digest = hashlib.sha256(b"\0".join(file.read_bytes() for file in files)).hexdigest()
+    function.__qualname__ = f"{function.__name__}_{digest[:12]}"
+    return compiled(function)
+
+
+def subroutine(function: _Function) -> _Function:
+    """Declare a function that only compiled functions call. It is cached as a part of them."""
+    return cast(_Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def inner_loop(function: _Function) -> _Function:
+    """Declare a subroutine that allocates nothing, so that it need not count references to its arrays."""
+    return cast(_Function, numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function))

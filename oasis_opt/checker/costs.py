@@ -9,7 +9,8 @@ import numpy as np
 
 from oasis_opt.checker.claims import SLACK, Claims, FalseClaim
 from oasis_opt.checker.feasibility import Rules
-from oasis_opt.checker.proof import Effort
+from oasis_opt.checker.goal import SURELY_REACHES
+from oasis_opt.checker.proof.decision import Effort
 from oasis_opt.errors import counted
 from oasis_opt.files.result_file import SavedFront, SavedResult
 from oasis_opt.standard.cost import Cost
@@ -18,7 +19,6 @@ from oasis_opt.standard.solution import Certificate
 
 # A selection is cheaper only by more than this share of the total, or of the highest price if that is more.
 _CHEAPER_BY = 2e-9
-_SURELY_REACHES = 1 - 1e-9  # A value above this share of the level reaches it, whatever rounding did.
 _MILLIONTHS, _WHOLE = 10**6, 1e-14
 
 
@@ -69,7 +69,7 @@ class CostClaims:
                     yield f"{place}: {sentence}"
                 least = self._claimed_least(result, total)
                 # Usually the bound of the step before, which has just been proved, says so already.
-                if least is not None and (bound is None or bound * (1 + SLACK) > value * _SURELY_REACHES):
+                if least is not None and (bound is None or bound * (1 + SLACK) > value * SURELY_REACHES):
                     self._prove_least(least, value, certificate)
             except FalseClaim as error:
                 raise FalseClaim(f"{place}: {error}") from None
@@ -83,7 +83,7 @@ class CostClaims:
         claimed = result.solution
         if claimed.objective is not None or claimed.objective_bound is not None:
             raise FalseClaim("there is an objective or a bound on it, but no selection")
-        yield from self._claims.check(result, certificate, self._rules, level * _SURELY_REACHES)
+        yield from self._claims.check(result, certificate, self._rules, level * SURELY_REACHES)
 
     def _total(self, result: SavedResult) -> float:
         """The selection's total without the offset, once it agrees with the claimed objective."""
@@ -115,7 +115,7 @@ class CostClaims:
 
     def _prove_least(self, least: float, level: float, certificate: Certificate | None) -> None:
         claim = f"nothing cheaper than {least + self._cost.offset:.12g} is said to reach {level:.10g}"
-        self._claims.prove(claim, self._within(self._below(least)), level * _SURELY_REACHES, certificate)
+        self._claims.prove(claim, self._within(self._below(least)), level * SURELY_REACHES, certificate)
 
     def _is_same(self, reported: float, total: float) -> bool:
         return abs(reported - self._cost.offset - total) <= 1e-12 * (abs(reported) + self._scale(total))

@@ -14,7 +14,9 @@ from threadpoolctl import threadpool_limits
 from oasis_opt.checker.claims import Claims, FalseClaim
 from oasis_opt.checker.costs import CostClaims
 from oasis_opt.checker.feasibility import Rules
-from oasis_opt.checker.proof import Effort, OutOfTime
+from oasis_opt.checker.listed_files import check_files
+from oasis_opt.checker.proof.decision import Effort, OutOfTime
+from oasis_opt.checker.trade_off import check_trade_off
 from oasis_opt.errors import InputError
 from oasis_opt.files.certificate_file import load_certificate
 from oasis_opt.files.instance_file import load_instance
@@ -30,9 +32,14 @@ _THREADED_FROM = 1000  # variables of interest; BLAS threads slow smaller matric
 
 @dataclass(frozen=True)
 class Verdict:
-    """`outcome` is `verified`, `refuted` or `undecided`, and `reason` explains the last two.
+    """What `verify` found. It is true if the result is verified.
 
-    `checked` has a sentence for each claim that was found true.
+    Args:
+        outcome: "verified", "refuted" or "undecided".
+        reason: Why it is one of the last two.
+        checked: A sentence for each claim that was found true.
+        warnings: What else the user should know, such as that the certificate could not be read.
+        seconds: How long the check took.
     """
 
     outcome: str
@@ -43,6 +50,7 @@ class Verdict:
 
     @property
     def verified(self) -> bool:
+        """Whether every claim was found true."""
         return self.outcome == "verified"
 
     def __bool__(self) -> bool:
@@ -54,9 +62,15 @@ class Verdict:
 
 
 def verify(path: str | os.PathLike[str], *, time_limit: float = 600.0, gap: float = 1e-6) -> Verdict:
-    """Check every claim of the result in the folder `path` against the instance that is saved there.
+    """Check every claim of a saved result against the instance that is saved with it.
 
-    `gap` is the largest gap that may be called optimal. A file that cannot be read raises InputError.
+    The other files that the folder lists must be as they were saved. A file that cannot be read raises
+    InputError.
+
+    Args:
+        path: A folder from `save_result` or `--out`.
+        time_limit: The seconds after which the outcome is "undecided".
+        gap: The largest gap that may be called optimal.
     """
     start, folder = time.monotonic(), Path(path)
     if not time_limit > 0:
@@ -66,10 +80,14 @@ def verify(path: str | os.PathLike[str], *, time_limit: float = 600.0, gap: floa
     if not folder.is_dir():
         fault = "not a folder" if folder.exists() else "no such folder"
         raise InputError(f"{folder}: {fault}. Give the folder that `oasis solve --out` wrote.")
+    files = check_files(folder)
+    if files.is_half_written:
+        return Verdict("undecided", files.doubt, [], [], time.monotonic() - start)
     is_front = (folder / FRONT).exists() and not (folder / RESULT).exists()
     saved = load_front(folder / FRONT) if is_front else load_result(folder / RESULT)
     instance = load_instance(folder / INSTANCE)
-    certificate, warnings = None, []
+    certificate = None
+    warnings = list(files.warnings)
     try:
         certificate = load_certificate(folder / CERTIFICATE, instance)
     except NewerVersion:
@@ -90,6 +108,10 @@ def verify(path: str | os.PathLike[str], *, time_limit: float = 600.0, gap: floa
         outcome, reason = "undecided", f"could not decide in {time_limit:g} s; raise --time-limit"
     except (np.linalg.LinAlgError, FloatingPointError, ArpackError) as error:
         outcome, reason = "undecided", f"could not decide in double precision ({error})"
+    if outcome == "verified":
+        checked += files.checked
+        if files.doubt:
+            outcome, reason = "undecided", files.doubt
     return Verdict(outcome, reason, checked, warnings, time.monotonic() - start)
 
 
@@ -102,7 +124,7 @@ def _sentences(
 ) -> Iterator[str]:
     if instance.cost is None:
         if isinstance(saved, SavedFront):
-            raise FalseClaim("there is a front, but the instance has no cost")
+            return check_trade_off(instance, saved, certificate, gap, effort)
         return Claims(instance, gap, effort).check(saved, certificate, Rules(instance.constraints))
     claims = CostClaims(instance, instance.cost, gap, effort)
     if isinstance(saved, SavedFront):

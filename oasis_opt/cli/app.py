@@ -5,24 +5,26 @@ A command's module imports what is heavy inside its function, so that `--help` s
 
 import atexit
 import gc
-import io
 import os
 import sys
 from typing import Annotated
 
 import typer
 
-from oasis_opt import __version__, compile_time
-from oasis_opt.cli.compare import compare
-from oasis_opt.cli.evaluate import evaluate
+from oasis_opt import __version__
+from oasis_opt.cli.commands.benchmarks import benchmarks
+from oasis_opt.cli.commands.compare import compare
+from oasis_opt.cli.commands.evaluate import evaluate
+from oasis_opt.cli.commands.front import front
+from oasis_opt.cli.commands.init import init
+from oasis_opt.cli.commands.solve import solve
+from oasis_opt.cli.commands.solvers import solvers
+from oasis_opt.cli.commands.validate import validate
+from oasis_opt.cli.commands.verify import verify
 from oasis_opt.cli.flags import with_flag_groups
-from oasis_opt.cli.front import front
-from oasis_opt.cli.init import init
-from oasis_opt.cli.solve import solve
-from oasis_opt.cli.solvers import solvers
-from oasis_opt.cli.validate import validate
-from oasis_opt.cli.verify import verify
+from oasis_opt.cli.terminal import spell_out_what_cannot_be_encoded
 from oasis_opt.errors import InputError
+from oasis_opt.kernels import compile_time
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False
@@ -44,19 +46,19 @@ def _about(
     """Choose the best sensors or experiments from a pool, and prove how close to the best they are."""
 
 
-for _command in (solve, front, evaluate, validate, verify, compare, init, solvers):
+for _command in (solve, front, evaluate, validate, verify, compare, init, solvers, benchmarks):
     app.command()(with_flag_groups(_command))
 
 
 def main() -> None:
     # The dense algebra is small: idle BLAS threads would only spin, and slow the start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # NumPy on a Mac uses Apple's Accelerate, which threadpoolctl cannot limit once it is loaded.
+    os.environ.setdefault("VECLIB_MAXIMUM_THREADS", "1")
     # The libraries that we import make a million objects that never die. Do not sift them again and again.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+    spell_out_what_cannot_be_encoded()
     try:
         with compile_time.announced():
             app(prog_name="oasis")

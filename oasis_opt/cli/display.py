@@ -8,17 +8,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
+from oasis_opt.display import printable
 from oasis_opt.errors import listing
-from oasis_opt.reports.wording import (
-    at_most,
-    cheapest_claim,
-    cost_word,
-    length,
-    number,
-    printable,
-    with_repeats,
-)
-from oasis_opt.standard.solution import Solution, relative_gap
+from oasis_opt.metrics import predicted_error
+from oasis_opt.reports.terms import term_lines
+from oasis_opt.reports.wording import at_most, cheapest_claim, cost_word, error_beside_value, measure, number
+from oasis_opt.standard.solution import Solution, relative_gap, with_repeats
 
 if TYPE_CHECKING:
     from oasis_opt.language.problem import Problem
@@ -53,7 +48,7 @@ def show(problem: Problem, solution: Solution, as_json: bool) -> None:
     if solution.value is None or solution.status == "unobservable":
         falls_short = solution.cost and solution.upper_bound
         opening = f"Status: {solution.status}." if falls_short else _NO_ANSWER[solution.status]
-        lines = [opening, *solution.warnings]
+        lines = [opening, *_relaxation(problem, solution), *solution.warnings]
     else:
         lines = [*_answer(problem, solution), *(f"Warning: {text}" for text in solution.warnings)]
     print("\n".join(map(printable, lines)), flush=True)
@@ -82,11 +77,12 @@ def _answer(problem: Problem, solution: Solution) -> Iterator[str]:
     yield ""
     if solution.relaxed_value and not solution.value:  # too few picks to round to: the weights are the answer
         yield from _relaxation(problem, solution)
-        yield "The weights are the answer. So few whole picks have the value 0, as the warnings explain."
+        yield "The weights are the answer. So few whole picks have the value 0."
         return
     yield f"Value ({solution.criterion}): {solution.value:.9g}"
     if len(solution.scenario_values) > 1:
         yield f"By scenario: {listing([f'{value:.4g}' for value in solution.scenario_values])}"
+    yield from term_lines(solution)
     if solution.solver == "evaluate":
         yield from _beside_best(solution)
         return
@@ -139,12 +135,16 @@ def _baselines(problem: Problem, solution: Solution) -> Iterator[str]:
     rows = {"chosen": solution} | baselines
     width = max(map(len, rows))
     yield ""
-    has_error = "position_rmse_m" in solution.metrics
-    yield f"{'':<{width}}  {'value':<11} {'share':>7}" + "  position error" * has_error
+    error = predicted_error(solution.metrics)
+    yield f"{'':<{width}}  {'value':<11} {'share':>7}" + (f"  {error.label}" if error else "")
     for name, scored in rows.items():
-        value, error = scored.value or 0.0, scored.metrics.get("position_rmse_m")
+        value = scored.value or 0.0
         remark = f"  ({_why_not_allowed(problem, scored)})" if scored.status == "infeasible" else ""
-        shown = "  unbounded" * has_error if error is None else f"  {length(error)}"
+        shown = ""
+        if error:
+            figure = scored.metrics.get(error.key)
+            missing = "not known" if scored.metrics.get("error_beyond_precision") else "unbounded"
+            shown = f"  {missing}" if figure is None else f"  {measure(error, figure)}"
         yield f"{name:<{width}}  {value:<11.5g} {value / solution.value:>7.1%}{shown}{remark}"
 
 
@@ -161,12 +161,10 @@ def _beside_best(solution: Solution) -> Iterator[str]:
         yield "Add --best to see how far that is from the best."
         return
     kind = "best selection (proved)" if best["status"] == "optimal" else "best selection found"
-    error = best["metrics"].get("position_rmse_m")
+    error = error_beside_value(best["metrics"])
     share = f"{number(100 * solution.metrics['efficiency'], 3)}%"
     yield f"That is {share} of the {kind}: {listing(with_repeats(best['names']))}"
-    yield f"Its value is {best['value']:.9g}" + (
-        "" if error is None else f", and its position error {length(error)}"
-    )
+    yield f"Its value is {best['value']:.9g}" + ("" if error is None else f", and its {error[0]} {error[1]}")
     if best["status"] != "optimal" and best["upper_bound"]:
         yield f"No selection from the pool has a value above {best['upper_bound']:.9g}"
 
@@ -178,6 +176,8 @@ def live_progress(solver: str, time_limit: float) -> Iterator[Callable[[Progress
         yield None
         return
     from rich.console import Console
+    from rich.progress_bar import ProgressBar
+    from rich.table import Table
     from rich.text import Text
 
     first = Text(f"{solver}: getting ready")
@@ -188,8 +188,16 @@ def live_progress(solver: str, time_limit: float) -> Iterator[Callable[[Progress
             figures = {"best": now.value, "bound": now.upper_bound}
             parts = [f"{word} {figure:.6g}" for word, figure in figures.items() if figure is not None]
             parts += [] if gap is None else [f"gap {at_most(gap)}"]
-            status.update(
-                Text(f"{solver}: {', '.join(parts)} | {now.seconds:.0f} of {time_limit:g} s | Ctrl-C stops")
+            line = Text(
+                f"{solver}: {', '.join(parts)} | {now.seconds:.0f} of {time_limit:g} s | Ctrl-C stops"
             )
+            if now.fraction_done is None:
+                status.update(line)
+                return
+            bar = ProgressBar(total=1.0, completed=now.fraction_done, width=20)
+            row = Table.grid(padding=(0, 1))
+            line.no_wrap, line.overflow = True, "ellipsis"
+            row.add_row(bar, Text(f"{now.fraction_done:4.0%}"), line)
+            status.update(row)
 
         yield update

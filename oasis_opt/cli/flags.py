@@ -16,6 +16,7 @@ from oasis_opt.errors import InputError
 
 if TYPE_CHECKING:
     from oasis_opt.language.request import Request
+    from oasis_opt.language.sources import Source
 
 
 def _count(text: str) -> int | str:
@@ -40,11 +41,15 @@ Count = Annotated[
 ]
 CriterionName = Annotated[
     str | None,
-    Option("--criterion", metavar="NAME", help="E (the default), A, D, or the source's: position, I, c."),
+    Option(
+        "--criterion",
+        metavar="NAME",
+        help="E (the default), A, D, the source's own, or such as 'geo_mean(D, A)'.",
+    ),
 ]
 Combine = Annotated[
     str | None,
-    Option("--combine", metavar="WAY", help="For scenarios: mean, pooled (position's default) or worst."),
+    Option("--combine", metavar="WAY", help="For scenarios: mean, pooled, geometric or worst."),
 ]
 Budgets = Annotated[
     list[str] | None, Option("--budget", metavar="ATTR=MAX", help="Cap an attribute's total.")
@@ -55,7 +60,7 @@ Required = Annotated[list[str] | None, Option("--require", metavar="NAME", help=
 Forbidden = Annotated[list[str] | None, Option("--forbid", metavar="NAME", help="This candidate is out.")]
 Rows = Annotated[
     list[str] | None,
-    Option("--constraint", metavar="ROW", help="Any linear row, such as 's[a] + s[b] <= 1'."),
+    Option("--constraint", metavar="ROW", help="A linear row or a level: 's[a] + s[b] <= 1', 'A >= 2'."),
 ]
 AtMost = Annotated[int | None, Option("--at-most", metavar="N", help="Allow a candidate up to N times.")]
 Settings = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="A setting of the source.")]
@@ -65,7 +70,7 @@ Select = Annotated[
 Seed = Annotated[int | None, Option("--seed", metavar="N", help="Seeds the source and the solver.")]
 TimeLimit = Annotated[float, Option("--time-limit", metavar="S", help="Seconds for the solver.")]
 OptionalTimeLimit = Annotated[
-    float | None, Option("--time-limit", metavar="S", help="Seconds for the solver (default: up to 60).")
+    float | None, Option("--time-limit", metavar="S", help="Seconds for the answer (default: up to 60).")
 ]
 SolverName = Annotated[
     str | None,
@@ -96,6 +101,22 @@ class ConstraintFlags:
     rows: Rows = None
     at_most: AtMost = None
 
+    def as_keys(self) -> dict[str, Any]:
+        """These flags as the keys of a design file or a study file."""
+        return {
+            "budget": numbers("--budget", self.budget),
+            "one_per": self.one_per,
+            "max_per": {key: _whole(most) for key, most in numbers("--max-per", self.max_per).items()},
+            "require": self.require,
+            "forbid": self.forbid,
+            "constraints": self.rows,
+            "at_most": self.at_most,
+        }
+
+
+def _whole(number: float) -> float:
+    return int(number) if number.is_integer() else number
+
 
 @dataclass(frozen=True)
 class ProblemFlags(ConstraintFlags):
@@ -106,19 +127,10 @@ class ProblemFlags(ConstraintFlags):
     combine: Combine = None
 
     def request(self) -> "Request":
-        from oasis_opt.language.request import Request
+        from oasis_opt.language.stated_constraints import constraint_request
 
-        return Request(
-            k=self.k,
-            criterion=self.criterion,
-            combine=self.combine,
-            at_most=self.at_most,
-            budget=numbers("--budget", self.budget),
-            max_per=numbers("--max-per", self.max_per) | dict.fromkeys(self.one_per or [], 1),
-            require=tuple(self.require or ()),
-            forbid=tuple(self.forbid or ()),
-            rows=tuple(self.rows or ()),
-        )
+        allowed = constraint_request(**self.as_keys())
+        return replace(allowed, k=self.k, criterion=self.criterion, combine=self.combine)
 
 
 @dataclass(frozen=True)
@@ -157,21 +169,35 @@ class LevelFlags:
         float | None, Option("--at-least", metavar="VALUE", help="The value that --minimize has to reach.")
     ] = None
     max_error: Annotated[
-        float | None, Option("--max-error", metavar="METRES", help="The same, as a position error.")
+        float | None,
+        Option("--max-error", metavar="METRES", help="The same, as the error that the source predicts."),
     ] = None
 
-    def laid_over(self, request: "Request") -> "Request":
+    def laid_over(self, request: "Request", source: "Source") -> "Request":
         if self.max_error is None:
             return replace(request, minimize=self.minimize, at_least=self.at_least)
         if self.at_least is not None:
             raise InputError("give the level once: with --at-least or with --max-error")
         if not 1e-100 < self.max_error < 1e100:
             raise InputError(f"--max-error is {self.max_error:g}, but must be a length in metres, above 0")
-        if request.criterion not in (None, "position"):
-            raise InputError(
-                f"--max-error is about the criterion position. For {request.criterion}, use --at-least."
-            )
-        return replace(request, criterion="position", minimize=self.minimize, at_least=self.max_error**-2)
+        criterion = _criterion_of_error(request.criterion, source)
+        return replace(request, criterion=criterion, minimize=self.minimize, at_least=self.max_error**-2)
+
+
+def _criterion_of_error(stated: str | None, source: "Source") -> str:
+    """The criterion that `--max-error` sets a level on: the stated one, the file's, or the source's first."""
+    from oasis_opt.metrics import declared
+
+    offered = [source.saved.criterion.name] if source.saved else source.model.domain.criteria()
+    fitting = [metric.criterion for metric in declared() if metric.criterion and metric.criterion in offered]
+    if not fitting:
+        raise InputError("--max-error needs a source that predicts an error. For this one, use --at-least.")
+    if stated not in (None, *fitting):
+        raise InputError(
+            f"--max-error is about the criterion {' or '.join(fitting)}. For {stated}, use --at-least."
+        )
+    own = source.request.criterion
+    return stated or (own if own is not None and own in fitting else fitting[0])
 
 
 def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
@@ -229,9 +255,9 @@ def numbers(flag: str, texts: list[str] | None) -> dict[str, Any]:
     return found
 
 
-def selection(text: str, names: tuple[str, ...]) -> str | list[str]:
-    """What `--select` names: one candidate or baseline, or several candidates."""
+def selection(text: str, names: tuple[str, ...], flag: str = "--select") -> str | list[str]:
+    """What the flag names: one candidate or baseline, or several candidates."""
     parts = [text] if text in names else [part.strip() for part in text.split(",") if part.strip()]
     if not parts:
-        raise InputError("--select names no candidate")
+        raise InputError(f"{flag} names no candidate")
     return parts[0] if len(parts) == 1 else parts

@@ -1,4 +1,4 @@
-"""The selection of an earlier result, which `--select` names by its folder or by its file."""
+"""The selection of an earlier result, which `--select` or `--start` names by its folder or by its file."""
 
 from __future__ import annotations
 

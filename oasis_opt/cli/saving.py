@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import shlex
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from oasis_opt.cli import display
+from oasis_opt.cli.terminal import command_line
 
 if TYPE_CHECKING:
     from oasis_opt.language.problem import Problem
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 def claim(out: Path, instance: Instance, front: bool = False) -> None:
     from oasis_opt.files.result_folder import claim_folder
 
-    claim_folder(out, instance, front)
+    claim_folder(out, instance, front=front)
 
 
 def result_files(problem: Problem, solution: Solution) -> dict[str, bytes | str]:
@@ -54,6 +54,6 @@ def saved_first(
         yield
     for note in notes:
         display.warn(note)
-    check = shlex.join(["oasis", "verify", str(out), *(["--gap", str(gap)] if gap and gap > 1e-6 else [])])
+    check = command_line("oasis", "verify", out, *(["--gap", gap] if gap and gap > 1e-6 else []))
     proof = "" if gap is None else f", or check the proof with `{check}`"
     display.note(f"Saved in {out}: open report.html{proof}.")

@@ -1,7 +1,9 @@
 """The mathematics of each kind of criterion, one module each. Internal.
 
 A module of this package lists its kinds in a dictionary named `KINDS`, and is found by itself. So a new
-criterion is a new file here, with a subclass of `Formula`, and its twin in `checker/criteria.py`.
+criterion is a new file here, with a subclass of `Formula`. Its twin in `checker/values/criteria.py` is a
+`Measure`, entered in `MEASURES`. The compiled tree has closed forms of its own, and leaves any criterion
+that it does not know to the search over cuts.
 """
 
 import pkgutil
@@ -23,4 +25,8 @@ def kinds() -> dict[str, type[Formula]]:
 def formula_of(criterion: Criterion, scenario: int, n: int) -> Formula:
     """The criterion as it applies to the scenario of that index, which has n variables of interest."""
     matrix = criterion.matrices[scenario] if criterion.matrices else None
-    return kinds()[criterion.kind](n, matrix, criterion.constants[scenario] if criterion.constants else 1.0)
+    formula = kinds()[criterion.kind](
+        n, matrix, criterion.constants[scenario] if criterion.constants else 1.0
+    )
+    formula.block = criterion.block
+    return formula

@@ -64,6 +64,8 @@ class Formula(ABC):
     must_be_in_range: Sparse | None = None
     # The number of columns that X must have, if that is fixed.
     columns: int | None = None
+    # The number of columns in each block of the matrix, for a criterion that has blocks.
+    block = 1
 
     def __init__(self, n: int, matrix: Sparse | None, constant: float) -> None:
         self.n, self.matrix, self.constant = n, matrix, constant

@@ -14,16 +14,14 @@ A direction that no row in use observes is *unseen*. A scenario with one is *bli
     evaluator.py            all scenarios together: the public `Evaluator`
     scenario_set.py         the threads that the scenarios are evaluated on
     scenario_evaluator.py   one scenario: it joins a factorisation to a criterion's formula
+    losses.py               `after_losing`, which evaluates its expression once for each loss
+    entropy.py              entropy, which is no function of S and needs no factorisation
     singularity.py          whether S is singular, and which directions are unseen
-    leading_modes.py        cheaper cuts for a search under A or L
-    lowest_modes.py         cheaper cuts for a search under E
-    reduced_model.py        a still cheaper bound on the value of one selection, with no cut
-    svd_recheck.py          a slow value with twice the digits
     biased.py               a scenario with errors that the estimator ignores
     scores.py               one-off figures for metrics and pictures
     cone.py                 the same values as a cone program, for CVXPY
-    rebase.py               the same values in a basis that rounding harms less
-    grounding.py            the same values with known null vectors taken out
+    shortcuts/              cheaper cuts and bounds for a search
+    conditioning/           the same values with less harm from rounding
 
 Only `Evaluator` takes plain weights. Below it, `weights` has one entry per candidate and then a 1 for the
 prior, so that `cut @ weights` is a cut's height. A *place* is a variable's row in a factorisation's own

@@ -18,7 +18,7 @@ from oasis_opt.criteria.formula import Formula
 from oasis_opt.evaluation.scenario_evaluator import ScenarioEvaluator, ScenarioResult, factor_choice
 from oasis_opt.factorisation.column_solves import chunks_of
 from oasis_opt.factorisation.factor import Factor
-from oasis_opt.factorisation.simd import LANES
+from oasis_opt.kernels.vectors import LANES
 from oasis_opt.standard.scenario import Scenario, bias_owners
 
 _LOWERED = 1 - 1e-4  # A quick bound takes this share of the squared error, which leaves room for rounding.
@@ -26,6 +26,9 @@ _TRUSTED = 1e-9  # With a lower scaled eigenvalue, the quick bound may be spoilt
 _QUICK_COLUMNS = 40 * LANES  # With a wider K, solving for each of its columns is not quick.
 _SOLVE_ROUNDING = 4e-16  # Over the scaled eigenvalue, this is the relative error of the squared bias.
 _SETTLED = 4e-7  # A value with a larger relative error is rechecked.
+# Refined errors join all nuisance variables in one block. With more than this many, as short feature tracks
+# give, merely planning its factorisation takes longer than its cuts can save.
+_MOST_REFINED_VARIABLES = 15_000
 _SLOWEST_REFINED = 0.5  # The predicted seconds for one evaluation.
 
 
@@ -112,6 +115,8 @@ class BiasedEvaluator(ScenarioEvaluator):
     @cached_property
     def _refined(self) -> ScenarioEvaluator:
         """Cuts come from the refined scenario or, if that is too slow, from the one with no errors."""
+        if self.scenario.jacobian.shape[1] > _MOST_REFINED_VARIABLES:
+            return ScenarioEvaluator(self.scenario, self.formula, self.factor)
         scenario, candidates = refined(self.scenario), len(self.factor.rows.all_owners) - 1
         choice = factor_choice(scenario, self.formula, candidates, True, lambda: self.factor.checkpoint())
         if choice.seconds > _SLOWEST_REFINED:

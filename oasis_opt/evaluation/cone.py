@@ -16,18 +16,25 @@ from oasis_opt.arrays import Floats, Sparse
 from oasis_opt.criteria import formula_of
 from oasis_opt.errors import InputError
 from oasis_opt.limits import Limit
+from oasis_opt.standard.combination import Combination
+from oasis_opt.standard.composition import AfterLosing, written_part_count
 from oasis_opt.standard.cost import Cost
 from oasis_opt.standard.instance import Instance
+from oasis_opt.standard.parts import Part
 from oasis_opt.standard.region import Region
 from oasis_opt.standard.scenario import Scenario
 
 SMALL = 64  # Up to so many variables a dense basis is used, and a cone solver copes with the whole program.
 _PRODUCTS = Limit(100_000_000, "terms in the cone program", "Use a smaller model, or another solver.")
 
+_CONES = Limit(
+    2_000, "cones in the cone program", "Lose groups and not single candidates, or use another solver."
+)
+
 
 @dataclass(frozen=True)
 class ConeProgram:
-    """The objective of `problem` is the value. After a solve, `lifts()` gives a Z for each scenario."""
+    """The objective of `problem` is the value. After a solve, `lifts()` gives a Z for each part."""
 
     problem: Any
     weights: Any
@@ -53,32 +60,68 @@ def linear_rows(region: Region, w: Any) -> list[Any]:
 
 
 def cone_program(instance: Instance, integer: bool = False) -> ConeProgram:
+    if instance.criterion.kind == "entropy":
+        raise InputError("entropy is defined at whole selections only, so it has no cone program")
     if instance.has_bias:
         raise InputError(
             "errors that the estimator ignores make the value non-concave, so there is no cone program"
         )
+    _CONES.check(written_part_count(instance.stated.roots))
     w = cp.Variable(instance.size, name="w", integer=integer)
     rows = linear_rows(instance.constraints.region, w)
     typical = instance.upper * max(instance.constraints.count_range[1], 1) / max(instance.upper.sum(), 1)
-    bases, cones = [], []
-    t = cp.Variable(len(instance.scenarios), nonneg=True)
-    for index, scenario in enumerate(instance.scenarios):
-        bases.append(basis := _basis(scenario, typical))
-        formula = formula_of(instance.criterion, index, len(scenario.interest))
+    cones = _Cones(instance, w, typical, rows)
+    for level, row in zip(instance.levels, instance.goal.levels, strict=True):
+        unit, ratio = cones.value_of(row.combination)
+        rows.append(ratio * (unit / level.value) >= 1)
+    unit, ratio = cones.value_of(instance.combination)
+    return ConeProgram(cp.Problem(cp.Maximize(unit * ratio), rows), w, unit, cones.lifts)
+
+
+class _Cones:
+    """The cone of each part at the weights w, which is an expression. Its constraints go to `rows`."""
+
+    def __init__(self, instance: Instance, w: Any, typical: Floats, rows: list[Any]) -> None:
+        self._instance, self._w, self._typical, self._rows = instance, w, typical, rows
+        self._lifts: list[Callable[[], Floats]] = []
+        self._t = cp.Variable(len(instance.parts), nonneg=True)  # Each part's value, in its own unit.
+        self._units = np.array(
+            [
+                self._add(part, self._t[index])
+                if isinstance(part, Part)
+                else self._add_losses(part, self._t[index])
+                for index, part in enumerate(instance.parts)
+            ]
+        )
+
+    def value_of(self, combination: Combination) -> tuple[float, Any]:
+        """A typical value, and the expression of the value in that unit."""
+        return float(combination.value(self._units)), combination.expression(cp, self._t, self._units)
+
+    def lifts(self) -> list[Floats]:
+        """The Z of each part, or none at all if there is an `after_losing`."""
+        return [lift() for lift in self._lifts] if len(self._lifts) == len(self._units) else []
+
+    def _add(self, part: Part, t: Any) -> float:
+        scenario = part.scenario
+        basis = _basis(scenario, self._typical)
+        formula = formula_of(part.criterion, part.place, len(scenario.interest))
         embedding = basis[scenario.interest].T.toarray()
         try:
-            cones.append(formula.cone(cp, embedding, _information(scenario, basis, w), t[index]))
+            cone = formula.cone(cp, embedding, _information(scenario, basis, self._w), t)
         except NotImplementedError:
-            raise InputError(f"the criterion {instance.criterion.name} has no cone program") from None
-        rows += cones[-1].constraints
-    units = np.array([cone.unit for cone in cones])
-    unit = float(instance.combination.value(units))
-    value = unit * instance.combination.expression(cp, cp.multiply(units / unit, t))
+            raise InputError(f"the criterion {part.criterion.name} has no cone program") from None
+        self._rows += cone.constraints
+        self._lifts.append(lambda: np.asarray(basis @ cone.dual_z()))
+        return cone.unit
 
-    def lifts() -> list[Floats]:
-        return [np.asarray(basis @ cone.dual_z()) for basis, cone in zip(bases, cones, strict=True)]
-
-    return ConeProgram(cp.Problem(cp.Maximize(value), rows), w, unit, lifts)
+    def _add_losses(self, node: AfterLosing, t: Any) -> float:
+        inner = self._instance.about(node.arguments[0])
+        for group in range(len(node.labels)):
+            rest = cp.multiply(1.0 * (node.groups != group), self._w)
+            unit, ratio = _Cones(inner, rest, self._typical, self._rows).value_of(inner.combination)
+            self._rows.append(t <= ratio)
+        return unit
 
 
 def _basis(scenario: Scenario, typical: Floats) -> Sparse:

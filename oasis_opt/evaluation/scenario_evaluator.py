@@ -1,21 +1,23 @@
 """The value and the cuts of one scenario: a criterion's formula, applied to a factorisation."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
 
 import numpy as np
 
+from oasis_opt import deadline
 from oasis_opt.arrays import Floats, finite
 from oasis_opt.criteria.formula import Formula
 from oasis_opt.criteria.variance import narrowed
 from oasis_opt.errors import InputError
-from oasis_opt.evaluation.leading_modes import LeadingModes
-from oasis_opt.evaluation.lowest_modes import LowestModes, subspace_pays
-from oasis_opt.evaluation.reduced_model import ReducedModel, reduced_model
+from oasis_opt.evaluation.shortcuts.leading_modes import LeadingModes
+from oasis_opt.evaluation.shortcuts.lowest_modes import LowestModes, subspace_pays
+from oasis_opt.evaluation.shortcuts.reduced_model import ReducedModel, reduced_model
 from oasis_opt.evaluation.singularity import NULL, SINGULAR, SingularityTest
 from oasis_opt.factorisation.choice import Choice, choose_factor
 from oasis_opt.factorisation.factor import Factor
-from oasis_opt.factorisation.simd import LANES, aligned_columns
+from oasis_opt.kernels.vectors import LANES, aligned_columns
 from oasis_opt.standard.scenario import Scenario
 
 NO_CUTS = np.zeros((0, 0))
@@ -37,6 +39,19 @@ class ScenarioResult:
     scaled_eigenvalue: float  # The least that matters to the value. It is an estimate unless it is small.
     ill_conditioned: bool  # Whether rounding may have raised the value.
     from_prior: float  # The tight cut's constant, which is the prior's part of the value.
+    # Whether the exact value is known to be above 0, though its scaled eigenvalue is that of rounding.
+    is_faint: bool = field(default=False, kw_only=True)
+
+
+def stacked(cuts: Sequence[Floats]) -> Floats:
+    """The parts' cuts with the shape (parts, cuts, owners). One that has fewer repeats its own."""
+    shape = max(own.shape for own in cuts)
+    return np.array([own if own.shape == shape else np.resize(own, shape) for own in cuts])
+
+
+class Screen(Protocol):
+    def bounds(self, weights: Floats, rough: bool) -> Floats:
+        """An upper bound on the value of each whole selection, one per row, with an entry for each owner."""
 
 
 class ScenarioEvaluator:
@@ -57,8 +72,10 @@ class ScenarioEvaluator:
         factor, test = self.factor, self.singularity
         needs_full_rank = self.formula.must_be_in_range is None
         # Selections of value 0 come in runs, as in greedy's first step, and there is a quicker test for one.
-        if self._last_was_null and not cuts and (eigenvalue := test.quick_null_test(weights)) < NULL:
-            return ScenarioResult(0.0, 0.0, NO_CUTS, eigenvalue, True, 0.0)
+        if self._last_was_null and not cuts:
+            eigenvalue = test.quick_null_test(weights)
+            if eigenvalue < NULL and not test.hides_a_weak_owner(weights):
+                return ScenarioResult(0.0, 0.0, NO_CUTS, eigenvalue, True, 0.0)
 
         factor.update(weights)
         eigenvalue = test.least_scaled_eigenvalue(weights)
@@ -78,6 +95,7 @@ class ScenarioEvaluator:
         )
         if singular and not needs_full_rank:
             singular, eigenvalue = test.leaves_the_range(weights)
+        is_faint = singular and eigenvalue < NULL and test.hides_a_weak_owner(weights)
         return ScenarioResult(
             value=0.0 if singular else found.value,
             ceiling=found.value,
@@ -85,6 +103,7 @@ class ScenarioEvaluator:
             scaled_eigenvalue=eigenvalue,
             ill_conditioned=ill_conditioned,
             from_prior=float(found.coefficients[0, -1]),
+            is_faint=is_faint,
         )
 
     def set_background(self, candidates: Floats) -> None:
@@ -93,10 +112,8 @@ class ScenarioEvaluator:
         self.factor.set_background(self._background)
         if self._lowest:
             self._lowest.set_background(self._background)
-        if self.formula.summed_variance is None:
-            return
-        K, constant = self.formula.summed_variance
-        if min(K.shape) > _SKETCHES_FROM:
+        if self.formula.summed_variance and self.has_sketches:
+            K, constant = self.formula.summed_variance
             typical = np.append(candidates, 1.0)
             self.factor.update(typical)
             self._modes = LeadingModes(self.factor, narrowed(K[np.argsort(self.factor.places)]), constant)
@@ -104,7 +121,8 @@ class ScenarioEvaluator:
 
     @property
     def has_sketches(self) -> bool:
-        return self._modes is not None
+        summed = self.formula.summed_variance
+        return summed is not None and min(summed[0].shape) > _SKETCHES_FROM
 
     def blended_cuts(self, weights: Floats, blend: float, sketch: bool) -> Floats:
         """Nearly tight cuts at weights + blend · background. A `sketch` is looser and much cheaper."""
@@ -156,6 +174,10 @@ class ScenarioEvaluator:
         scale = self.formula.scale(padded[self.scenario.interest, :columns])
         return rows.total_squares(padded, rows.all_owners) / scale if scale > _UNDERFLOW else None
 
+    def spread(self, weights: Floats) -> float:
+        """The log-determinant of S with a small ridge, by which to rank selections whose value is 0."""
+        return self.singularity.ridge_logdet(weights)
+
     def lifted_eigenvectors(self, weights: Floats) -> Floats:
         """Up to eight of the lowest unit eigenvectors of S, lifted, as columns."""
         self.factor.update(weights)
@@ -182,7 +204,7 @@ def factor_choice(
     formula: Formula,
     candidates: int,
     reused: bool,
-    checkpoint: Callable[[], None] = lambda: None,
+    checkpoint: Callable[[], None] = deadline.check,
 ) -> Choice:
     """The factorisation that suits this scenario and criterion."""
     K = formula.summed_variance[0] if formula.summed_variance else None

@@ -9,11 +9,12 @@ explained each other. It has no units, and as a sum of squares it keeps twice th
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from oasis_opt.arrays import Floats, Sparse
 from oasis_opt.factorisation.column_solves import Chunk, chunks_of
 from oasis_opt.factorisation.factor import Factor
-from oasis_opt.factorisation.simd import LANES
+from oasis_opt.kernels.vectors import LANES
 
 SINGULAR = 1e-13  # With a lower scaled eigenvalue S counts as singular, since its factor is mostly rounding.
 NULL = 1e-22  # A lower scaled eigenvalue is rounding in J itself: the direction is not seen at all.
@@ -21,6 +22,10 @@ _SUSPECT = 1e-9  # A quick estimate below this calls for the real test.
 _OVERLAP = 1e-8  # A smaller overlap of a direction with K may be only the direction's own error.
 _INDEPENDENT = 1e-4  # Unit directions with a lower singular value count as the same direction.
 _NEGLIGIBLE = 1e-11  # Beside a direction's largest scaled entry, a smaller one is rounding.
+_MOST_COLUMNS = 1024  # With more columns in K, solving for each would take far longer than an evaluation,
+_MIXES = 16  # so this many mixes of them are tested.
+_PLAINLY_SEEN = 1e-17  # Rounding does not raise an unseen direction's scaled eigenvalue above this.
+_UNEVEN = 1e8  # An owner with this many times another's information can hide what that one sees.
 _RIDGE = 1e-8  # The share of an average candidate's diagonal that `ridge_logdet` adds.
 
 
@@ -30,7 +35,8 @@ class SingularityTest:
     def __init__(self, factor: Factor, K: Sparse | None) -> None:
         self._factor = factor
         self._K = None if K is None else K[np.argsort(factor.places)]  # It has a row per place.
-        self._x, self._z = factor.new_x(), factor.new_z()
+        self._x = factor.new_x()
+        self._z = factor.new_z()
         self._latest_logdet = np.zeros(0), 0.0  # The weights of the latest quick test, and their logdet.
 
     # These three work on a factor that already holds the weights.
@@ -51,7 +57,8 @@ class SingularityTest:
         assert self._K is not None
         if np.isin(self._K.nonzero()[0], self._factor.unseen).any():
             return True, 0.0
-        lowest, eigenvalues = self._x.copy(), self._scaled_eigenvalues(weights)
+        lowest = self._x.copy()
+        eigenvalues = self._scaled_eigenvalues(weights)
         least = eigenvalues[eigenvalues > NULL].min(initial=1.0)
         for rows, columns, values in self._chunks:
             self._factor.checkpoint()
@@ -70,12 +77,32 @@ class SingularityTest:
 
     def dropped_a_seen_direction(self, weights: Floats) -> bool:
         """Whether J sees a nuisance direction that the factor dropped, because it was too faint for JᵀJ."""
-        factor, used, z = self._factor, np.flatnonzero(weights), self._z
+        factor = self._factor
+        used = np.flatnonzero(weights)
+        z = self._z
         return factor.dropped_directions(z) and bool(
             weights[used] @ factor.rows.squares(z, used)[:, 0] > NULL
         )
 
     # The rest factor the weights themselves.
+
+    def hides_a_weak_owner(self, weights: Floats) -> bool:
+        """Whether S has full rank, and looks null only because some owners are far stronger than others.
+
+        The rank is the same for all positive weights, so it is judged where the owners are equally strong.
+        The factor is left at `weights`, if it was there.
+        """
+        factor = self._factor
+        strengths = np.where(weights > 0, factor.rows.strengths, 0.0)
+        in_use = strengths > np.finfo(float).tiny ** 0.5
+        weighted = (strengths * weights)[in_use]
+        if not weighted.max(initial=0.0) > _UNEVEN * weighted.min(initial=np.inf):
+            return False
+        balanced = np.divide(1.0, strengths, out=np.zeros(len(weights)), where=in_use)
+        factor.update(balanced)
+        has_full_rank = self.least_scaled_eigenvalue(balanced) >= _PLAINLY_SEEN
+        factor.update(weights)
+        return has_full_rank
 
     def quick_null_test(self, weights: Floats) -> float:
         """The scaled eigenvalue of some weak direction. The same factor gives `ridge_logdet` for free."""
@@ -111,8 +138,10 @@ class SingularityTest:
         A selection needs at least one of those owners, or its value is 0 too. An owner observes the
         direction if its own scaled eigenvalue there is above `floor`. None means that no direction was found.
         """
-        factor, directions = self._factor, self.unseen_directions(weights)
-        units, of_interest = np.sqrt(factor.column_diagonal()), np.zeros(factor.variables)
+        factor = self._factor
+        directions = self.unseen_directions(weights)
+        units = np.sqrt(factor.column_diagonal())
+        of_interest = np.zeros(factor.variables)
         of_interest[factor.interest_columns] = 1.0
         for raw in directions.T:
             z = np.where(np.abs(raw * units) > _NEGLIGIBLE * np.abs(raw * units).max(), raw, 0.0)
@@ -133,7 +162,9 @@ class SingularityTest:
 
     def _scaled_eigenvalues(self, weights: Floats) -> Floats:
         """That of each column of x, which is lifted into z."""
-        factor, x, used = self._factor, self._x, np.flatnonzero(weights)
+        factor = self._factor
+        x = self._x
+        used = np.flatnonzero(weights)
         factor.lift(x, self._z)
         sizes = factor.diagonal @ (x * x)
         seen = weights[used] @ factor.rows.squares(self._z, used)
@@ -142,14 +173,17 @@ class SingularityTest:
     def _overlaps(self, x: Floats) -> Floats:
         """For each column of x, the share of it that K asks for: from 0 to 1, whatever the units."""
         assert self._K is not None
-        K, diagonal, x = self._K, self._factor.diagonal[: self._factor.n], x[: self._factor.n]
+        K = self._K
+        diagonal = self._factor.diagonal[: self._factor.n]
+        x = x[: self._factor.n]
         rows = np.repeat(np.arange(len(x)), np.diff(K.indptr))
         entries = np.abs(K.data) / np.sqrt(diagonal)[rows]
         lengths = np.maximum(np.sqrt(np.bincount(K.indices, entries**2, K.shape[1])), 1e-300)
         entries /= lengths[K.indices]
         # The largest row sum times the largest column sum is at least the squared norm of the scaled K.
         norm = np.bincount(rows, entries).max() * np.bincount(K.indices, entries).max()
-        asked, sizes = ((K.T @ x / lengths[:, None]) ** 2).sum(axis=0), norm * (diagonal @ (x * x))
+        asked = ((K.T @ x / lengths[:, None]) ** 2).sum(axis=0)
+        sizes = norm * (diagonal @ (x * x))
         return np.asarray(np.divide(asked, sizes, out=np.zeros(len(sizes)), where=sizes > 0))
 
     def _factor_with_ridge(self, weights: Floats) -> float:
@@ -158,7 +192,16 @@ class SingularityTest:
 
     @cached_property
     def _chunks(self) -> list[Chunk]:
-        return chunks_of(self._K)
+        """K's columns or, if they are very many, a few random mixes of them.
+
+        A mix leaves the range if any column does, and solving for it blows up in the same way.
+        """
+        assert self._K is not None
+        if self._K.shape[1] <= _MOST_COLUMNS:
+            return chunks_of(self._K)
+        mixes = np.random.default_rng(0).normal(size=(self._K.shape[1], _MIXES))
+        lengths = np.sqrt((self._K * self._K).sum(axis=0))
+        return chunks_of(sparse.csr_array(self._K @ (mixes / np.where(lengths > 0, lengths, 1.0)[:, None])))
 
     @cached_property
     def _ridge(self) -> Floats:

@@ -7,12 +7,11 @@ from scipy import sparse
 
 from oasis_opt.arrays import Floats, Ints, Sparse
 from oasis_opt.factorisation.factor import Factor, Squares
-from oasis_opt.factorisation.simd import LANES, aligned_columns
+from oasis_opt.kernels.vectors import LANES, aligned_columns
 
 _LARGEST_Z = 8_000_000  # A Z with more entries than this is never held whole.
-# The share of a value that a shortcut may add as an allowance for rounding, in a rough cut and in a tight
-# one.
-_ROUGH_ALLOWANCE, _TIGHT_ALLOWANCE = 1e-3, 1e-7
+_ROUGH_ALLOWANCE = 1e-3  # The share of a value that a shortcut may add to a rough cut, for rounding.
+_TIGHT_ALLOWANCE = 1e-7  # The same for a tight cut.
 
 Chunk = tuple[Ints, Ints, Floats]  # The rows, columns and values of the entries in eight columns of K.
 Shortcut = Callable[[Floats], tuple[Floats, float] | None]
@@ -28,16 +27,22 @@ class ColumnSolves:
     def __init__(
         self, factor: Factor, K: Sparse, solve: Callable[[Floats], None], shortcut: Shortcut = lambda z: None
     ) -> None:
-        self._factor, self._solve, self._shortcut = factor, solve, shortcut
+        self._factor = factor
+        self._solve = solve
+        self._shortcut = shortcut
         self._chunks = chunks_of(K)
-        self._x, self._z = factor.new_x(), factor.new_z()
+        self._x = factor.new_x()
+        self._z = factor.new_z()
         width = LANES * len(self._chunks)
         fits = factor.variables * width <= _LARGEST_Z
         self.whole_z = aligned_columns(factor.variables, width) if fits else None
 
     def squares(self, weights: Floats, asked: Ints, rough: bool) -> Squares:
-        factor, x, whole = self._factor, self._x, self.whole_z
-        trace, squares = 0.0, np.zeros(len(asked))
+        factor = self._factor
+        x = self._x
+        whole = self.whole_z
+        trace = 0.0
+        squares = np.zeros(len(asked))
         for number, (rows, columns, values) in enumerate(self._chunks):
             x.fill(0.0)
             x[rows, columns] = values

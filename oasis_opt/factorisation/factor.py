@@ -18,16 +18,18 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from oasis_opt import deadline
 from oasis_opt.arrays import Floats, Ints, Sparse
 from oasis_opt.factorisation import eigen
-from oasis_opt.factorisation.images import OwnedRows
-from oasis_opt.factorisation.simd import LANES, aligned_columns
+from oasis_opt.factorisation.owned_rows import OwnedRows
+from oasis_opt.kernels.vectors import LANES, aligned_columns
 
 # Where S has no Cholesky factor, these shares of its diagonal are added in turn until it has one.
 _RIDGES = (1e-14, 1e-12, 1e-9, 1e-6, 1e-3, 1.0)
-# Inverse iteration settles in a few steps unless more than eight of the lowest eigenvalues are close
-# together. Then a dense eigensolver takes over, if S is no larger than this.
-_QUICK_STEPS, _MOST_STEPS, _LARGEST_DENSE = 12, 1000, 1500
+# Inverse iteration settles in this many steps unless more than eight of the lowest eigenvalues are close.
+_QUICK_STEPS = 12
+_LARGEST_DENSE = 1500  # Then a dense eigensolver takes over, if S is no larger than this.
+_MOST_STEPS = 1000  # Otherwise the iteration goes on.
 _STEPS_TO_A_NULL = 3
 
 _Product = Callable[[Floats, Floats], None]  # It writes a matrix times its first argument to its second.
@@ -57,17 +59,20 @@ class Factor(ABC):
 
     def __init__(self, rows: OwnedRows, interest: Ints, places: Ints, width: int) -> None:
         self.rows = rows
-        self.n, self.width, self.variables = len(interest), width, rows.variables
+        self.n = len(interest)
+        self.width = width
+        self.variables = rows.variables
         self.places = places  # The place of each variable of interest, in the order of the rows of S.
         self.interest_columns = interest[np.argsort(places)]  # The Jacobian's column at each place.
-        self.checkpoint: Callable[[], None] = lambda: None  # Long loops call this, and it may raise.
+        self.checkpoint: Callable[[], None] = deadline.check  # Long loops call this, and it may raise.
         # What `update` leaves behind:
         self.ridge = 0.0  # The share of `diagonal` that had to be added to S.
         self.unclear = False  # A nuisance block's rank was unclear, or an eigenvector did not settle.
         self.diagonal = np.ones(width)  # That of I(w), by place. A stand-in replaces each 0.
         self.unseen = np.zeros(0, np.int64)  # The places that had such a 0.
         self._ones = np.ones(width)
-        self._scratch, self._random = self.new_x(), self.new_x()
+        self._scratch = self.new_x()
+        self._random = self.new_x()
         self._random[: self.n] = np.random.default_rng(0).standard_normal((self.n, LANES))
 
     def new_x(self) -> Floats:
@@ -110,7 +115,7 @@ class Factor(ABC):
     def dropped_directions(self, z: Floats) -> bool:
         """z ← a sum of the nuisance directions that were taken for unseen, each of about unit size.
 
-        Gives False, and leaves z alone, if there is no such direction among the variables that have rows.
+        Return False, and leaves z alone, if there is no such direction among the variables that have rows.
         """
 
     @abstractmethod
@@ -123,7 +128,7 @@ class Factor(ABC):
 
     @abstractmethod
     def _try_to_factor(self, weights: Floats, blend: float, added: Floats | None) -> bool:
-        """Factor with the present `ridge`, or give False if a pivot fails."""
+        """Factor with the present `ridge`, or return False if a pivot fails."""
 
     # What follows from those.
 
@@ -159,7 +164,8 @@ class Factor(ABC):
         """Go on from `estimate_scaled_eigenvalue` to the eigenvectors, each with xᵀ diag(I) x = 1."""
         scale = np.sqrt(self.diagonal)
         x *= scale[:, None]
-        self._iterate(partial(self.apply_inverse, scale), x, 1e-14, 3 if self.ridge <= _RIDGES[0] else 10)
+        steps = 3 if self.ridge <= _RIDGES[0] else 10
+        self._iterate(partial(self.apply_inverse, scale), x, tolerance=1e-14, steps=steps)
         x /= scale[:, None]
 
     def lowest_against(self, x: Floats, added: Floats) -> Iterator[None]:
@@ -176,7 +182,7 @@ class Factor(ABC):
         x /= scale[:, None]
         yield
         x[:] = self._random
-        self._iterate(partial(self.apply_inverse, scale), x, 1e-20, 2 * _STEPS_TO_A_NULL)
+        self._iterate(partial(self.apply_inverse, scale), x, tolerance=1e-20, steps=2 * _STEPS_TO_A_NULL)
         x /= scale[:, None]
         yield
 
@@ -199,9 +205,8 @@ class Factor(ABC):
 
         x[:] = self._random  # A start from an earlier call could lack the lowest, and settle on the next.
         dense = self.n <= _LARGEST_DENSE
-        if not self._iterate(
-            multiply, x, tolerance, max(_QUICK_STEPS, self.n // 10) if dense else _MOST_STEPS
-        ):
+        steps = max(_QUICK_STEPS, self.n // 10) if dense else _MOST_STEPS
+        if not self._iterate(multiply, x, tolerance, steps):
             if dense:
                 self._by_dense_algebra(multiply, x)
             else:
@@ -216,7 +221,8 @@ class Factor(ABC):
     def _by_dense_algebra(self, multiply: _Product, x: Floats) -> None:
         from scipy.linalg import eigh
 
-        matrix, wanted = np.empty((self.width, self.width)), min(LANES, self.n)
+        matrix = np.empty((self.width, self.width))
+        wanted = min(LANES, self.n)
         for first in range(0, self.width, LANES):
             self.checkpoint()
             x[:] = np.eye(self.width, LANES, -first)
@@ -224,7 +230,7 @@ class Factor(ABC):
             matrix[:, first : first + LANES] = self._scratch
         x[:] = 0.0
         x[: self.n, :wanted] = eigh(matrix[: self.n, : self.n], driver="evd")[1][:, : -wanted - 1 : -1]
-        self._iterate(multiply, x, 0.0, 1)
+        self._iterate(multiply, x, tolerance=0.0, steps=1)
 
     def _iterate(self, multiply: _Product, x: Floats, tolerance: float, steps: int) -> bool:
         """Move x towards the leading eigenvectors of a symmetric matrix. True if the first one settled."""
@@ -237,8 +243,8 @@ class Factor(ABC):
         return False
 
     def _regularised(self, diagonal: Floats, added: Floats | None) -> Floats:
-        """Note this diagonal of I(w) for the variables of interest, and give what is to be factored there."""
-        self.unseen = np.flatnonzero(diagonal == 0)
+        """Note this diagonal of I(w) for the variables of interest, and return what is to be factored."""
+        self.unseen = (diagonal == 0).nonzero()[0]
         raised = diagonal.copy() if added is None else diagonal + added
         if len(self.unseen):
             least = diagonal[diagonal > 0].min(initial=1.0)

@@ -1,290 +1,198 @@
-"""The Jacobian's rows by owner, and the sums of squares of their *images* J z, of which cuts are made."""
+"""Kernels that pass over the Jacobian's rows, and sum their *images* J z owner by owner."""
 
-from functools import cached_property
 from typing import NamedTuple
 
-import numpy as np
-
-from oasis_opt.arrays import Floats, Ints, Sparse
-from oasis_opt.compiling import IndexTable, Indices, Indices32, Matrix, Stack, Vector, kernel, subroutine
-from oasis_opt.factorisation.simd import (
-    LANES,
-    TILE_ROWS,
-    add_outer,
-    add_product,
-    add_scaled,
-    aligned_columns,
-    empty_tile,
-    load,
-    prefetch,
-    splat,
-    store,
-    subtract_tile,
+from oasis_opt.kernels.compiling import (
+    IndexTable,
+    Indices,
+    Indices32,
+    Matrix,
+    Stack,
+    Vector,
+    inner_loop,
+    short_kernel,
 )
-from oasis_opt.standard.scenario import Scenario
+from oasis_opt.kernels.vectors import LANES, TILE_ROWS, add_outer, empty_tile, splat
+from oasis_opt.kernels.views import View, lane_range, lanes, local, prefetch, tile_at, vectors, view
 
-_POSE, _POINT = 6, 3  # A measurement in SLAM has so many columns, and gets a loop of its own.
-_BATCH = 64  # The images of so many rows are found before they are summed.
-_LARGE_DENSE = 200_000  # From so many entries on, BLAS pays for a Jacobian without zeros.
-_DENSE_ROWS = 512  # It gets so many rows at a time.
+# A measurement in SLAM has the columns of a pose and of a point, and gets a loop of its own.
+_POSE = 6
+_POSE_AND_POINT = 9
+_BATCH = 64  # The images of this many rows are found before they are summed.
+_BATCH_ROOM = _BATCH + 1  # The last row's twin comes with it.
 _AHEAD = 512  # The Jacobian is too large for the near caches, so it is fetched this many entries ahead.
 
 
-class Csr(NamedTuple):
-    """The arrays of a CSR matrix, in the types that kernels take."""
+class Rows(NamedTuple):
+    """The Jacobian in CSR form. *Twins* are two rows in a row with the same owner and the same columns."""
 
-    indptr: Ints
-    indices: Ints
-    data: Floats
-
-
-def csr_of(matrix: Sparse) -> Csr:
-    return Csr(
-        np.require(matrix.indptr, np.int32, ["C", "W"]),
-        np.require(matrix.indices, np.int32, ["C", "W"]),
-        np.require(matrix.data, np.float64, ["C", "W"]),
-    )
+    indptr: Indices32
+    indices: Indices32
+    data: Vector
+    ranges: IndexTable  # By owner: its first row, and the end of its rows.
+    twins: Indices32  # By row: 1 for the first of two twins.
+    # By row. If twins have a pose's columns and a point's, these are the first column of each. Otherwise -1.
+    runs: Indices32
 
 
-class OwnedRows:
-    """Owners are numbered as in a cut: the candidates, then the prior. Owner k has the rows `ranges[k]`."""
-
-    def __init__(self, scenario: Scenario, candidates: int) -> None:
-        self.csr = csr_of(scenario.jacobian)
-        self.variables = scenario.jacobian.shape[1]
-        self.longest = int(np.diff(self.csr.indptr).max(initial=1))
-        self.all_owners = np.arange(candidates + 1)
-        edges = np.searchsorted(scenario.owner, np.arange(-1, candidates + 1, dtype=np.int32))
-        self.ranges = np.roll(np.column_stack([edges[:-1], edges[1:]]), -1, axis=0)
-        self.twins, runs = (np.full(len(scenario.owner), none, np.int32) for none in (0, -1))
-        _find_twins(self.csr.indptr, self.csr.indices, self.ranges, self.twins, runs)
-        # A large Jacobian with no zeros, as in sensor placement, is left to BLAS.
-        is_dense = len(self.csr.data) == len(scenario.owner) * self.variables >= _LARGE_DENSE
-        self.dense = (
-            self.csr.data.reshape(-1, self.variables)
-            if is_dense and scenario.jacobian.has_sorted_indices
-            else None
-        )
-        self.row_owner = scenario.owner
-        self._arrays = (*self.csr, self.twins, runs, self.ranges)
-
-    def squares(self, z: Floats, owners: Ints) -> Floats:
-        """‖J_k z‖² for each of `owners` and each column of z, whose width is a multiple of eight."""
-        found = np.empty((len(owners), z.shape[1]))
-        _squares(*self._arrays, owners, z, found)
-        return found
-
-    def total_squares(self, z: Floats, owners: Ints) -> Floats:
-        """‖J_k Z‖² for each of `owners`: the sum of `squares` over the columns."""
-        if self.dense is None or len(owners) < len(self.all_owners):
-            return np.asarray(self.squares(z, owners).sum(axis=1))
-        parts = (
-            self.dense[first : first + _DENSE_ROWS] @ z for first in range(0, len(self.dense), _DENSE_ROWS)
-        )
-        by_row = np.concatenate([np.einsum("ra,ra->r", part, part) for part in parts])
-        return np.bincount(self.row_owner % len(owners), by_row, len(owners)).astype(np.float64)[owners]
-
-    def products(self, z: Floats, found: Floats) -> None:
-        """Each row of `found` ← an owner's (J z)ᵀ(J z), for a z of eight columns."""
-        _products(*self._arrays, z, found)
-
-    def forces(self, z: Floats, columns: int) -> Floats:
-        """J_kᵀ J_k z, by owner, by each of the first of z's eight `columns`, and by variable."""
-        found = np.empty((len(self.ranges), columns, self.variables))
-        _forces(*self._arrays, z, aligned_columns(self.variables), found)
-        return found
-
-    def rounding(self, z: Floats) -> Floats:
-        """For each owner and each column of z, a bound on the squared length of the error in J z."""
-        units, shares = self._column_shares
-        return np.outer(self.longest**3 * 2.0**-106 * shares, units @ (z * z))
-
-    def observers(self, z: Floats, of_interest: Floats, floor: float) -> Floats:
-        """1 for each owner that observes the direction z, and 0 for the others.
-
-        An owner observes it if ‖J z‖² is above `floor` times what the entries of interest give one by one.
-        """
-        found = np.empty(len(self.ranges))
-        _sees(*self.csr, self.ranges, z, z * of_interest, floor, found)
-        return found
-
-    @cached_property
-    def _column_shares(self) -> tuple[Floats, Floats]:
-        units, shares = np.zeros(self.variables), np.empty(len(self.ranges))
-        _sum_column_shares(*self.csr, self.ranges, units, shares)
-        return units, shares
-
-
-@kernel
-def _find_twins(
-    indptr: Indices32, indices: Indices32, ranges: IndexTable, twins: Indices32, runs: Indices32
-) -> None:
-    """Mark the first of two rows that have the same owner and columns, as those of one measurement have.
-
-    Where the columns are those of a pose and a point, `runs` gets the first of each, at the two rows.
-    """
+@short_kernel
+def find_twins(rows: Rows) -> None:
+    """Fill in `twins` and `runs`, which hold 0 and -1."""
+    indptr, indices, _, ranges, twins, runs = view(rows)
     for owner in range(len(ranges)):
         row = ranges[owner, 0]
         while row < ranges[owner, 1] - 1:
-            first, length = np.int64(indptr[row]), indptr[row + 1] - indptr[row]
-            same = indptr[row + 2] - indptr[row + 1] == length
-            for entry in range(first, first + length if same else 0):
-                same &= indices[np.uintp(entry)] == indices[np.uintp(entry + length)]
-            twins[row], regular = same, same and length == _POSE + _POINT
-            for step in range(1, length if regular else 0):
-                regular &= step == _POSE or indices[first + step] == indices[first + step - 1] + 1
-            if regular:
-                runs[row], runs[row + 1] = indices[first], indices[first + _POSE]
-            row += 2 if same else 1
+            columns = indices[indptr[row] : indptr[row + 1]]
+            following = indices[indptr[row + 1] : indptr[row + 2]]
+            is_twin = len(columns) == len(following)
+            for k in range(len(columns) if is_twin else 0):
+                is_twin &= columns[k] == following[k]
+            twins[row] = is_twin
+            has_runs = is_twin and len(columns) == _POSE_AND_POINT
+            for k in range(1, _POSE_AND_POINT if has_runs else 0):
+                has_runs &= (k == _POSE) | (columns[k] == columns[k - 1] + 1)
+            if has_runs:
+                runs[row] = columns[0]
+                runs[row + 1] = columns[_POSE]
+            row += 2 if is_twin else 1
 
 
-@subroutine
-def _images(
-    indptr: Ints, indices: Ints, data: Floats, twins: Ints, runs: Ints,
-    top: int, last: int, z: Floats, lane: int, images: Floats,
-) -> int:  # fmt: skip
-    """Write the images of a batch of rows from `top` on, and give their number."""
-    stride, row, length = z.shape[1], top, _POSE + _POINT
-    while row < min(last, top + _BATCH):
-        first = np.uintp(indptr[np.uintp(row)])
-        image, twin = splat(0.0), splat(0.0)
-        pose, step = runs[np.uintp(row)], 2
-        if pose >= 0:  # a loop of known length, and no indices to read
-            point = runs[np.uintp(row + 1)] - _POSE
-            for line in range(3):
-                prefetch(data, first + np.uintp(_AHEAD + LANES * line))
-            for k in range(length):
-                column = load(z, ((pose if k < _POSE else point) + k) * stride + lane)
-                image = add_scaled(image, data[first + np.uintp(k)], column)
-                twin = add_scaled(twin, data[first + np.uintp(k + length)], column)
-        elif twins[np.uintp(row)]:
-            end = np.uintp(indptr[np.uintp(row + 1)])
-            for entry in range(first, end):
-                column = load(z, indices[entry] * stride + lane)
-                image = add_scaled(image, data[entry], column)
-                twin = add_scaled(twin, data[entry + end - first], column)
+@inner_loop
+def _find_images(rows: Rows, top: int, end: int, z: View, images: View) -> int:
+    """Write the images of a batch of the rows from `top` to `end`, and return their number."""
+    row = top
+    while row < min(end, top + _BATCH):
+        values = rows.data[rows.indptr[row] :]
+        columns = rows.indices[rows.indptr[row] : rows.indptr[row + 1]]
+        image = splat(0.0)
+        twin = splat(0.0)
+        pose = rows.runs[row]
+        step = 2
+        if pose >= 0:  # This loop has a known length, and no indices to read.
+            point = rows.runs[row + 1] - _POSE
+            prefetch(values, _AHEAD)
+            prefetch(values, _AHEAD + LANES)
+            prefetch(values, _AHEAD + 2 * LANES)
+            for k in range(_POSE_AND_POINT):
+                entries = z[(pose if k < _POSE else point) + k]
+                image += values[k] * entries
+                twin += values[k + _POSE_AND_POINT] * entries
+        elif rows.twins[row]:
+            for k in range(len(columns)):
+                entries = z[columns[k]]
+                image += values[k] * entries
+                twin += values[k + len(columns)] * entries
         else:
-            for entry in range(first, np.uintp(indptr[np.uintp(row + 1)])):
-                image = add_scaled(image, data[entry], load(z, indices[entry] * stride + lane))
+            for k in range(len(columns)):
+                image += values[k] * z[columns[k]]
             step = 1
-        store(images, LANES * (row - top), image)
-        store(images, LANES * (row - top + 1), twin)
+        images[row - top] = image
+        images[row - top + 1] = twin
         row += step
     return row - top
 
 
-@kernel
-def _squares(
-    indptr: Indices32, indices: Indices32, data: Vector, twins: Indices32, runs: Indices32,
-    ranges: IndexTable, owners: Indices, z: Matrix, found: Matrix,
-) -> None:  # fmt: skip
+@short_kernel
+def sum_squares(rows: Rows, owners: Indices, z: Matrix, found: Matrix) -> None:
     """found[k, a] ← ‖J z_a‖², with the rows of owners[k]."""
-    stride, images = z.shape[1], np.empty(LANES * (_BATCH + 1))
-    for lane in range(0, stride, LANES):
+    images = vectors(local(_BATCH_ROOM, LANES))
+    for j in lane_range(0, z.shape[1]):
         for k in range(len(owners)):
-            total, row, last = splat(0.0), ranges[owners[k], 0], ranges[owners[k], 1]
-            while row < last:
-                count = _images(indptr, indices, data, twins, runs, row, last, z, lane, images)
-                for r in range(count):
-                    image = load(images, LANES * r)
-                    total = add_product(total, image, image)
+            total = splat(0.0)
+            row = rows.ranges[owners[k], 0]
+            end = rows.ranges[owners[k], 1]
+            while row < end:
+                count = _find_images(view(rows), row, end, view(z)[:, j], images)
+                for image in images[:count]:
+                    total += image * image
                 row += count
-            store(found, k * stride + lane, total)
+            found[k, j] = total
 
 
-@kernel
-def _products(
-    indptr: Indices32,
-    indices: Indices32,
-    data: Vector,
-    twins: Indices32,
-    runs: Indices32,
-    ranges: IndexTable,
-    z: Matrix,
-    found: Matrix,
-) -> None:
-    """Each row of `found` ← an owner's (J z)ᵀ(J z), for a z of eight columns."""
-    images = np.empty(LANES * (_BATCH + 1))
-    for owner in range(len(ranges)):
-        found[owner] = 0.0
-        row, last = ranges[owner, 0], ranges[owner, 1]
-        while row < last:
-            count = _images(indptr, indices, data, twins, runs, row, last, z, 0, images)
+@short_kernel
+def add_products(rows: Rows, z: Matrix, found: Stack) -> None:
+    """found[k] += (J_k z)ᵀ(J_k z), for a z of eight columns."""
+    batch = local(_BATCH_ROOM, LANES)
+    images = vectors(batch)
+    for owner in range(len(found)):
+        row = rows.ranges[owner, 0]
+        end = rows.ranges[owner, 1]
+        while row < end:
+            count = _find_images(view(rows), row, end, view(z)[:, lanes(0)], images)
             for top in range(0, LANES, TILE_ROWS):
                 tile = empty_tile()
                 for r in range(count):
-                    tile = add_outer(tile, images, LANES * r + top, 1, load(images, LANES * r))
-                subtract_tile(found, LANES * (LANES * owner + top), LANES, tile)
+                    tile = add_outer(tile, batch[r, top:], images[r])
+                view(found)[owner][tile_at(top)] += tile
             row += count
-        for entry in range(LANES * LANES):
-            found[owner, entry] = -found[owner, entry]
 
 
-@kernel
-def _forces(
-    indptr: Indices32, indices: Indices32, data: Vector, twins: Indices32, runs: Indices32,
-    ranges: IndexTable, z: Matrix, sums: Matrix, found: Stack,
-) -> None:  # fmt: skip
+@inner_loop
+def _add_transposed(rows: Rows, top: int, images: View, sums: View) -> None:
+    """sums += Jᵀ images, for the rows from `top` on."""
+    done = 0
+    while done < len(images):
+        row = top + done
+        values = rows.data[rows.indptr[row] :]
+        image = images[done]
+        pose = rows.runs[row]
+        if pose >= 0:
+            point = rows.runs[row + 1] - _POSE
+            twin = images[done + 1]
+            for k in range(_POSE_AND_POINT):
+                column = (pose if k < _POSE else point) + k
+                sums[column] = sums[column] + values[k] * image + values[k + _POSE_AND_POINT] * twin
+            done += 2
+        else:
+            columns = rows.indices[rows.indptr[row] : rows.indptr[row + 1]]
+            for k in range(len(columns)):
+                sums[columns[k]] += values[k] * image
+            done += 1
+
+
+@short_kernel
+def find_forces(rows: Rows, z: Matrix, sums: Matrix, found: Stack) -> None:
     """found[k, a] ← J_kᵀ J_k z_a. `sums` has the shape of z, and holds zeros before and after."""
-    images, length = np.empty(LANES * (_BATCH + 1)), _POSE + _POINT
-    for owner in range(len(ranges)):
-        row, last = ranges[owner, 0], ranges[owner, 1]
-        while row < last:
-            top = row
-            end = top + _images(indptr, indices, data, twins, runs, top, last, z, 0, images)
-            while row < end:
-                first, pose = np.uintp(indptr[np.uintp(row)]), runs[np.uintp(row)]
-                image = load(images, LANES * (row - top))
-                if pose >= 0:
-                    point, twin = runs[np.uintp(row + 1)] - _POSE, load(images, LANES * (row - top + 1))
-                    for k in range(length):
-                        at = ((pose if k < _POSE else point) + k) * LANES
-                        total = add_scaled(load(sums, at), data[first + np.uintp(k)], image)
-                        store(sums, at, add_scaled(total, data[first + np.uintp(k + length)], twin))
-                    row += 2
-                else:
-                    for entry in range(first, np.uintp(indptr[np.uintp(row + 1)])):
-                        at = indices[entry] * LANES
-                        store(sums, at, add_scaled(load(sums, at), data[entry], image))
-                    row += 1
+    images = vectors(local(_BATCH_ROOM, LANES))
+    for owner in range(len(found)):
+        row = rows.ranges[owner, 0]
+        end = rows.ranges[owner, 1]
+        while row < end:
+            count = _find_images(view(rows), row, end, view(z)[:, lanes(0)], images)
+            _add_transposed(view(rows), row, images[:count], vectors(sums))
+            row += count
         for a in range(found.shape[1]):
             for variable in range(len(sums)):
-                found[owner, a, variable] = sums[variable, a]
+                view(found)[owner, a, variable] = view(sums)[variable, a]
         for variable in range(len(sums)):
-            store(sums, LANES * variable, splat(0.0))
+            vectors(sums)[variable] = 0.0
 
 
-@kernel
-def _sum_column_shares(
-    indptr: Indices32, indices: Indices32, data: Vector, ranges: IndexTable, units: Vector, shares: Vector
-) -> None:
+@short_kernel
+def sum_column_shares(rows: Rows, units: Vector, shares: Vector) -> None:
     """units ← each column's sum of squares; shares ← each owner's parts of those, summed over the columns."""
-    for entry in range(indptr[-1]):
-        units[np.uintp(indices[entry])] += data[entry] ** 2
+    indptr, indices, data, ranges, _, _ = view(rows)
+    for entry in range(indptr[len(indptr) - 1]):
+        view(units)[indices[entry]] += data[entry] * data[entry]
     for owner in range(len(ranges)):
         total = 0.0
-        for entry in range(np.uintp(indptr[ranges[owner, 0]]), np.uintp(indptr[ranges[owner, 1]])):
-            total += data[entry] ** 2 / max(units[np.uintp(indices[entry])], 1e-300)
+        for entry in range(indptr[ranges[owner, 0]], indptr[ranges[owner, 1]]):
+            total += data[entry] * data[entry] / max(view(units)[indices[entry]], 1e-300)
         shares[owner] = total
 
 
-@kernel
-def _sees(
-    indptr: Indices32,
-    indices: Indices32,
-    data: Vector,
-    ranges: IndexTable,
-    z: Vector,
-    x: Vector,
-    floor: float,
-    found: Vector,
-) -> None:
+@short_kernel
+def find_observers(rows: Rows, z: Vector, x: Vector, floor: float, found: Vector) -> None:
+    """found[k] ← whether ‖J_k z‖² is above `floor` times the sum of the squares of the terms of J_k x."""
+    indptr, indices, data, ranges, _, _ = view(rows)
     for owner in range(len(ranges)):
-        together = apart = 0.0
+        together = 0.0
+        apart = 0.0
         for row in range(ranges[owner, 0], ranges[owner, 1]):
             image = 0.0
             for entry in range(indptr[row], indptr[row + 1]):
                 image += data[entry] * z[indices[entry]]
-                apart += (data[entry] * x[indices[entry]]) ** 2
+                term = data[entry] * x[indices[entry]]
+                apart += term * term
             together += image * image
         found[owner] = 0.0 if together <= floor * apart else 1.0

@@ -5,4 +5,6 @@ Each pivot is measured as a share of its own diagonal entry, so these thresholds
 
 FAILED_PIVOT = 1e-15  # A smaller pivot of S is rounding noise, so S has no factor.
 DROPPED_PIVOT = 1e-14  # A nuisance direction with a smaller pivot is taken for unseen.
-NOISE_PIVOT, UNCLEAR_PIVOT = 2e-15, 1e-11  # Between these, a pivot is neither plainly noise nor accurate.
+# Between these two, a pivot is neither plainly noise nor accurate.
+NOISE_PIVOT = 2e-15
+UNCLEAR_PIVOT = 1e-11

@@ -2,8 +2,13 @@
 
 import os
 import secrets
+import sys
+import time
 from contextlib import suppress
 from pathlib import Path
+
+# On Windows a virus scanner or an indexer holds a new file open for a moment. These are the waits for it.
+_WAITS_S = (0.05, 0.1, 0.2, 0.4)
 
 
 def as_bytes(content: bytes | str) -> bytes:
@@ -19,6 +24,16 @@ def write_new(path: Path, content: bytes) -> None:
         os.fsync(file.fileno())
 
 
+def rename_over(source: Path, target: Path) -> None:
+    """Give a file the name of another, which it replaces in one step."""
+    for wait_s in _WAITS_S if sys.platform == "win32" else ():
+        with suppress(PermissionError):
+            source.replace(target)
+            return
+        time.sleep(wait_s)
+    source.replace(target)
+
+
 def write_atomic(path: str | os.PathLike[str], content: bytes | str) -> None:
     """Put `content` at `path` in one step, making its folder if need be. Text is written as UTF-8."""
     target = Path(os.path.realpath(path))
@@ -31,7 +46,7 @@ def write_atomic(path: str | os.PathLike[str], content: bytes | str) -> None:
         write_new(draft, as_bytes(content))
         with suppress(OSError):
             draft.chmod(target.stat().st_mode)
-        draft.replace(target)
+        rename_over(draft, target)
     except OSError as error:
         raise OSError(error.errno, error.strerror, os.fspath(path)) from None
     finally:

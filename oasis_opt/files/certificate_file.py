@@ -10,6 +10,7 @@ from oasis_opt.errors import InputError
 from oasis_opt.files.archive import open_archive, pack
 from oasis_opt.files.fields import Fields
 from oasis_opt.standard.instance import Instance
+from oasis_opt.standard.parts import Part
 from oasis_opt.standard.solution import Certificate
 
 CERTIFICATE_VERSION = 2
@@ -48,10 +49,10 @@ def certificate_bytes(certificate: Certificate | None, size: int) -> bytes:
 def load_certificate(path: str | os.PathLike[str], instance: Instance) -> Certificate:
     """The hints in a file, which must have the shapes that `instance` calls for."""
     with open_archive(path, "certificate", CERTIFICATE_VERSION) as archive:
-        heights = [scenario.jacobian.shape[1] for scenario in instance.scenarios]
+        heights = [part.scenario.jacobian.shape[1] for part in instance.parts if isinstance(part, Part)]
         lifts = tuple(
             tuple(archive.floats(f"lift{j}.scenario{i}", height, None) for i, height in enumerate(heights))
-            for j in range(Fields(archive.header).whole("lifts"))
+            for j in range(Fields(archive.header).whole("lifts") * (len(heights) == len(instance.parts)))
         )
         symmetries = None
         if archive.header["version"] > 1:

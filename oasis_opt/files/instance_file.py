@@ -6,31 +6,43 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 from oasis_opt import limits
-from oasis_opt.arrays import Sparse
-from oasis_opt.criteria import kinds
-from oasis_opt.errors import InputError, unknown
+from oasis_opt.errors import InputError
 from oasis_opt.files.archive import Archive, open_archive, pack
 from oasis_opt.files.atomic import write_atomic
+from oasis_opt.files.criterion_entry import (
+    composition_entry,
+    criterion_entry,
+    read_composition,
+    read_criterion,
+)
 from oasis_opt.files.fields import Fields
+from oasis_opt.files.matrix_entry import csr_arrays, read_csr
 from oasis_opt.standard.constraints import Constraints
 from oasis_opt.standard.cost import Cost
-from oasis_opt.standard.criterion import Criterion
-from oasis_opt.standard.instance import Instance
-from oasis_opt.standard.scenario import PRIOR, Scenario, as_jacobian
+from oasis_opt.standard.instance import Instance, naming
+from oasis_opt.standard.scenario import PRIOR, Scenario
 
-INSTANCE_VERSION = 2
+INSTANCE_VERSION = 3
 
 
 def save_instance(instance: Instance, path: str | os.PathLike[str]) -> None:
-    """Write `instance`, such as `problem.compile()`, to an .npz file that `oasis solve` takes as a source."""
+    """Write a standard form to a file that `oasis solve` takes as a source.
+
+    Args:
+        instance: From `problem.compile()`, or a solver's `run.instance`.
+        path: The .npz file to write.
+    """
     write_atomic(path, instance_bytes(instance))
 
 
 def load_instance(path: str | os.PathLike[str]) -> Instance:
-    """The instance in a file that `save_instance` or `oasis solve --out` wrote."""
+    """Read a standard form.
+
+    Args:
+        path: A file that `save_instance` or `oasis solve --out` wrote.
+    """
     with open_archive(path, "instance", INSTANCE_VERSION) as archive:
         header = Fields(archive.header)
         names = _distinct(header.texts("names"), "candidate name")
@@ -44,30 +56,35 @@ def load_instance(path: str | os.PathLike[str]) -> Instance:
             combine, rebased = "mean", any(scenario.name == "recoded" for scenario in scenarios)
         else:
             combine, rebased = header.child("criterion").text("combine"), header.flag("rebased")
+        composition = None
+        if header.has("composition"):
+            composition = read_composition(archive, header.child("composition"), scenarios, len(names))
+            criterion = naming(composition.objective)
+        else:
+            criterion = read_criterion(archive, header.child("criterion"), scenarios, combine)
         return Instance(
             scenarios,
-            _criterion(archive, header.child("criterion"), scenarios, combine),
+            criterion,
             _constraints(archive, header.texts("labels"), len(names)),
             names,
             _attributes(archive, header.children("attributes"), len(names)),
             rebased,
             _cost(archive, header.child("cost"), len(names)) if header.has("cost") else None,
+            composition,
         )
 
 
 def instance_bytes(instance: Instance) -> bytes:
     criterion, constraints = instance.criterion, instance.constraints
-    arrays = _csr_arrays("constraints", constraints.rows) | {
+    arrays = csr_arrays("constraints", constraints.rows) | {
         "constraints.lower": constraints.row_lower.astype(np.float64),
         "constraints.upper": constraints.row_upper.astype(np.float64),
         "at_most": constraints.at_most.astype(np.int64),
     }
     for i, scenario in enumerate(instance.scenarios):
-        arrays |= _csr_arrays(f"scenario{i}.jacobian", scenario.jacobian)
+        arrays |= csr_arrays(f"scenario{i}.jacobian", scenario.jacobian)
         arrays |= {f"scenario{i}.owner": scenario.owner, f"scenario{i}.interest": scenario.interest}
-        arrays |= {} if scenario.bias is None else _csr_arrays(f"scenario{i}.bias", scenario.bias)
-    for i, matrix in enumerate(criterion.matrices):
-        arrays |= _csr_arrays(f"scenario{i}.K", matrix)
+        arrays |= {} if scenario.bias is None else csr_arrays(f"scenario{i}.bias", scenario.bias)
     attributes: list[dict[str, Any]] = []
     for i, (name, values) in enumerate(instance.attributes.items()):
         if values.dtype.kind in "biuf":
@@ -80,16 +97,11 @@ def instance_bytes(instance: Instance) -> bytes:
     header = {
         "format": "oasis-opt instance",
         "version": INSTANCE_VERSION,
-        "criterion": {
-            "kind": criterion.kind,
-            "name": criterion.name,
-            "combine": criterion.combine,
-            "constants": [float(constant) for constant in criterion.constants],
-            "columns": [int(matrix.shape[1]) for matrix in criterion.matrices],
-        },
+        "criterion": criterion_entry(criterion, "", arrays),
         "scenarios": [
             {
                 "name": s.name,
+                "weight": s.weight,
                 "columns": int(s.jacobian.shape[1]),
                 "bias_columns": 0 if s.bias is None else int(s.bias.shape[1]),
             }
@@ -100,6 +112,8 @@ def instance_bytes(instance: Instance) -> bytes:
         "attributes": attributes,
         "names": instance.names,
     }
+    if instance.composition:
+        header["composition"] = composition_entry(instance.composition, instance.scenarios, arrays)
     if cost := instance.cost:
         header["cost"] = {"name": cost.name, "level": cost.level, "offset": cost.offset}
         arrays["prices"] = cost.prices.astype(np.float64)
@@ -108,67 +122,18 @@ def instance_bytes(instance: Instance) -> bytes:
     )
 
 
-def _csr_arrays(name: str, matrix: Any) -> dict[str, NDArray[Any]]:
-    csr = sparse.csr_array(matrix)
-    return {
-        f"{name}.data": csr.data.astype(np.float64, copy=False),
-        f"{name}.indices": csr.indices.astype(np.int32, copy=False),
-        f"{name}.indptr": csr.indptr.astype(np.int32, copy=False),
-    }
-
-
-def _csr(archive: Archive, name: str, rows: int, columns: int) -> Sparse:
-    limits.VARIABLES.check(columns, name)
-    if columns < 1:
-        raise InputError(f"{name} has no columns")
-    data = archive.floats(f"{name}.data", None)
-    indices = archive.integers(f"{name}.indices", len(data), 0, columns - 1)
-    starts = archive.integers(f"{name}.indptr", rows + 1, 0, len(data))
-    if starts[0] != 0 or starts[-1] != len(data) or (np.diff(starts) < 0).any():
-        raise InputError(f"{name}.indptr must rise from 0 to {len(data)}")
-    matrix = sparse.csr_array((data, indices, starts), shape=(rows, columns))
-    matrix.sum_duplicates()
-    if not np.isfinite(matrix.data).all():
-        raise InputError(f"{name} holds infinity")
-    return matrix
-
-
 def _scenario(archive: Archive, i: int, entry: Fields, size: int) -> Scenario:
     owner = archive.integers(f"scenario{i}.owner", None, PRIOR, size - 1)
-    jacobian = _csr(archive, f"scenario{i}.jacobian", len(owner), entry.whole("columns"))
+    jacobian = read_csr(archive, f"scenario{i}.jacobian", len(owner), entry.whole("columns"))
     interest = archive.integers(f"scenario{i}.interest", None, 0, jacobian.shape[1] - 1)
     name = entry.text("name")
     errors = entry.whole("bias_columns") if entry.has("bias_columns") else 0
-    bias = _csr(archive, f"scenario{i}.bias", len(owner), errors) if errors else None
+    bias = read_csr(archive, f"scenario{i}.bias", len(owner), errors) if errors else None
+    weight = entry.number("weight") if entry.has("weight") else 1.0
     try:
-        return Scenario(jacobian, owner, interest, name, bias)
+        return Scenario(jacobian, owner, interest, name, bias, weight)
     except InputError as error:
         raise InputError(f"scenario {i}: {error}") from None
-
-
-def _criterion(archive: Archive, entry: Fields, scenarios: tuple[Scenario, ...], combine: str) -> Criterion:
-    kind, name = entry.text("kind"), entry.text("name")
-    if kind not in kinds():
-        raise unknown("kind of criterion", kind[:40], kinds())
-    formula, columns = kinds()[kind], entry.wholes("columns")
-    if not formula.needs_matrix and name != kind and name in kinds():
-        raise InputError(f"the criterion is {kind}, but is named {name[:40]!r}")
-    if not (formula.needs_matrix or (formula.allows_matrix and columns)):
-        return Criterion(kind, name, combine=combine)
-    constants = entry.numbers("constants")
-    if not len(constants) == len(columns) == len(scenarios) or min(constants) <= 0:
-        raise InputError(f"the criterion {kind} needs a K, and a constant above 0, for each scenario")
-    matrices = []
-    for i, scenario in enumerate(scenarios):
-        matrix = _csr(archive, f"scenario{i}.K", len(scenario.interest), columns[i])
-        if not matrix.data.any():
-            raise InputError(f"scenario{i}.K is all zero, so it asks for nothing")
-        matrices.append(as_jacobian(matrix, f"scenario{i}.K"))
-        if formula.allows_matrix and not np.linalg.norm((matrix.T @ matrix).toarray(), 2) < 1:
-            raise InputError(
-                f"scenario{i}.K must hold rows of orthonormal null vectors, whose norm is below 1"
-            )
-    return Criterion(kind, name, tuple(matrices), tuple(constants), combine)
 
 
 def _constraints(archive: Archive, labels: list[str], size: int) -> Constraints:
@@ -177,7 +142,7 @@ def _constraints(archive: Archive, labels: list[str], size: int) -> Constraints:
     if np.isposinf(lower).any() or np.isneginf(upper).any():
         raise InputError("a constraint has +infinity as its lower side, or -infinity as its upper side")
     at_most = archive.integers("at_most", size, 0, limits.PICKS.most).astype(np.int64)
-    matrix = _csr(archive, "constraints", len(labels), size)
+    matrix = read_csr(archive, "constraints", len(labels), size)
     return Constraints(at_most, matrix, lower, upper, tuple(labels))
 
 

@@ -10,7 +10,7 @@ from oasis_opt.errors import InputError, unknown
 from oasis_opt.files.fields import Fields
 from oasis_opt.files.text import read_text
 from oasis_opt.files.versions import parse_versioned
-from oasis_opt.standard.solution import FRONT_VERSION, RESULT_VERSION, Ranked, Solution
+from oasis_opt.standard.solution import FRONT_VERSION, RESULT_VERSION, LevelValue, Ranked, Solution, TermValue
 
 Loaded = TypeVar("Loaded")
 
@@ -19,11 +19,12 @@ _STATUSES = ("optimal", "feasible", "time_limit", "interrupted", "infeasible", "
 
 @dataclass(frozen=True)
 class SavedResult:
-    """The gaps are the file's own, which need not agree with those that `solution` computes."""
+    """The gaps and the levels' slacks are the file's own, and need not agree with those of `solution`."""
 
     solution: Solution
     gap: float | None
     relaxed_gap: float | None
+    slacks: tuple[float | None, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -81,5 +82,16 @@ def _result(fields: Fields) -> SavedResult:
         combine=fields.text("combine") if fields.has("combine") else "mean",  # Version 1 had no other.
         objective=fields.optional_number("objective"),
         objective_bound=fields.optional_number("objective_bound"),
+        terms=[_term(entry) for entry in fields.children("terms")],
+        levels=[
+            LevelValue(entry.text("name"), entry.number("level"), entry.number("value"))
+            for entry in fields.children("levels")
+        ],
     )
-    return SavedResult(solution, fields.optional_number("gap"), fields.optional_number("relaxed_gap"))
+    slacks = tuple(entry.optional_number("slack") for entry in fields.children("levels"))
+    return SavedResult(solution, fields.optional_number("gap"), fields.optional_number("relaxed_gap"), slacks)
+
+
+def _term(entry: Fields) -> TermValue:
+    lost = entry.text("lost") if entry.has("lost") else None
+    return TermValue(entry.text("name"), entry.number("value"), entry.numbers("scenario_values"), lost)

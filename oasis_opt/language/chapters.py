@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Table:
-    """On a narrow screen, each row of a `stacked` table becomes a block under its first cell."""
+    """A table of a report. On a narrow screen, each row of a `stacked` one becomes a block."""
 
     title: str
     header: list[str]

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,17 +11,26 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from oasis_opt import limits
-from oasis_opt.errors import InputError, counted, unknown
+from oasis_opt.arrays import Floats, finite
+from oasis_opt.display import Card, Tabulated
+from oasis_opt.errors import InputError, counted, listing, unknown
 from oasis_opt.language.domain import Domain
+from oasis_opt.language.fields.covariance import root_of, square_matrix
+from oasis_opt.language.fields.domain import FieldDomain
+from oasis_opt.language.fields.field import Field, checked_noise, checked_targets
 from oasis_opt.language.square_root import square_root
 from oasis_opt.standard.scenario import PRIOR, Scenario, as_jacobian
 
 
-class Model:
+class Model(Tabulated):
     """Candidates with names and attributes, and their information in one or more scenarios.
 
-    An attribute holds one number or one text per candidate. `notes` are things that the source wants the
-    user to know; they join the warnings of every solution.
+    Args:
+        scenarios: The candidates' rows in each scenario.
+        names: A distinct name for each candidate.
+        attributes: By each attribute's name, one number or one text per candidate, for budgets and groups.
+        domain: What a problem plugin knows about the model.
+        notes: What the source wants the user to know. They join the warnings of every solution.
     """
 
     def __init__(
@@ -53,11 +63,28 @@ class Model:
     def __len__(self) -> int:
         return len(self.names)
 
-    def __repr__(self) -> str:
-        return f"Model({len(self)} candidates, {counted(len(self.scenarios), 'scenario')})"
+    @property
+    def weights(self) -> Floats:
+        """The scenarios' weights, scaled to sum to 1."""
+        weights = np.array([scenario.weight for scenario in self.scenarios])
+        return np.asarray(weights / weights.sum())
+
+    def _card(self) -> Card:
+        def span(counts: list[int]) -> str:
+            return f"{min(counts):,}" + f" to {max(counts):,}" * (min(counts) < max(counts))
+
+        nuisance = [each.jacobian.shape[1] - len(each.interest) for each in self.scenarios]
+        variables = f"{span([len(each.interest) for each in self.scenarios])} of interest"
+        rows = [
+            ["candidates", listing(self.names, 6)],
+            ["variables", variables + f", {span(nuisance)} nuisance" * any(nuisance)],
+            ["attributes", listing(list(self.attributes))],
+        ]
+        title = f"Model of {counted(len(self), 'candidate')} in {counted(len(self.scenarios), 'scenario')}"
+        return Card(title, [row for row in rows if row[1]])
 
     def index(self, candidate: str | int) -> int:
-        """The index of a candidate, given by name or by index."""
+        """The index of a `candidate`, which is given by name or by index."""
         if isinstance(candidate, str):
             if candidate not in self._index:
                 raise unknown("candidate name", candidate, self.names)
@@ -89,9 +116,15 @@ class Model:
         names: Sequence[str] | None = None,
         attributes: Mapping[str, Any] | None = None,
     ) -> "Model":
-        """A model from each candidate's whitened Jacobian J, dense or sparse: its information is JᵀJ.
+        """A model from each candidate's whitened Jacobian J, whose information is JᵀJ.
 
-        `prior` is the Jacobian of what is known anyway. `nuisance` lists the columns to eliminate.
+        Args:
+            jacobians: A matrix for each candidate, dense or sparse, with a column per variable. Each row is
+                divided by the standard deviation of its noise.
+            prior: The whitened Jacobian of what is known anyway. So `0.1 * np.eye(n)` is a precision of 0.01.
+            nuisance: The columns that are estimated but of no interest. They are eliminated.
+            names: The candidates' names. The default is their numbers from 0.
+            attributes: By each attribute's name, one number or one text per candidate.
         """
         names = _names(names, len(jacobians))
         if (stacked := _stacked_at_once(jacobians)) is not None:
@@ -124,11 +157,14 @@ class Model:
         names: Sequence[str] | None = None,
         attributes: Mapping[str, Any] | None = None,
     ) -> "Model":
-        """A model from one whitened Jacobian, dense or sparse, that holds the rows of every candidate.
+        """A model from one whitened Jacobian that holds every candidate's rows. It suits a large pool.
 
-        Row r belongs to candidate `owners[r]`, or to the prior where that is -1. By default each row is a
-        candidate of its own. `prior` holds further rows of the prior, and `nuisance` lists the columns to
-        eliminate.
+        Args:
+            rows: That matrix, dense or sparse.
+            owners: The index of each row's candidate, or -1 for the prior. By default each row is a
+                candidate.
+            prior: Further rows of the prior.
+            nuisance, names, attributes: As for `from_jacobians`.
         """
         jacobian = as_jacobian(rows, "rows")
         height, columns = jacobian.shape
@@ -157,7 +193,15 @@ class Model:
         names: Sequence[str] | None = None,
         attributes: Mapping[str, Any] | None = None,
     ) -> "Model":
-        """A model from each candidate's information matrix, which is symmetric and positive semidefinite."""
+        """A model from each candidate's information matrix.
+
+        Factoring the matrices halves the digits and loses sparsity, so prefer Jacobians for large models.
+
+        Args:
+            matrices: A symmetric, positive semidefinite matrix for each candidate.
+            prior: The information matrix of what is known anyway.
+            nuisance, names, attributes: As for `from_jacobians`.
+        """
         names = _names(names, len(matrices))
         roots = [
             square_root(matrix, f"the matrix of candidate {name!r}")
@@ -167,17 +211,51 @@ class Model:
         return cls.from_jacobians(roots, prior=known, nuisance=nuisance, names=names, attributes=attributes)
 
     @classmethod
-    def from_scenarios(cls, models: Sequence["Model"]) -> "Model":
-        """One model with the scenarios of all `models`, which must have the same candidates.
+    def from_covariance(
+        cls,
+        covariance: Any,
+        noise: Any = 0.0,
+        names: Sequence[str] | None = None,
+        attributes: Mapping[str, Any] | None = None,
+        targets: Any = None,
+    ) -> "Model":
+        """A model of a field's values at some sites, in which candidate i reads site i.
 
-        It keeps their attributes and notes, and what their problem plugin knows of them all.
+        Args:
+            covariance: The prior covariance of those values. It may be singular.
+            noise: The standard deviation of a reading: one number, or one for each site. Without noise,
+                `entropy` is the only criterion.
+            names: The sites' names. The default is a data frame's own, or else their numbers from 0.
+            attributes: By each attribute's name, one number or one text per site.
+            targets: The sites over which `A` takes the mean posterior variance, by name, index or mask.
+                The default is all.
+        """
+        matrix, names = square_matrix(covariance, names)
+        names = _names(names, len(matrix))
+        root = root_of(matrix, names)
+        field = Field(root, checked_noise(noise, names), checked_targets(targets, names))
+        return cls([field.scenario()], names, attributes, domain=FieldDomain([field]), notes=root.notes)
+
+    @classmethod
+    def from_scenarios(cls, models: Sequence["Model"], weights: Any = None) -> "Model":
+        """One model with the scenarios of several. It keeps their attributes, notes and domain.
+
+        Args:
+            models: Models with the same candidate names, in the same order.
+            weights: A number above 0 for each model, which that model's scenarios share. By default each
+                scenario keeps the weight that it has.
         """
         if not models or any(model.names != models[0].names for model in models):
             raise InputError(
                 "scenarios need one or more models with the same candidate names, in the same order"
             )
+        if len({isinstance(model.domain, FieldDomain) for model in models}) > 1:
+            raise InputError("a model from a covariance can be joined only with others from covariances")
         first, *others = models
         scenarios = [scenario for model in models for scenario in model.scenarios]
+        if weights is not None:
+            pairs = zip(scenarios, _scenario_weights(models, weights), strict=True)
+            scenarios = [replace(scenario, weight=weight) for scenario, weight in pairs]
         attributes = {key: values for model in reversed(models) for key, values in model.attributes.items()}
         notes = [note for model in models for note in model.notes]
         notes += [
@@ -188,6 +266,19 @@ class Model:
         ]
         domain = first.domain.joined([model.domain for model in others]) if others else first.domain
         return cls(scenarios, first.names, attributes, domain=domain, notes=list(dict.fromkeys(notes)))
+
+
+def _scenario_weights(models: Sequence[Model], weights: Any) -> list[float]:
+    given = finite(weights, "weights")
+    if given.shape != (len(models),) or not (given > 0).all():
+        raise InputError(
+            f"weights must hold one number above 0 for each of the {len(models)} models. Leave out a model "
+            "that should have no say"
+        )
+    shares = given / given.max() / (given / given.max()).sum()
+    return [
+        float(each) for share, model in zip(shares, models, strict=True) for each in share * model.weights
+    ]
 
 
 def _names(names: Sequence[str] | None, count: int) -> list[str]:

@@ -2,13 +2,16 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from fractions import Fraction
+from functools import partial
+from math import inf
 from typing import Any
 
-from oasis_opt import limits
-from oasis_opt.errors import InputError, unknown
+from oasis_opt import deadline, limits
+from oasis_opt.errors import InputError
+from oasis_opt.language.composing.text import Criteria, is_level, parse_level, parse_objective
 from oasis_opt.language.expressions import Constraint, Linear, Selection
 from oasis_opt.language.model import Model
 from oasis_opt.language.objectives import Level, Maximize, Minimize, Objective, plain_criteria
@@ -21,12 +24,21 @@ ANY_COUNT = "any"
 
 @dataclass(frozen=True)
 class Request:
-    """What is asked of a model. None and empty mean "not stated".
+    """What flags or a file ask of a model. None and empty mean "not stated".
 
-    `k` is a count, a share of the pool such as "10%", which is rounded down, or "any", which lifts a count
-    that a file states. `max_per` caps the picks in each group of an attribute. `rows` are linear constraints
-    as text, such as `total(cost) + 50 * count() <= 900`. `minimize` is an attribute or "count", and asks for
-    the least total of it at which the criterion is `at_least` that value.
+    Args:
+        k: A count; a share of the pool such as "10%", which is rounded down; or "any", which lifts a count
+            that a file states.
+        criterion: A name, or an expression such as "geo_mean(D, A)". The default is E.
+        at_most: How often one candidate may be picked. The default is once.
+        budget: The highest total of each attribute.
+        max_per: The most picks in each group of an attribute.
+        require, forbid: The names of candidates that must be picked, or must not.
+        rows: Constraints as text: linear ones, such as "total(cost) + 50 * count() <= 900", or levels, such
+            as "efficiency(E) >= 0.8".
+        combine: How the scenarios' values make one: "mean", "pooled", "geometric" or "worst".
+        minimize, at_least: An attribute or "count", and a value. They ask for the least total at which the
+            criterion reaches that value.
     """
 
     k: int | str | None = None
@@ -60,17 +72,31 @@ class Request:
         return Request(**merged)  # type: ignore[arg-type]
 
     def problem(self, model: Model) -> Problem:
-        """The problem on that model. Its solutions warn where a default has decided them."""
+        """The problem on `model`. Its solutions warn where a default has decided them."""
+        count = self.k if isinstance(self.k, int) else None
+        model = model.domain.model_for(model, count=count, criterion=self.criterion or "E")
         return _Requested(self, Selection(model, 1 if self.at_most is None else self.at_most))
 
-    def objective(self, s: Selection) -> Objective:
-        criteria = {**plain_criteria(), **s.model.domain.criteria()}
-        name = self.criterion or "E"
-        if name not in criteria:
-            raise unknown("criterion", name, criteria)
-        return criteria[name](s).combined(self.combine)
+    def objective(self, s: Selection, criteria: Criteria | None = None) -> Objective:
+        """The stated criterion, as an objective.
 
-    def constraints(self, s: Selection) -> list[Constraint]:
+        Args:
+            s: The selection that it is about.
+            criteria: Those that the text may name. By default they are all that the model has.
+        """
+        return parse_objective(self.criterion or "E", s, criteria or criteria_of(s)).combined(self.combine)
+
+    def levels(self, s: Selection, criteria: Criteria | None = None) -> list[Level]:
+        """Those of `rows` that are about a criterion. `s` and `criteria` are as for `objective`."""
+        texts = [
+            text for text in dict.fromkeys(self.rows) if is_level(text, criteria_of(s) | dict(criteria or {}))
+        ]
+        found = (parse_level(text, s, criteria or criteria_of(s)) for text in texts)
+        return [Level(level.objective.combined(self.combine), level.value) for level in found]
+
+    def constraints(self, s: Selection, criteria: Criteria | None = None) -> list[Constraint]:
+        """The linear constraints, and those of the domain. `s` and `criteria` are as for `objective`."""
+        known = criteria_of(s) | dict(criteria or {})
         rows, domain = [], s.model.domain
         if (k := self._count(len(s))) is not None:
             self._check_count(k, s)
@@ -79,7 +105,7 @@ class Request:
         rows += [s.count(per=domain.attribute(word, False)) <= most for word, most in self.max_per.items()]
         rows += [(s[name] >= 1).named(f"require {name}") for name in dict.fromkeys(self.require)]
         rows += [(s[name] == 0).named(f"forbid {name}") for name in dict.fromkeys(self.forbid)]
-        rows += [parse_row(text, s) for text in dict.fromkeys(self.rows)]
+        rows += [parse_row(text, s) for text in dict.fromkeys(self.rows) if not is_level(text, known)]
         return rows + domain.constraints(s, k)
 
     def _count(self, candidates: int) -> int | None:
@@ -107,15 +133,25 @@ class Request:
             )
 
 
+def criteria_of(s: Selection) -> dict[str, Callable[[Selection], Objective]]:
+    """The criteria of a selection's model, by the names that text takes."""
+    return {**plain_criteria(), **s.model.domain.criteria()}
+
+
 def stated(
-    request: Request, goal: Objective, rows: list[Constraint]
+    request: Request, goal: Objective, rows: Sequence[Constraint | Level]
 ) -> tuple[Maximize | Minimize, list[Constraint | Level]]:
     """The objective and the constraints of a problem about this criterion."""
-    if (request.minimize is None) != (request.at_least is None):
-        raise InputError("--minimize ATTR goes with a level to reach: --at-least VALUE or --max-error METRES")
+    has_level = request.at_least is not None or any(isinstance(row, Level) for row in rows)
+    if request.at_least is not None if request.minimize is None else not has_level:
+        raise InputError(
+            "--minimize ATTR goes with a level to reach: --at-least VALUE, --max-error METRES, or one such "
+            "as --constraint 'D >= 2'"
+        )
     if request.minimize is None:
         return Maximize(goal), [*rows]
-    return Minimize(total_of(request.minimize, goal.selection)), [goal >= request.at_least, *rows]
+    first = [] if request.at_least is None else [goal >= request.at_least]
+    return Minimize(total_of(request.minimize, goal.selection)), [*first, *rows]
 
 
 def total_of(word: str, s: Selection) -> Linear:
@@ -125,15 +161,28 @@ def total_of(word: str, s: Selection) -> Linear:
     return s.total(s.model.domain.attribute(word, True))
 
 
+def along_of(text: str, s: Selection, combine: str | None) -> Linear | Objective:
+    """What `--along` means: the total of an attribute or the count, or else a second criterion."""
+    criteria = criteria_of(s)
+    if text in s.model.attributes or text == "count" or not is_level(text, criteria):
+        return total_of(text, s)
+    return parse_objective(text, s, criteria).combined(combine)
+
+
 class _Requested(Problem):
     """A problem that knows what was asked for, and so what was left to a default."""
 
     def __init__(self, request: Request, s: Selection) -> None:
-        super().__init__(*stated(request, request.objective(s), request.constraints(s)))
+        super().__init__(
+            *stated(request, request.objective(s), [*request.constraints(s), *request.levels(s)])
+        )
         self._request = request
 
     def solve(self, *solver: Any, **settings: Any) -> Solution:
-        return self._advised(super().solve(*solver, **settings))
+        from oasis_opt.solving.time_limit import within_limit
+
+        with within_limit(self.compile(), settings.get("time_limit")):
+            return self._advised(super().solve(*solver, **settings))
 
     def evaluate(self, selection: str | Sequence[str | int]) -> Solution:
         return self._advised(super().evaluate(selection))
@@ -146,5 +195,6 @@ class _Requested(Problem):
             for name, times in Counter(self._request.require).items()
             if times > 1
         ]
-        advice = self.model.domain.advice(self._request, self, solution)
-        return replace(solution, warnings=[*solution.warnings, *repeated, *advice])
+        advise = partial(self.model.domain.advice, self._request, self, solution)
+        advice = deadline.extra("advice", advise, seconds=-inf) or []  # Most advice takes no time.
+        return replace(solution, warnings=deadline.noted([*solution.warnings, *repeated, *advice]))

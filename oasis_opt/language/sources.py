@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
@@ -10,12 +11,15 @@ import numpy as np
 from scipy import sparse
 
 from oasis_opt.errors import InputError, unknown
+from oasis_opt.language.composing.compiling import RebasedDomain
+from oasis_opt.language.composing.text import Criteria
 from oasis_opt.language.expressions import Constraint, Linear, Selection
 from oasis_opt.language.model import Model
-from oasis_opt.language.objectives import Minimize, Objective
-from oasis_opt.language.problem import Problem, RebasedDomain
-from oasis_opt.language.request import ANY_COUNT, Request, stated
+from oasis_opt.language.objectives import Level, Minimize, Objective, compound
+from oasis_opt.language.problem import Problem
+from oasis_opt.language.request import ANY_COUNT, Request, criteria_of, stated
 from oasis_opt.plugins import problem_plugins
+from oasis_opt.standard.composition import Efficiency
 from oasis_opt.standard.instance import Instance
 
 
@@ -64,7 +68,16 @@ def load(
     settings: Mapping[str, Any] | None = None,
     seed: int | None = None,
 ) -> Source:
-    """Open a preset, a design file, logs, a table or a saved instance. `settings` are those of `--set`."""
+    """Open a source as the command does.
+
+    The answer has the `model`, and the `request` that its file makes. Its `problem(request)` is the problem
+    that the source states, with a further `Request` laid over it.
+
+    Args:
+        sources: A preset's name, or a design file, logs, a graph, a table or a saved instance.
+        settings: The keys and values of `--set`.
+        seed: For what the source draws at random. The default is the source's own.
+    """
     names = [fspath(name) for name in ([sources] if isinstance(sources, str | PathLike) else sources)]
     if not names:
         raise InputError("no source is given")
@@ -79,7 +92,9 @@ def load(
     faults = "".join(f" The plugin {name!r} failed to load: {reason}." for name, reason in broken.items())
     for name in names:
         if not Path(name).exists():
-            presets = [preset for plugin in plugins.values() for preset in plugin.presets]
+            presets = [
+                preset for plugin in plugins.values() for preset in plugin.presets if ":" not in preset
+            ]
             raise InputError(f"{name}: no such file, and {unknown('preset', name, presets)}{faults}")
     kinds = "; ".join(plugin.summary for plugin in plugins.values())
     raise InputError(f"{', '.join(names)}: not a source that can be read. Sources are: {kinds}.{faults}")
@@ -97,6 +112,19 @@ def _saved(names: list[str], settings: Mapping[str, Any]) -> Source:
     return Source(Model(saved.scenarios, saved.names, saved.attributes, domain=domain), Request(), saved)
 
 
+def _saved_criteria(saved: Instance, s: Selection) -> Criteria:
+    """The saved instance's own criteria, and the others unless its scenarios were rewritten for those."""
+
+    def refuse(selection: Selection) -> Objective:
+        raise InputError(
+            f"this instance was saved in a basis that suits the criterion {saved.criterion.name} only: "
+            "for another criterion, start from the table or other source of it"
+        )
+
+    others = dict.fromkeys(criteria_of(s), refuse) if saved.rebased else criteria_of(s)
+    return others | {term.name: partial(compound, node=term) for term in saved.terms}
+
+
 def _restate(saved: Instance, model: Model, request: Request) -> Problem:
     """The saved problem.
 
@@ -107,15 +135,22 @@ def _restate(saved: Instance, model: Model, request: Request) -> Problem:
     replaced = tuple(f"total({attribute}) <=" for attribute in request.budget)
     replaced += ("count() ==",) if request.k is not None else ()
     kept = old.keep([row for row, label in enumerate(old.labels) if not label.startswith(replaced)])
-    same = request.criterion in (None, saved.criterion.name)
-    if not same and saved.rebased:
-        raise InputError(
-            f"this instance was saved in a basis that suits the criterion {saved.criterion.name} only: "
-            "for another criterion, start from the table or other source of it"
+    rows: list[Constraint | Level] = []
+    rows += [Constraint(s, kept.rows, kept.row_lower, kept.row_upper, kept.labels)] if kept.labels else []
+    criteria = _saved_criteria(saved, s)
+    rows += (added := request.constraints(s, criteria))
+    written = saved.stated
+    if added or request.at_most is not None:  # An efficiency compares with the best under the constraints.
+        written = written.rewritten(
+            lambda node: replace(node, bound=None) if isinstance(node, Efficiency) else node
         )
-    objective = Objective(s, saved.criterion).combined(request.combine) if same else request.objective(s)
-    rows = [Constraint(s, kept.rows, kept.row_lower, kept.row_upper, kept.labels)] if kept.labels else []
-    rows += request.constraints(s)
+    if request.criterion in (None, saved.criterion.name):
+        objective = compound(s, written.objective).combined(request.combine)
+    else:
+        objective = request.objective(s, criteria)
+    levels = [compound(s, each.expression).combined(request.combine) >= each.value for each in written.levels]
+    new = request.levels(s, criteria)
+    rows += [*(each for each in levels if repr(each.objective) not in [repr(n.objective) for n in new]), *new]
     if (cost := saved.cost) is None or cost.level is None or request.minimize:
         return Problem(*stated(request, objective, rows))
     if request.at_least is None and objective.criterion.name != saved.criterion.name:

@@ -6,12 +6,14 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from oasis_opt.errors import counted, listing
+from oasis_opt.metrics import predicted_error
 from oasis_opt.reports.page import Page, Plate, Section, Table, page_files
-from oasis_opt.reports.wording import NONE, at_most, cost_word, duration, length, number, with_repeats
+from oasis_opt.reports.wording import NONE, at_most, cost_word, duration, measure, number
+from oasis_opt.standard.solution import with_repeats
 
 if TYPE_CHECKING:
     from oasis_opt.language.problem import Problem
-    from oasis_opt.standard.solution import Front
+    from oasis_opt.standard.solution import Front, Solution
 
 _ALIKE = 40  # Warnings that share so many first characters differ only in their figures.
 
@@ -36,23 +38,31 @@ def files(problem: Problem, front: Front) -> dict[str, bytes | str]:
     """`report.html` and `figures/*`, by their names in the output folder."""
     from oasis_opt.reports.front_figure import front_figure
 
-    word, sections, facts = cost_word(front.cost.name), [], {}
+    word, sections, facts = cost_word(front.along), [], {}
     if front:
         figure = front_figure(front)
         plate = Plate("front", figure, str(figure.get_label()))
         sections = [Section("", plates=[plate]), Section("Details", tables=[_table(problem, front)])]
         facts = {
             "selections": str(len(front)),
-            f"least {word}": f"{front[0].objective:.12g}",
-            f"{word} of the best": f"{front[-1].objective:.12g}",
+            f"{'least' if front.cost else 'best'} {word}": _along(front, front[0 if front.cost else -1]),
+            f"{word} of the best": _along(front, front[-1 if front.cost else 0]),
             "time": duration(front[0].seconds),
         }
     footer = [
         "To check every value and bound, run oasis verify here. For the full report of one selection, give "
-        "its total to oasis solve as a budget."
+        + (
+            "its total to oasis solve as a budget."
+            if front.cost
+            else f"its {word} to oasis solve as a level."
+        )
     ]
-    title = f"What each step up in {word} buys"
+    title = f"What each step up in {word} {'buys' if front.cost else 'costs'}"
     return page_files(Page(title, _verdict(front), facts, sections, warnings=_warnings(front), footer=footer))
+
+
+def _along(front: Front, solution: Solution) -> str:
+    return f"{solution.objective:.12g}" if front.cost else number(solution.objective, 6)
 
 
 def _verdict(front: Front) -> str:
@@ -62,20 +72,31 @@ def _verdict(front: Front) -> str:
             if front.proved
             else "No selection of a value above 0 was found."
         )
-    opening = f"{counted(len(front), 'selection')} that nothing as cheap beats"
+    beats = (
+        "nothing as cheap beats"
+        if front.cost
+        else f"nothing beats in both {front[0].criterion} and {front.along}"
+    )
+    opening = f"{counted(len(front), 'selection')} that {beats}"
     if front.proved:
         return f"{opening}. Proved: none is missing, to a tolerance of {front[0].tolerance:g}."
+    rivals = (
+        "cheaper than the next selection" if front.cost else f"with more {front.along} than the one before"
+    )
     return (
         f"{opening}, of those that were found. Some may be missing: each gap says how much better anything "
-        "cheaper than the next selection can be."
+        f"{rivals} can be."
     )
 
 
 def _table(problem: Problem, front: Front) -> Table:
     columns = {
         "#": [str(place) for place in range(1, len(front) + 1)],
-        cost_word(front.cost.name) + " ": [f"{each.objective:.12g}" for each in front],
-        "position error": [length(each.metrics.get("position_rmse_m")) for each in front],
+        cost_word(front.along) + " ": [_along(front, each) for each in front],
+    }
+    if error := predicted_error(front[0].metrics):
+        columns[error.label] = [measure(error, each.metrics.get(error.key)) for each in front]
+    columns |= {
         f"value ({front[0].criterion})": [number(each.value, 6) for each in front],
         "gap": [NONE if front.proved or each.gap is None else at_most(each.gap) for each in front],
     }

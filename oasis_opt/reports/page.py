@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _DPI = 130
+_COLUMN_INCHES, _COLUMN_DPI = 4.0, 220  # A figure as narrow as a column may go into print as it is.
 _NARROW_INCHES, _LEAST_PX_PER_INCH = 6.0, 45
 
 
@@ -33,6 +34,10 @@ class Plate:
     def is_narrow(self) -> bool:
         """Whether it can be read at the width of a phone, and so beside another on a wide screen."""
         return self.figure.get_figwidth() <= _NARROW_INCHES
+
+    @property
+    def width_px(self) -> int:
+        return round(_DPI * self.figure.get_figwidth())
 
     @property
     def least_width_px(self) -> int:
@@ -77,11 +82,12 @@ def page_files(page: Page) -> dict[str, bytes | str]:
 
 def _render(figure: Figure) -> tuple[bytes, bytes]:
     png, pdf = io.BytesIO(), io.BytesIO()
+    dpi = _COLUMN_DPI if figure.get_figwidth() <= _COLUMN_INCHES else _DPI
     logging.getLogger("matplotlib.font_manager").setLevel(logging.ERROR)
     with warnings.catch_warnings():
         # A name in a script that the font lacks shows as boxes in a figure, and in full in the page's text.
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support|constrained_layout")
-        figure.savefig(png, format="png", dpi=_DPI, metadata={"Software": None})
+        figure.savefig(png, format="png", dpi=dpi, metadata={"Software": None})
         figure.set_layout_engine("none")  # the layout is the slow half, and is the same for both
         figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
     return png.getvalue(), pdf.getvalue()

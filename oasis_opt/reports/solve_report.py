@@ -4,12 +4,16 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator
+from math import inf
 from typing import TYPE_CHECKING
 
+from oasis_opt import deadline
+from oasis_opt.errors import listing
 from oasis_opt.language.chapters import Chapter, Table
-from oasis_opt.reports import solve_figures as draw
 from oasis_opt.reports.page import Page, Plate, Section, page_files
-from oasis_opt.reports.wording import NONE, at_most, cheapest_claim, duration, length, number
+from oasis_opt.reports.terms import term_tables
+from oasis_opt.reports.wording import NONE, at_most, cheapest_claim, duration, error_beside_value, number
+from oasis_opt.solving.nominal import report_seconds
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -19,15 +23,23 @@ if TYPE_CHECKING:
 
 _MOST_CHIPS, _MOST_LINES = 16, 2000
 _SOLVER_FIGURES = ("progress", "weights")
+_NO_TIME = "The figures and the chapters of this report were left out to keep the time limit."
 _COMBINED = {
     "mean": "The value is their mean.",
     "pooled": "The value is their harmonic mean.",
+    "geometric": "The value is their geometric mean.",
     "worst": "The value is the least of them.",
 }
 
 
 def figures(problem: Problem, solution: Solution) -> dict[str, Figure]:
-    """The matplotlib figures of a solution's report, by file stem."""
+    """The matplotlib figures of a solution's report, by file stem.
+
+    Args:
+        problem, solution: A problem, and an answer to it.
+    """
+    from oasis_opt.reports import solve_figures as draw  # A report without figures need not load Matplotlib.
+
     found = dict(problem.model.domain.figures(problem, solution))
     if solution.history and solution.value is not None:
         found["progress"] = draw.progress_figure(solution)
@@ -44,13 +56,19 @@ def report_files(problem: Problem, solution: Solution) -> dict[str, bytes | str]
     picks = [name + f" × {times}" * (times > 1) for name, times in Counter(solution.names).items()]
     whence = "of your own" if solution.solver == "evaluate" else f"from a pool of {len(problem.model):,}"
     title = f"{count} {domain.noun}{'s' * (count != 1)} {whence}"
+    full = deadline.extra(
+        "the report's figures and chapters",
+        lambda: (_headline(problem, solution), _sections(problem, solution)),
+        seconds=inf if deadline.lacks_metrics() else report_seconds(problem.compile()),
+    )
+    facts, sections = full or (_plain_headline(problem, solution), _plain_sections(problem, solution))
     page = Page(
         title=title if count else "No selection",
         lead=_verdict(solution),
         chips=picks if len(picks) <= _MOST_CHIPS else (),
-        facts=_headline(problem, solution),
-        warnings=solution.warnings,
-        sections=_sections(problem, solution),
+        facts=facts,
+        warnings=[*solution.warnings, *([] if full else [_NO_TIME])],
+        sections=sections,
         footer=["To check the value and the bound, run oasis verify in this folder."],
     )
     return page_files(page)
@@ -58,22 +76,31 @@ def report_files(problem: Problem, solution: Solution) -> dict[str, bytes | str]
 
 def _headline(problem: Problem, solution: Solution) -> dict[str, str]:
     """The plugin's figures, or else the value and the totals that a constraint limits."""
-    model, efficiency = problem.model, solution.metrics.get("efficiency")
-    facts = dict(model.domain.headline(problem, solution))
-    if not facts:
-        labels = problem.compile().constraints.labels
-        facts = {
-            "predicted position error": length(solution.metrics.get("position_rmse_m")),
-            f"value ({solution.criterion})": number(solution.value),
-            "gap": _gap(solution),
-        }
-        facts |= {
-            f"total {key}": number(values[solution.selected].sum(), 6)
-            for key, values in model.attributes.items()
-            if solution.selected and any(label.startswith(f"total({key})") for label in labels)
-        }
+    efficiency = solution.metrics.get("efficiency")
+    facts = dict(problem.model.domain.headline(problem, solution)) or _plain_headline(problem, solution)
     facts["efficiency"] = NONE if efficiency is None else f"{number(100 * efficiency, 3)}%"
     return {name: text for name, text in facts.items() if text != NONE}
+
+
+def _plain_headline(problem: Problem, solution: Solution) -> dict[str, str]:
+    facts = {}
+    if error := error_beside_value(solution.metrics):
+        facts[f"predicted {error[0]}"] = error[1]
+    facts |= {f"value ({solution.criterion})": number(solution.value), "gap": _gap(solution)}
+    labels = problem.compile().constraints.labels
+    facts |= {
+        f"total {key}": number(values[solution.selected].sum(), 6)
+        for key, values in problem.model.attributes.items()
+        if solution.selected and any(label.startswith(f"total({key})") for label in labels)
+    }
+    return {name: text for name, text in facts.items() if text != NONE}
+
+
+def _plain_sections(problem: Problem, solution: Solution) -> list[Section]:
+    return [
+        Section("", [*_selection_table(problem, solution), *term_tables(solution)], []),
+        Section("Solver details", list(_solver_tables(problem, solution)), []),
+    ]
 
 
 def _gap(solution: Solution) -> str:
@@ -90,6 +117,7 @@ def _sections(problem: Problem, solution: Solution) -> list[Section]:
     placed = {*_SOLVER_FIGURES, *(stem for chapter in own for stem in chapter.figures)}
     chapters = [
         *(own or [Chapter("", list(_selection_table(problem, solution)))]),
+        Chapter("", list(term_tables(solution))),
         Chapter("", figures=[stem for stem in plates if stem not in placed]),
         Chapter("Solver details", list(_solver_tables(problem, solution)), _SOLVER_FIGURES),
     ]
@@ -181,10 +209,14 @@ def _solver_tables(problem: Problem, solution: Solution) -> Iterator[Table]:
         lines = [[str(n), number(e.value, 6), ", ".join(e.names)] for n, e in enumerate(solution.top, 1)]
         yield Table("The best selections", ["rank", "value", "selection"], lines, [True, True, False])
     if len(solution.scenario_values) > 1:
-        names = (scenario.name or str(place) for place, scenario in enumerate(model.scenarios))
+        term = problem.compile().terms[0]
+        own = model.scenarios if len(model.scenarios) == len(term.scenarios) else term.scenarios
+        names = (scenario.name or str(place) for place, scenario in enumerate(own))
         lines = [[name, number(value)] for name, value in zip(names, solution.scenario_values, strict=True)]
         way = problem.compile().criterion.combine
         note = _COMBINED.get(way, f"They are combined as {way}.")
+        if len(set(weights := [scenario.weight for scenario in own])) > 1 and way != "worst":
+            note += f" Their weights are {listing([number(each / sum(weights), 3) for each in weights])}."
         yield Table("Scenarios", ["scenario", "value"], lines, [False, True], note)
     rows = problem.compile().constraints
     if rows.labels:

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from oasis_opt.reports.wording import printable
+from oasis_opt.display import printable
 
 INK, MUTED, FAINT = "#1c2733", "#66737f", "#e3e8ec"
 # Okabe and Ito's colours, which stay apart under colour blindness, and four more.
@@ -52,6 +52,7 @@ def panels(
 
 
 def label(ax: Axes, title: str = "", x: str = "", y: str = "") -> None:
+    """Give a panel its title and the labels of its axes."""
     ax.set_title(plain(title, 70), loc="left", fontsize=10.5, color=INK, fontweight="bold")
     ax.set_xlabel(plain(x, 70), fontsize=9.5, color=INK)
     ax.set_ylabel(plain(y, 70), fontsize=9.5, color=INK)

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 import re
-from collections import Counter
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from oasis_opt.metrics import Metric, declared, error_of, predicted_error
 
 if TYPE_CHECKING:
     from oasis_opt.standard.solution import Solution
@@ -14,12 +15,8 @@ if TYPE_CHECKING:
 NONE = "–"
 
 
-def printable(text: str) -> str:
-    """Users' text without the control characters that a terminal would act on."""
-    return "".join(character if character.isprintable() else " " for character in text)
-
-
 def number(value: float | None, digits: int = 4) -> str:
+    """A number as text, to this many digits."""
     if value is None:
         return NONE
     return f"{value:,.0f}" if 10**digits <= abs(value) < 1e9 else f"{value:.{digits}g}"
@@ -44,20 +41,38 @@ def at_most(gap: float) -> str:
 
 
 def length(metres: float | None) -> str:
+    """A length in metres as text, in m, cm or mm."""
     if metres is None or not math.isfinite(metres):
         return NONE
     factor, unit = (1, "m") if metres >= 0.9995 else (100, "cm") if metres >= 0.009995 else (1000, "mm")
     return f"{number(metres * factor, 3)} {unit}"
 
 
+def measure(metric: Metric, figure: float | None) -> str:
+    """A metric's figure with its unit."""
+    if metric.unit == "m" or figure is None:
+        return length(figure)
+    return f"{number(figure)}{'' if metric.unit in ('', '%') else ' '}{metric.unit}"
+
+
+def labelled(metrics: Mapping[str, Any]) -> dict[str, str]:
+    """Those of these metrics that are numbers and that a plugin declares, as text by their labels."""
+    known = (each for each in declared() if isinstance(metrics.get(each.key), int | float))
+    return {each.label: measure(each, metrics[each.key]) for each in known}
+
+
+def error_beside_value(metrics: Mapping[str, Any]) -> tuple[str, str] | None:
+    """The label and the text of the predicted error, if these metrics have a finite one."""
+    error = predicted_error(metrics)
+    if error is None or metrics[error.key] is None:
+        return None
+    return error.label, measure(error, metrics[error.key])
+
+
 def duration(seconds: float | None) -> str:
     if seconds is None:
         return NONE
     return f"{number(seconds, 3)} s" if seconds >= 0.9995 else f"{seconds * 1000:.3g} ms"
-
-
-def with_repeats(names: Sequence[str]) -> list[str]:
-    return [name if times == 1 else f"{name} (x{times})" for name, times in Counter(names).items()]
 
 
 def cost_word(label: str) -> str:
@@ -70,8 +85,8 @@ def cheapest_claim(solution: Solution) -> str:
     """What is known of the cost of a selection that was to be the cheapest."""
     assert solution.cost is not None
     word, level = cost_word(solution.cost.name), f"the value {solution.cost.level:.6g}"
-    if solution.criterion == "position" and solution.cost.level:
-        level = f"an error of {length(solution.cost.level**-0.5)}"
+    if (error := error_of(solution.criterion)) and solution.cost.level:
+        level = f"an error of {measure(error, solution.cost.level**-0.5)}"
     if solution.objective_bound == solution.objective:
         return f"Proved: nothing with a lower {word} than {solution.objective:.12g} reaches {level}."
     return (

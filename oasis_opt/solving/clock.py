@@ -2,12 +2,13 @@
 
 import signal
 import threading
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from oasis_opt import compile_time
+from oasis_opt.deadline import now
+from oasis_opt.kernels import compile_time
+from oasis_opt.solving.tuning import TUNING
 
 
 class Stop(BaseException):
@@ -21,13 +22,14 @@ class Clock:
         self._at_each_check = at_each_check
         self.limit = self.whole_limit = limit
         self.interrupted = False
-        self._was_short, self._share_began = False, 0.0
+        self._was_short = False
+        self._share_began = 0.0
         self._overtime_ends: float | None = None
-        self._started = _now()
+        self._started = now()
 
     @property
     def seconds(self) -> float:
-        return _now() - self._started
+        return now() - self._started
 
     @property
     def remaining(self) -> float:
@@ -37,17 +39,20 @@ class Clock:
 
     @contextmanager
     def share(self, seconds: float) -> Iterator[None]:
-        """Bring the limit forward for this block, so that one of several runs takes at most so long."""
-        self._share_began, self._was_short = self.seconds, False
-        self.limit = min(self.whole_limit, self._share_began + seconds)
+        """Bring the limit forward for this block, so that one of several runs takes at most this long."""
+        before = self.limit, self._share_began, self._was_short
+        self._share_began = self.seconds
+        self._was_short = False
+        self.limit = min(self.limit, self._share_began + seconds)
         try:
             yield
         finally:
-            self.limit = self.whole_limit
+            self.limit, self._share_began, self._was_short = before
 
     def is_running_short(self) -> bool:
-        """True just once: at the first call after three quarters of the time."""
-        early = self.seconds < 0.25 * self._share_began + 0.75 * self.limit
+        """True just once: at the first call when most of the time is gone."""
+        allowed = self.limit - self._share_began
+        early = self.seconds - self._share_began < TUNING.session.short_of_time_fraction * allowed
         if early or self._was_short or self._overtime_ends is not None:
             return False
         self._was_short = True
@@ -55,7 +60,7 @@ class Clock:
 
     @contextmanager
     def overtime(self, seconds: float) -> Iterator[None]:
-        """Allow so many seconds past the limit, or past Ctrl-C. The block ends quietly when they are up."""
+        """Allow this many seconds past the limit, or past Ctrl-C. The block ends quietly when they are up."""
         self._overtime_ends = min(self.seconds, self.limit) + seconds
         try:
             with suppress(Stop):
@@ -89,7 +94,3 @@ class Clock:
             yield
         finally:
             signal.signal(signal.SIGINT, before)
-
-
-def _now() -> float:
-    return time.perf_counter() - compile_time.seconds()

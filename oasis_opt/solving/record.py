@@ -6,12 +6,12 @@ import numpy as np
 
 from oasis_opt.arrays import Floats, Ints
 from oasis_opt.solving.clock import Clock
-from oasis_opt.solving.scoring import Scored
+from oasis_opt.solving.cuts.scoring import Scored
 from oasis_opt.solving.settings import Progress, Settings
 
 TIE = 1e-9  # Values that differ by a smaller share are equal, and the lowest indices win.
 _CONTRADICTION = 1e-4  # Rounding cannot lift a value above a valid bound by this share.
-RIVALS = 8  # So many selections are kept beside the ranking.
+RIVALS = 8  # This many selections are kept beside the ranking.
 _REPORT_EVERY = 0.1  # Seconds between calls of the user's `progress`.
 
 
@@ -29,7 +29,9 @@ class Record:
     """
 
     def __init__(self, settings: Settings, clock: Clock, level: float | None = None) -> None:
-        self.settings, self.clock, self.level = settings, clock, level
+        self.settings = settings
+        self.clock = clock
+        self.level = level
         # How many places of the ranking the solver is asked to prove. The best one always comes first.
         self.places = 1
         self.ranking: list[Scored] = []  # The best comes first.
@@ -46,6 +48,7 @@ class Record:
         self.relaxed: tuple[Floats, float] | None = None  # The best feasible weights, and their value.
         self.symmetries: Ints | None = None  # Those that the search relied on.
         self.fallback: Callable[[], None] | None = None  # See `Run.when_short_of_time`.
+        self.fraction_done: float | None = None
         self.warnings: list[str] = []
         self.history: list[tuple[float, float | None, float | None]] = []
         self._reported_at = -np.inf
@@ -74,6 +77,10 @@ class Record:
         return self.ranking[-1].value if len(self.ranking) == self.settings.top else 0.0
 
     @property
+    def best_is_proved(self) -> bool:
+        return self.bound <= self.value * (1 + self.settings.gap)
+
+    @property
     def level_is_decided(self) -> bool:
         return self.level is not None and (self.value >= self.level or self.bound < self.level)
 
@@ -82,12 +89,17 @@ class Record:
 
     def ask_for_all_places(self) -> None:
         """Turn from the best selection to the whole list, which needs a new search."""
-        self._earlier_search_bound, self.search_bound = self.search_bound, np.inf
-        self.places, self.to_beat = self.settings.top, self.last_ranked
+        self._earlier_search_bound = self.search_bound
+        self.search_bound = np.inf
+        self.places = self.settings.top
+        self.to_beat = self.last_ranked
 
     def submit(self, scored: Scored) -> None:
         """Rank a feasible selection. Of those with the value 0, at most one is kept."""
-        ranking, top = self.ranking, self.settings.top
+        ranking = self.ranking
+        if scored.misses_a_level:  # Its ceiling is above 0 only if rounding leaves that in doubt.
+            self.unranked_ceiling = max(self.unranked_ceiling, scored.ceiling)
+            return
         if any(known.key == scored.key for known in ranking):
             return
         self.check_against(scored, self.bound)
@@ -95,7 +107,7 @@ class Record:
         while place and _precedes(scored, ranking[place - 1]):
             place -= 1
         ranking.insert(place, scored)
-        while len(ranking) > top or (len(ranking) > 1 and not ranking[-1].value):
+        while len(ranking) > self.settings.top or (len(ranking) > 1 and not ranking[-1].value):
             self._unrank(ranking.pop())
         if len(ranking) >= self.places:
             self.to_beat = max(self.to_beat, ranking[self.places - 1].value)
@@ -109,20 +121,22 @@ class Record:
             )
 
     def _unrank(self, scored: Scored) -> None:
-        self.unranked_ceiling, rivals = max(self.unranked_ceiling, scored.ceiling), self.rivals
+        self.unranked_ceiling = max(self.unranked_ceiling, scored.ceiling)
+        rivals = self.rivals
         weakest = rivals[-1].value if len(rivals) == RIVALS else 0.0
         if scored.value > weakest and all(known.key != scored.key for known in rivals):
             self.rivals = sorted([*rivals, scored], key=lambda each: -each.value)[:RIVALS]
 
     def note_progress(self, evaluations: int) -> None:
         """Add any change to the history, and tell the user now and then."""
-        seconds, bound = self.clock.seconds, self.bound
+        seconds = self.clock.seconds
+        bound = self.bound
         now = (self.value if self.ranking else None, bound if bound < np.inf else None)
         if not self.history or self.history[-1][1:] != now:
             self.history.append((seconds, *now))
         if self.settings.progress and seconds > self._reported_at + _REPORT_EVERY:
             self._reported_at = seconds
-            self.settings.progress(Progress(seconds, evaluations, *now))
+            self.settings.progress(Progress(seconds, evaluations, *now, self.fraction_done))
 
 
 def _precedes(scored: Scored, other: Scored) -> bool:

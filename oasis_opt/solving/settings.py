@@ -6,8 +6,10 @@ from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Any
 
+from oasis_opt.arrays import Floats
 from oasis_opt.errors import InputError, unknown
 from oasis_opt.plugins import Solver
+from oasis_opt.standard.criterion import ENTROPY
 from oasis_opt.standard.instance import Instance
 
 FINEST_GAP = 1e-8  # Values are not known more finely than this.
@@ -27,6 +29,7 @@ class Progress:
     evaluations: int
     value: float | None
     upper_bound: float | None
+    fraction_done: float | None = None  # Only a solver that knows how much work there is gives it.
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,9 @@ class Settings:
     threads: int
     options: Mapping[str, Any]
     progress: Callable[[Progress], None] | None
+    start: Floats | None = None  # The user's first selection, or a part of one.
+    # The selections that the answer will be shown beside. A solver that proves does not end below them.
+    baselines: Callable[[], list[Floats]] = list
 
 
 def cores() -> int:
@@ -46,14 +52,22 @@ def cores() -> int:
 
 def refusal(plugin: Solver, instance: Instance, options: Mapping[str, Any], top: int = 1) -> str | None:
     """Why this solver cannot take the instance, or None if it can."""
-    if instance.criterion.kind not in plugin.criteria:
-        return f"it does not take the criterion {instance.criterion.name}"
+    for term in instance.terms:
+        if term.criterion.kind not in plugin.criteria:
+            return f"it does not take the criterion {term.criterion.name}"
+    if instance.criterion.kind == ENTROPY and plugin.relaxes:
+        return "entropy is defined at whole selections only, so it has no relaxation"
+    if instance.is_composite and not plugin.composite:
+        return (
+            "it has not declared composite=True, so it takes no composed objective, level, G or entropy, "
+            "and no scenarios that are weighted or combined as geometric"
+        )
     has_budget = instance.cost is not None and len(set(instance.cost.prices.tolist())) > 1
     if (has_budget or instance.constraints.region.side_row_count) and not plugin.side_constraints:
         return "it takes no budgets, groups or other side constraints"
     if instance.upper.max() > 1 and not plugin.replicates:
         return "it takes no replicates"
-    if len(instance.scenarios) > 1 and not plugin.scenarios:
+    if any(len(term.scenarios) > 1 for term in instance.terms) and not plugin.scenarios:
         return "it takes one scenario only"
     if instance.has_bias and not plugin.bias:
         return "it takes no errors that the estimator ignores, such as those of a trusted calibration"
@@ -100,14 +114,10 @@ def _like(default: Any, value: Any, key: str) -> Any:
             raise InputError(f"option {key} is {value!r}, but must be true or false")
     elif isinstance(default, int | float):
         whole = isinstance(default, int)
-        if (
-            isinstance(value, bool)
-            or not isinstance(value, Real)
-            or not 0 <= float(value) < 1e18
-            or (whole and value % 1)
-        ):
+        is_number = isinstance(value, Real) and not isinstance(value, bool)
+        if not is_number or not 0 <= float(value) < 1e18 or (whole and value % 1):
             raise InputError(
                 f"option {key} is {value!r}, but must be a {'whole ' if whole else ''}number of 0 or more"
             )
-        return type(default)(value)  # type: ignore[call-overload]
+        return type(default)(value)
     return value

@@ -8,9 +8,10 @@ from oasis_opt.arrays import Floats
 from oasis_opt.errors import listing
 from oasis_opt.evaluation.evaluator import with_prior
 from oasis_opt.evaluation.scenario_set import ScenarioSet
+from oasis_opt.solving.cuts.run_evaluator import RunEvaluator
+from oasis_opt.solving.cuts.scoring import Scored
 from oasis_opt.solving.record import RIVALS, Record
-from oasis_opt.solving.run_evaluator import RunEvaluator
-from oasis_opt.solving.scoring import Scored
+from oasis_opt.standard.composition import Term
 from oasis_opt.standard.instance import Instance
 from oasis_opt.standard.solution import Ranked, Solution, indices_of
 
@@ -36,7 +37,8 @@ def conclude(
     stopped: bool,
 ) -> Solution:
     """The solution of a run that has ranked at least one selection."""
-    settings, best = record.settings, record.ranking[0]
+    settings = record.settings
+    best = record.ranking[0]
     bound, rest_bound = evaluator.cut_rounding.widened(np.array([record.bound, record.rest_bound])).tolist()
     bound = max(bound, record.relaxed[1] if record.relaxed else 0.0)
     stated_bound = bound if bound < np.inf else None
@@ -46,7 +48,7 @@ def conclude(
         solver=solver,
         criterion=instance.criterion.name,
         combine=instance.criterion.combine,
-        status=_status(record, bound, rest_bound, stopped),
+        status=_status(record, bound, rest_bound, stopped=stopped),
         selected=answer.selected,
         names=answer.names,
         value=answer.value,
@@ -55,7 +57,7 @@ def conclude(
         evaluations=evaluator.evaluations,
         seconds=record.clock.seconds,
         warnings=[*record.warnings, *_doubts(best), *_caveats(record, bound)],
-        scenario_values=[result.value for result in best.results],
+        scenario_values=_scenario_values(instance, best),
         weights=record.relaxed[0].tolist() if record.relaxed else None,
         relaxed_value=record.relaxed[1] if record.relaxed else None,
         top=[_ranked(instance, scored) for scored in record.ranking] if has_list else [],
@@ -66,16 +68,18 @@ def conclude(
 
 
 def without_selection(
-    instance: Instance, solver: str, record: Record, conflict: list[str] | None
+    instance: Instance, solver: str, record: Record, *, conflict: list[str] | None
 ) -> Solution:
     """The solution where the constraints with these labels conflict, or (None) where time ran out first."""
     if conflict is None:
-        status, why = _stopped_status(record), "No feasible selection was found and scored in time."
+        status = _stopped_status(record)
+        why = "No feasible selection was found and scored in time."
     else:
         what = "this constraint" if len(conflict) == 1 else "these constraints together"
         most = instance.constraints.at_most.max()
         each = f"each candidate at most {'once' if most == 1 else f'{most} times'}"
-        status, why = "infeasible", f"No selection, with {each}, meets {what}: {listing(conflict, 30)}."
+        status = "infeasible"
+        why = f"No selection, with {each}, meets {what}: {listing(conflict, 30)}."
     return Solution(
         solver=solver,
         criterion=instance.criterion.name,
@@ -87,10 +91,39 @@ def without_selection(
     )
 
 
+def short_of_levels(
+    instance: Instance, solver: str, evaluator: RunEvaluator, record: Record, refutation: str | None
+) -> Solution:
+    """The solution where no selection was found to reach the levels. `refutation` says that there is none."""
+    labels = listing([level.label for level in instance.levels])
+    unproved = f"The solver found no selection that reaches {labels}, but has not proved that there is none."
+    bound = float(evaluator.cut_rounding.widened(np.array(record.bound)))
+    weights, relaxed_value = record.relaxed or (None, None)
+    has_bound = bound < np.inf and (weights is not None or not refutation)
+    return Solution(
+        solver=solver,
+        criterion=instance.criterion.name,
+        combine=instance.criterion.combine,
+        status="infeasible" if refutation else _stopped_status(record),
+        upper_bound=max(bound, relaxed_value or 0.0) if has_bound else None,
+        tolerance=record.settings.gap,
+        evaluations=evaluator.evaluations,
+        seconds=record.clock.seconds,
+        warnings=[refutation or unproved, *record.warnings],
+        weights=None if weights is None else weights.tolist(),
+        relaxed_value=relaxed_value,
+    )
+
+
 def only_scored(instance: Instance, scored: Scored, seconds: float) -> Solution:
     """The solution that gives the value of a selection, and claims nothing about any other."""
-    broken, answer = instance.constraints.violated(scored.selection(instance.size)), _ranked(instance, scored)
-    if (cost := instance.cost) and scored.value < cost.needed:
+    broken = instance.constraints.violated(scored.selection(instance.size))
+    answer = _ranked(instance, scored)
+    values = np.array([result.value for result in scored.results])
+    value = float(instance.combination.value(values))
+    broken += instance.missed_levels(values)
+    cost = instance.cost
+    if cost and value < cost.needed:
         broken.append(f"{instance.criterion.name} >= {cost.level:.9g}")
     return Solution(
         solver="evaluate",
@@ -99,16 +132,16 @@ def only_scored(instance: Instance, scored: Scored, seconds: float) -> Solution:
         status="infeasible" if broken else "feasible",
         selected=answer.selected,
         names=answer.names,
-        value=scored.value,
+        value=value,
         evaluations=1,
         seconds=seconds,
         warnings=([f"This selection breaks: {listing(broken)}."] if broken else []) + _doubts(scored),
-        scenario_values=[result.value for result in scored.results],
+        scenario_values=_scenario_values(instance, scored),
         objective=cost.of(answer.selected) + cost.offset if cost else None,
     )
 
 
-def _status(record: Record, bound: float, rest_bound: float, stopped: bool) -> str:
+def _status(record: Record, bound: float, rest_bound: float, *, stopped: bool) -> str:
     if not bound:
         return "unobservable"
     within = 1 + record.settings.gap
@@ -125,6 +158,14 @@ def _stopped_status(record: Record) -> str:
 def _ranked(instance: Instance, scored: Scored) -> Ranked:
     selected = indices_of(scored.selection(instance.size))
     return Ranked(selected, [instance.names[k] for k in selected], scored.value)
+
+
+def _scenario_values(instance: Instance, scored: Scored) -> list[float]:
+    """Those of an objective that is one criterion. A composed one has only its own value."""
+    values, objective = [result.value for result in scored.results], instance.stated.objective
+    if isinstance(objective, Term):
+        return values[: len(objective.scenarios)]
+    return [float(instance.combination.value(np.array(values)))]
 
 
 def _doubts(scored: Scored) -> list[str]:
@@ -149,7 +190,13 @@ def _caveats(record: Record, bound: float) -> list[str]:
             f"counts as singular, but its value may be up to {record.unranked_ceiling:.3g}. "
             "Recode the variables."
         )
-    if bound and not record.value:
+    if record.bound <= record.value * (1 + record.settings.gap) < bound:
+        caveats.append(
+            "The search is finished, but the allowance for rounding keeps the gap open, since the "
+            "candidates' rows are nearly dependent. Recode the variables, or accept a larger gap."
+        )
+    has_weights = record.relaxed is not None and record.relaxed[1] > 0  # They are an answer of their own.
+    if bound and not record.value and not has_weights:
         caveats.append(
             "Only a selection of value 0 was found, which does not show that there is no better one."
         )
@@ -159,19 +206,17 @@ def _caveats(record: Record, bound: float) -> list[str]:
 def prior_share(instance: Instance, scored: Scored, scenarios: ScenarioSet) -> float:
     """The share of the value that the prior brings. A large one means that the picks matter little.
 
-    There is an exception. In a graph the odometry is the prior, and brings most of the tight cut even where
-    loop closures have raised the value a hundredfold. So we give 0 if the picks have more than doubled the
-    value that the prior has alone.
+    It is the value of the prior alone, over that with the picks. An anchor has no value alone, and its share
+    is then that of the tight cut, which says how fast the value would grow with the prior.
     """
     if not scored.value or not scored.key:
         return 0.0
     multipliers = instance.combination.multipliers(np.array([result.value for result in scored.results]))
     from_prior = [result.from_prior if result.value else 0.0 for result in scored.results]
     share = min(float(multipliers @ from_prior) / scored.value, 1.0)
-    if share <= 0.5:
+    if share <= 0.5:  # The cut holds without the picks too, so the other share is no larger.
         return share
     nothing = with_prior(np.zeros(instance.size))
-    alone = instance.combination.value(
-        np.array(scenarios.each(lambda one: one.evaluate(nothing, cuts=False).value))
-    )
-    return 0.0 if 0 < 2 * alone < scored.value else share
+    values = scenarios.each(lambda scenario: scenario.evaluate(nothing, cuts=False).value)
+    alone = instance.combination.value(np.array(values))
+    return min(float(alone) / scored.value, share) if alone else share

@@ -3,7 +3,7 @@
 import numpy as np
 
 from oasis_opt.arrays import Ints, Sparse
-from oasis_opt.compiling import Indices, Indices32, kernel
+from oasis_opt.kernels.compiling import Indices, Indices32, short_kernel
 
 
 def nuisance_blocks(jacobian: Sparse, interest: Ints) -> Ints:
@@ -15,7 +15,7 @@ def nuisance_blocks(jacobian: Sparse, interest: Ints) -> Ints:
     return np.asarray(np.unique(root, return_inverse=True)[1] - 1)
 
 
-@kernel
+@short_kernel
 def _join_columns(indptr: Indices32, indices: Indices32, root: Indices) -> None:
     """Union-find, which leaves in `root` the lowest column of each nuisance column's block."""
     for row in range(len(indptr) - 1):

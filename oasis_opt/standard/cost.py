@@ -7,10 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from oasis_opt.arrays import Floats, Ints
+from oasis_opt.standard.composition import REACH
 from oasis_opt.standard.constraints import Constraints
 
-# A value that is short of the level by no more than this share reaches it, since it is rounded.
-_REACH = 1e-8
 # As shares of a total, or of the highest price if that is more: totals that differ by less than the first are
 # equal, and a budget is widened by the second for the rounding of its sum.
 _SAME_TOTAL, _SUM_ROUNDING = 1e-9, 1e-11
@@ -33,7 +32,7 @@ class Cost:
     def needed(self) -> float:
         """The least value that counts as reaching the level."""
         assert self.level is not None
-        return self.level * (1 - _REACH)
+        return self.level * (1 - REACH)
 
     def of(self, selected: list[int]) -> float:
         """The total of these candidates, without the last digits that summing decimal prices spoils."""

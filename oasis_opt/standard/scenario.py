@@ -16,15 +16,20 @@ _LARGEST_ENTRY = 1e70  # products of four entries must not overflow
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """Row r of `jacobian` belongs to candidate `owner[r]`, or to the prior where that is -1.
+    """The rows of information of all candidates in one world, such as one path or one guess.
 
-    `interest` lists the columns of the variables of interest, in the order of the rows of S. Every other
-    column is nuisance. The rows are stored sorted by owner, as a CSR array.
-
-    `bias` is for constant errors that the estimator takes to be 0, such as those of a trusted calibration. It
-    is the whitened Jacobian B by those errors, each scaled to unit variance, with the same rows as
-    `jacobian`. Each of its columns is used by one owner, and each pick of that owner has an error of its own.
-    Only an L takes it: the squared error is then tr(Kᵀ I⁻¹ K) + Σ w_k ‖Kᵀ I⁻¹ J_kᵀ B_k‖².
+    Args:
+        jacobian: The whitened rows, with a column per variable. They are stored sorted by owner, as a CSR
+            array.
+        owner: The index of each row's candidate, or -1 for the prior.
+        interest: The columns of the variables of interest, in the order of the rows of S. Every other column
+            is nuisance.
+        name: What results call it.
+        bias: For constant errors that the estimator takes to be 0, such as those of a trusted calibration. It
+            is the whitened Jacobian B by those errors, each scaled to unit variance, with the same rows as
+            `jacobian`. Each of its columns is used by one owner, and each pick of that owner has an error of
+            its own. Only an L takes it: the squared error is then tr(Kᵀ I⁻¹ K) + Σ w_k ‖Kᵀ I⁻¹ J_kᵀ B_k‖².
+        weight: Its say, beside the others' weights, in every way to combine scenarios but "worst".
     """
 
     jacobian: Sparse
@@ -32,8 +37,12 @@ class Scenario:
     interest: Ints
     name: str = ""
     bias: Sparse | None = None
+    weight: float = 1.0
 
     def __post_init__(self) -> None:
+        weight = finite(self.weight, "the weight of a scenario")
+        if weight.ndim or not weight > 0:
+            raise InputError(f"the weight of a scenario must be one number above 0, not {self.weight!r}")
         jacobian = as_jacobian(self.jacobian, "the Jacobian")
         rows, columns = jacobian.shape
         owner, interest = _indices(self.owner, "owner"), _indices(self.interest, "interest")
@@ -54,6 +63,7 @@ class Scenario:
             ("owner", owner),
             ("interest", interest),
             ("bias", bias),
+            ("weight", float(weight)),
         ):
             object.__setattr__(self, field, value)
 
@@ -70,10 +80,11 @@ class Scenario:
         return nuisance_blocks(self.jacobian, self.interest)
 
     def row_weights(self, weights: Floats) -> Floats:
+        """For each row, its owner's entry of `weights`, or 1 for a row of the prior."""
         return np.append(weights, 1.0)[self.owner]
 
     def weighted(self, weights: Floats) -> Sparse:
-        """The Jacobian J of the rows in use, for which JᵀJ = I(weights)."""
+        """The Jacobian J of the rows in use, for which JᵀJ is the information at `weights`."""
         per_row = self.row_weights(weights)
         used = np.flatnonzero(per_row)
         return sparse.csr_array(sparse.diags_array(np.sqrt(per_row[used])) @ self.jacobian[used])

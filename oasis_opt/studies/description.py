@@ -9,12 +9,22 @@ from os import PathLike, fspath
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    InstanceOf,
+    ValidationError,
+)
 
 from oasis_opt import limits
 from oasis_opt.errors import InputError, unknown
 from oasis_opt.files.text import read_text
+from oasis_opt.language.problem import Problem
 from oasis_opt.language.trust import untrusted
+from oasis_opt.studies.patterns import matches
 
 FILE_VERSION = 1
 USUAL_SOLVERS = ("auto", "swap", "greedy", "frank-wolfe", "random")
@@ -58,8 +68,20 @@ def _seeds(value: Any) -> Any:
     return _whole_numbers(value)
 
 
-def _sources(value: Any) -> Any:
-    return [[fspath(n) if isinstance(n, PathLike) else n for n in _several(one)] for one in _several(value)]
+def _sources(value: Any, folder: Path) -> list[Any]:
+    """Each source as a list of names. A pattern gives a source for each match, but in an inner list, which is
+    one source, it gives a scenario for each."""
+
+    def found(name: Any) -> list[Any]:
+        return matches(fspath(name), folder) if isinstance(name, str | PathLike) else [name]
+
+    sources: list[Any] = []
+    for entry in _several(value):
+        if isinstance(entry, list | tuple):
+            sources.append([match for name in entry for match in found(name)])
+        else:
+            sources += [[match] for match in found(entry)]
+    return sources
 
 
 def _solvers(value: Any) -> Any:
@@ -91,17 +113,17 @@ class Part(BaseModel):
 
     model_config = _STRICT
     name: str = ""
-    sources: Annotated[list[Annotated[list[str], Field(min_length=1)]], BeforeValidator(_sources)] = Field(
-        min_length=1
-    )
+    sources: list[Annotated[list[str], Field(min_length=1)]] = []
+    problems: dict[str, InstanceOf[Problem]] = {}
     set: dict[str, Any] = {}
     vary: dict[str, Any] = {}
     seeds: Annotated[list[Annotated[int, Field(ge=0)]] | None, BeforeValidator(_seeds)] = Field(
         None, min_length=1
     )
+    repeats: int = Field(1, ge=1, le=limits.STUDY_ROWS.most)
     k: Annotated[list[int | Share] | None, BeforeValidator(_counts)] = Field(None, min_length=1)
     criteria: Texts | None = Field(None, min_length=1)
-    combine: str | None = None
+    combine: Annotated[str, AfterValidator(str.lower)] | None = None
     solvers: Annotated[list[Entrant], BeforeValidator(_solvers)] = [Entrant(name=n) for n in USUAL_SOLVERS]
     baselines: Texts | None = None
     time_limit: Seconds = 10.0
@@ -169,7 +191,7 @@ def flatten(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
 def _read_toml(path: Path) -> dict[str, Any]:
     text = read_text(path)
     try:
-        return tomllib.loads(text)
+        return tomllib.loads(text.replace("\xa0", " "))  # Pasted text may have no-break spaces.
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
 
@@ -191,7 +213,7 @@ def _from_table(
     for number, own in enumerate(tables, 1):
         where = origin if len(tables) == 1 else f"{origin}, part {own.get('name', number)!r}"
         default = {"name": f"part {number}"} if len(tables) > 1 else {}
-        parts.append(_part(_merge(default, shared, own), overrides, where))
+        parts.append(_part(_merge(default, shared, own), overrides, folder, where))
     if len({part.name for part in parts}) < len(parts):
         raise InputError(f"{origin}: two parts have the same name")
     return Study(str(title), tuple(parts), folder, origin)
@@ -208,9 +230,12 @@ def _merge(*layers: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in merged.items() if value is not None}
 
 
-def _part(table: Mapping[str, Any], overrides: Mapping[str, Any], where: str) -> Part:
+def _part(table: Mapping[str, Any], overrides: Mapping[str, Any], folder: Path, where: str) -> Part:
+    merged = _merge(table, overrides)
     try:
-        part = Part.model_validate(_merge(table, overrides))
+        part = Part.model_validate(merged | {"sources": _sources(merged.get("sources", []), folder)})
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
     except ValidationError as error:
         fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
         if fault["type"] == "extra_forbidden":
@@ -218,6 +243,12 @@ def _part(table: Mapping[str, Any], overrides: Mapping[str, Any], where: str) ->
             raise InputError(f"{where}: {unknown('key', str(fault['loc'][-1]), known)}") from None
         key = ".".join(step for step in fault["loc"] if isinstance(step, str))
         raise InputError(f"{where}: {key}: {fault['msg'].removeprefix('Value error, ')}") from None
+    if not part.sources and not part.problems:
+        raise InputError(f"{where}: sources: name a preset, a file or a pattern such as 'instances/*.npz'")
+    if not part.sources and (part.set or part.vary):
+        raise InputError(
+            f"{where}: set and vary are for sources, and a problem made in Python has no settings"
+        )
     fixed = flatten(overrides.get("set", {}))
     vary = {key: _several(values) for key, values in flatten(part.vary).items() if key not in fixed}
     for key in (key for key, values in vary.items() if not values):

@@ -2,8 +2,8 @@
 
 import json
 import os
-import sys
-from collections.abc import Iterator, Mapping
+import time
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 from typing import IO, Annotated, Any
@@ -12,12 +12,16 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from oasis_opt import limits
 from oasis_opt.errors import InputError
-from oasis_opt.files.atomic import write_atomic
+from oasis_opt.files.atomic import as_bytes, write_atomic
+from oasis_opt.files.saving.locks import try_lock
+from oasis_opt.files.saving.scratch import scratch_in
+from oasis_opt.files.saving.swap import Change, swap_in
 from oasis_opt.studies.job import Row
 
-FORMAT, VERSION = "oasis-opt study", 2
+FORMAT, VERSION = "oasis-opt study", 3
 MANIFEST, JOURNAL = "study.json", "rows.jsonl"
 _OUTPUTS = (JOURNAL, "rows.csv", "summary.csv", "report.html", "figures")
+_SYNC_EVERY_S = 1.0  # A row outlives a kill at once, and a power cut once the disk has it.
 
 Number = Annotated[float, Field(allow_inf_nan=False)] | None
 
@@ -29,6 +33,7 @@ class Manifest(BaseModel):
     version: int = VERSION
     title: str
     runs: list[str]
+    problems: list[str] = []  # The problem of each run. Before version 3, only its row says so.
     paths: dict[str, list[str]]  # each source's files, relative to the folder where they can be
     files: list[str] = []
 
@@ -42,6 +47,7 @@ class _SavedRow(BaseModel):
     source: str
     settings: dict[str, Any]
     seed: int | None
+    repeat: int = 0
     k: int | None
     criterion: str
     combine: str = "mean"  # Version 1 knew no other way.
@@ -60,6 +66,8 @@ class _SavedRow(BaseModel):
     evaluations: int | None
     seconds: Number
     cpu_seconds: Number
+    history: list[Annotated[list[Number], Field(min_length=3, max_length=3)]] | None = None  # since version 3
+    known_value: Number = None
     metrics: dict[str, Any]
     flags: list[str]
     error: str | None
@@ -118,26 +126,39 @@ class StudyFolder:
 
     def __init__(self, path: Path, manifest: Manifest, journal: IO[bytes]) -> None:
         self.path, self._manifest, self._journal = path, manifest, journal
+        self._synced_at = -_SYNC_EVERY_S
 
     def append(self, row: Row) -> None:
         self._journal.write(json.dumps(row).encode() + b"\n")
         self._journal.flush()
+        if time.monotonic() >= self._synced_at + _SYNC_EVERY_S:
+            self._sync()
+
+    def _sync(self) -> None:
         os.fsync(self._journal.fileno())
+        self._synced_at = time.monotonic()
+
+    def write(self, files: Mapping[str, bytes | str], remove: Sequence[str] = ()) -> None:
+        """Write and remove files as one change, unless it would replace a file that is not ours."""
+        for name in files:
+            if name not in self._manifest.files and os.path.lexists(self.path / name):
+                raise InputError(f"{self.path / name} is not ours: move it away, and run the command again")
+        if files:
+            self.record(files=sorted({*self._manifest.files, *files}))
+        changes: list[Change] = [(name, as_bytes(content)) for name, content in files.items()]
+        with scratch_in(self.path) as scratch:
+            swap_in(scratch, [*changes, *((name, None) for name in remove)])
 
     def publish(self, files: Mapping[str, bytes | str]) -> None:
-        """Write the tables, page and figures, and remove those of an earlier report that has others."""
-        earlier = self._manifest.files
-        for name in files:
-            if name not in earlier and os.path.lexists(self.path / name):
-                raise InputError(f"{self.path / name} is not ours: move it away, and run the command again")
-        self.record(files=sorted({*earlier, *files}))
-        for name, content in files.items():
-            (self.path / name).parent.mkdir(exist_ok=True)
-            write_atomic(self.path / name, content)
-        for old in map(PurePosixPath, set(earlier) - set(files)):
-            if old.parent == PurePosixPath("figures") and old.suffix in (".png", ".pdf"):
-                (self.path / old).unlink(missing_ok=True)
-        self.record(files=sorted(files))
+        """Write the tables, page and figures, and remove the figures of an earlier report that has others."""
+        self._sync()
+        stale = [
+            str(old)
+            for old in map(PurePosixPath, set(self._manifest.files) - set(files))
+            if old.parent == PurePosixPath("figures") and old.suffix in (".png", ".pdf")
+        ]
+        self.write(files, remove=stale)
+        self.record(files=sorted(set(self._manifest.files) - set(stale)))
 
     def record(self, **changes: Any) -> None:
         self._manifest = self._manifest.model_copy(update=changes)
@@ -160,21 +181,10 @@ def claim(path: Path, manifest: Manifest) -> Iterator[StudyFolder]:
             )
         write_atomic(path / MANIFEST, manifest.model_dump_json())
     with (path / JOURNAL).open("a+b") as journal:
-        _lock(journal, path)
+        if not try_lock(journal):
+            raise InputError(f"{path}: another `oasis compare` is running in this folder")
         journal.seek(0)
         journal.truncate(sum(len(line) for line in journal if line.endswith(b"\n")))
         folder = StudyFolder(path, manifest, journal)
         folder.record()
         yield folder
-
-
-def _lock(journal: IO[bytes], path: Path) -> None:
-    if sys.platform != "win32":
-        import fcntl
-
-        try:
-            fcntl.flock(journal, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(f"{path}: another `oasis compare` is running in this folder") from None
-        except OSError:  # a network file system without locks
-            pass

@@ -1,19 +1,20 @@
 """Runs a study: plan it, skip what its folder already holds, save each row, write the report."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack, closing, suppress
 from os import PathLike
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from oasis_opt.errors import InputError
 from oasis_opt.studies.comparison import Comparison
 from oasis_opt.studies.description import read_study
-from oasis_opt.studies.executors import DaskExecutor, Executor, LocalExecutor
 from oasis_opt.studies.folder import Manifest, claim, read_rows
-from oasis_opt.studies.job import Job
+from oasis_opt.studies.own_problems import OwnProblems
 from oasis_opt.studies.plan import plan
+from oasis_opt.studies.running.executors import DaskExecutor, Executor, LocalExecutor
 
 
 def compare(
@@ -27,34 +28,52 @@ def compare(
     trust: bool = False,
     progress: Callable[[int, int], None] | None = None,
 ) -> Comparison:
-    """Run a study, given as a file or as the contents of its `[study]` table.
+    """Run a study: some solvers on some problems.
 
-    With `out`, rows are saved there as they finish, the same call resumes, and the report is written.
-    `overrides` replace keys of the study in every part. Runs go to `workers` local processes (default: one
-    per core) or to the Dask `scheduler` at that address. `retry` repeats the saved runs that failed or
-    were declined. `progress(done, total)` is called as runs finish. `trust` lets a study file run code.
+    Args:
+        study: A study file, or the contents of its `[study]` table. The table's key `problems` takes problems
+            that were made in Python, by their names.
+        out: A folder. Rows are saved there as they finish, the same call resumes, and the report is written.
+        overrides: Keys that replace those of the study, in every part.
+        workers: How many local processes share the runs. The default is one per core.
+        scheduler: The address of a Dask scheduler, to run there instead.
+        retry: Whether to repeat the saved runs that failed or were declined.
+        trust: Whether a study file may run code.
+        progress: Called as `progress(done, total)` when runs finish.
     """
     executor = _executor(workers, scheduler)
     described = read_study(study, overrides, trust)
-    jobs = plan(described)
-    runs, paths = [job.run for job in jobs], {job.source: job.paths for job in jobs}
     with ExitStack() as stack:
+        own = OwnProblems(Path(stack.enter_context(TemporaryDirectory(ignore_cleanup_errors=True))))
+        jobs = plan(described, own)
+        if out is not None:
+            jobs = [own.moved_to(Path(out), job) for job in jobs]
+        by_run = {job.run: job for job in jobs}
+        paths = {job.source: job.paths for job in jobs}
         folder, rows = None, {}
         if out is not None:
-            manifest = Manifest(title=described.title, runs=runs, paths=_relative(paths, Path(out)))
+            manifest = Manifest(
+                title=described.title,
+                runs=list(by_run),
+                problems=[job.problem for job in jobs],
+                paths=_relative(paths, Path(out)),
+            )
             folder = stack.enter_context(claim(Path(out), manifest))
+            folder.write(own.files())
             rows = {run: row for run, row in read_rows(folder.path).items() if not (retry and row["error"])}
-        waiting: Sequence[Job] = [job for job, run in zip(jobs, runs, strict=True) if run not in rows]
+        waiting = [job for job in jobs if job.run not in rows]
         report = progress or (lambda done, total: None)
         report(len(jobs) - len(waiting), len(jobs))
         if waiting:
             finished = stack.enter_context(closing(executor.rows(waiting)))
             for done, row in enumerate(finished, len(jobs) - len(waiting) + 1):
+                rows[row["run"]] = own.with_metrics(by_run[row["run"]], row)
                 if folder:
-                    folder.append(row)
-                rows[row["run"]] = row
+                    folder.append(rows[row["run"]])
                 report(done, len(jobs))
-        comparison = Comparison(described.title, [rows[run] for run in runs], len(runs), paths)
+        # A row that an earlier release saved took each seed for a problem of its own.
+        ordered = [rows[job.run] | {"problem": job.problem} for job in jobs]
+        comparison = Comparison(described.title, ordered, len(jobs), paths)
         if folder:
             from oasis_opt.studies.report.page import study_files
 

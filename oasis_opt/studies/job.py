@@ -3,6 +3,7 @@
 import hashlib
 import json
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, TypeAlias
 
 from oasis_opt.language.request import Request
@@ -21,11 +22,15 @@ OUTCOME: Row = {
     "evaluations": None,
     "seconds": None,
     "cpu_seconds": None,
+    "history": [],
+    "known_value": None,  # that of the best selection that the source knows of
     "metrics": {},
     "flags": [],
     "error": None,
     "versions": {},
 }
+_SEEDS_APART = 1_000_003  # Repeats of one seed are this far apart, so that they miss the study's other seeds.
+OWN_WAYS = "own"  # The `combine` of a composed problem, whose terms each keep their own way.
 
 
 @dataclass(frozen=True)
@@ -50,21 +55,37 @@ class Job:
     gap: float
     trials: int
     combine: str = "mean"  # With one scenario it is always this, since every way then gives the same.
+    repeat: int = 0
+    source_is_random: bool = True  # If not, the seeds are repeats of one problem.
+    made_in_python: bool = False  # `paths` holds its saved instance.
+    selection: list[int] | None = None  # a baseline's, where the worker cannot ask the source for it
+
+    @property
+    def source_seed(self) -> int | None:
+        return self.seed if self.source_is_random else None
+
+    @property
+    def solver_seed(self) -> int:
+        return self.repeat if self.seed is None else self.seed + _SEEDS_APART * self.repeat
 
     @property
     def request(self) -> Request:
         stated = {key: tuple(v) if isinstance(v, list) else v for key, v in self.constraints.items()}
-        return Request(k=self.k, criterion=self.criterion, combine=self.combine, **stated)  # type: ignore[arg-type]
+        combine = None if self.combine == OWN_WAYS else self.combine
+        return Request(k=self.k, criterion=self.criterion, combine=combine, **stated)  # type: ignore[arg-type]
 
-    @property
+    @cached_property
     def problem(self) -> str:
         """Equal for the runs that solve one problem, so that their values and bounds can be compared."""
+        return self._digest_with(self.source_seed)
+
+    def _digest_with(self, seed: int | None) -> str:
         return digest(
             [
                 self.source,
                 self.fingerprint,
                 self.settings,
-                self.seed,
+                seed,
                 self.k,
                 self.criterion,
                 self.constraints,
@@ -73,11 +94,13 @@ class Job:
             ]
         )
 
-    @property
+    @cached_property
     def run(self) -> str:
         """Equal for runs that give the same row: what a resumed study goes by."""
         how = [self.solver, self.options, self.time_limit, self.gap] if self.solver else []
-        return digest([self.problem, self.part, self.label, how, self.trials])
+        # The first repeat has the digest of a study without repeats, so that they can be added later.
+        repeat = [self.repeat] if self.repeat else []
+        return digest([self._digest_with(self.seed), self.part, self.label, how, self.trials, *repeat])
 
     def row(self, **outcome: Any) -> Row:
         return {
@@ -88,6 +111,7 @@ class Job:
             "source": self.source,
             "settings": self.settings,
             "seed": self.seed,
+            "repeat": self.repeat,
             "k": self.k,
             "criterion": self.criterion,
             "combine": self.combine,

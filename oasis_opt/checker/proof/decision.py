@@ -3,7 +3,9 @@
 A box of selections is settled by the LP's mix of cuts, or else by a walk that scores what it leaves
 standing. A box whose walk takes too long is split in two. Among near-duplicates a split gains little,
 so the walk of the whole goes on in turns with those of the parts, and either may finish the proof. With few
-variables, a tree of relaxations takes most of the turns, and may finish it too.
+variables, a tree of relaxations takes most of the turns, and may finish it too. For λ₂ among the spanning
+trees of a small graph, a dynamic program takes its place. With a few precise picks under a prior, a tree in
+the candidates' space leads.
 """
 
 import time
@@ -15,19 +17,27 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from oasis_opt.arrays import Floats
-from oasis_opt.checker.combinations import Way
 from oasis_opt.checker.feasibility import Box, Rules
-from oasis_opt.checker.information import information_at
-from oasis_opt.checker.pool import Pool
-from oasis_opt.checker.quick_bias import QuickBias, applies
-from oasis_opt.checker.relaxation import Mix, Relaxation
-from oasis_opt.checker.small_model import checked_group, small_model
-from oasis_opt.checker.world import World, dense
+from oasis_opt.checker.few_picks.search import JOINING, LEADING, FewPicks
+from oasis_opt.checker.few_picks.tree import CandidateTree
+from oasis_opt.checker.proof.relaxation import Mix, Relaxation
+from oasis_opt.checker.proof.tree.formula import function_of
+from oasis_opt.checker.proof.tree.small_model import small_model
+from oasis_opt.checker.proof.tree.symmetries import checked_group
+from oasis_opt.checker.values.combinations import Way
+from oasis_opt.checker.values.criteria import Eigenvalue
+from oasis_opt.checker.values.parts import Part, informed
+from oasis_opt.checker.values.pool import Pool
+from oasis_opt.checker.values.quick_bias import QuickBias, applies
+from oasis_opt.checker.values.world import World, dense
 from oasis_opt.standard.solution import Certificate
 
 if TYPE_CHECKING:
-    from oasis_opt.checker.search import Walk
-    from oasis_opt.checker.tree import RelaxationTree
+    from oasis_opt.checker.proof.search import Walk
+    from oasis_opt.checker.proof.spanning_trees import SpanningTrees
+    from oasis_opt.checker.proof.tree.branching import RelaxationTree
+
+    Tree = RelaxationTree | SpanningTrees
 
 # A turn of the tree lasts this long, or so many times the walks' turn.
 _TREE_SECONDS, _TREE_SHARE = 20.0, 6.0
@@ -71,7 +81,7 @@ class Proof:
 
     def __init__(
         self,
-        worlds: Sequence[World],
+        worlds: Sequence[Part],
         way: Way,
         rules: Rules,
         bound: float,
@@ -81,7 +91,9 @@ class Proof:
         self._worlds, self._rules, self._bound, self._effort = worlds, rules, bound, effort
         self._settled = {_key(selection) for selection in excused}
         self._pool = Pool([world.bounding for world in worlds], way, bound)
-        self._quick = {i: QuickBias(world) for i, world in enumerate(worlds) if applies(world)}
+        self._quick = {
+            i: QuickBias(each) for i, each in enumerate(worlds) if isinstance(each, World) and applies(each)
+        }
         self._rows = rules.rows() if bound < 0 else np.vstack([rules.rows(), _enough_rows(worlds, way)])
 
     def counterexample(self, certificate: Certificate | None) -> Floats | None:
@@ -94,7 +106,16 @@ class Proof:
         self._rows = self._rows[
             np.minimum(A, 0) @ root.upper + np.maximum(A, 0) @ root.lower < -self._rows[:, -1]
         ]
-        self._middle, self._lp = root.middle(), Relaxation(self._pool, self._rows, root)
+        self._middle = root.middle()
+        if self._pool.way.power is None and len(self._worlds) > 1 and self._bound > 0:
+            self._pool.suit(np.array([informed(part, self._middle).score().value for part in self._worlds]))
+        few_picks = FewPicks(self._worlds, self._pool.way, root, self._rows, self._bound)
+        leads = few_picks.excess(self._middle) > LEADING and not few_picks.tree.is_tiny
+        if leads:
+            found = self._grow(few_picks.tree, _TREE_SECONDS)
+            if found is not None or few_picks.tree.finished:
+                return found
+        self._lp = Relaxation(self._pool, self._rows, root)
         tree = self._start_tree(root, certificate)
         given = self._take_hints(certificate if self._bound > 0 else None)
         hints = chain(islice(given, _HINTS_PER_ROUND), self._find_blind_scenarios(), given)
@@ -122,6 +143,12 @@ class Proof:
                 found = self._take_turn(root_walk, work)
             if found is not None or root_walk.finished:
                 return found
+            if (boxes or not walk.finished) and (leads or few_picks.excess(centre) > JOINING):
+                seconds = (time.monotonic() - started) * (2 * _TREE_SHARE if leads else 1.0)
+                found = self._grow(few_picks.tree, max(seconds, _TREE_SECONDS * (4.0 if leads else 0.1)))
+                if found is not None or few_picks.tree.finished:
+                    return found
+                started = time.monotonic()
             if tree and (boxes or not walk.finished):
                 found = self._grow(tree, max(_TREE_SHARE * (time.monotonic() - started), _TREE_SECONDS))
                 if found is not None or tree.finished:
@@ -188,7 +215,7 @@ class Proof:
         return self._pool.add_at(weights)
 
     def _start_walk(self, box: Box, mix: Mix) -> "Walk":
-        from oasis_opt.checker.search import Walk
+        from oasis_opt.checker.proof.search import Walk
 
         walk = Walk(box, self._traits(box))
         walk.add(np.vstack([_above_one(self._pool.joint.rows), mix.row, self._rows]))
@@ -214,16 +241,16 @@ class Proof:
     def _is_open(self, selection: Floats) -> bool:
         return _key(selection) not in self._settled and not self._rules.broken(selection)
 
-    def _start_tree(self, root: Box, certificate: Certificate | None) -> "RelaxationTree | None":
-        power = self._pool.way.power
-        model = (
-            small_model(self._pool.worlds, power, self._rows, self._bound)
-            if self._bound > 0 < root.most
-            else None
-        )
+    def _start_tree(self, root: Box, certificate: Certificate | None) -> "Tree | None":
+        if self._bound <= 0 or root.most <= 0:
+            return None
+        if trees := self._spanning_trees(root):
+            return trees
+        objective = function_of(self._pool.way, self._pool.worlds, factor=1 / self._bound)
+        model = None if objective is None else small_model(objective, self._rows)
         if model is None:
             return None
-        from oasis_opt.checker.tree import RelaxationTree  # Importing Numba is slow.
+        from oasis_opt.checker.proof.tree.branching import RelaxationTree  # Importing Numba is slow.
 
         # The images of an excused selection are not excused, so symmetry is of no use then.
         claimed = certificate.symmetries if certificate and not self._settled else None
@@ -231,7 +258,18 @@ class Proof:
             model, root, checked_group(model, root, np.zeros(0, int) if claimed is None else claimed)
         )
 
-    def _grow(self, tree: "RelaxationTree", seconds: float) -> Floats | None:
+    def _spanning_trees(self, root: Box) -> "SpanningTrees | None":
+        world = self._worlds[0]
+        if len(self._worlds) > 1 or not isinstance(world, World):
+            return None
+        if not isinstance(world.measure, Eigenvalue) or not world.measure.N.size:
+            return None
+        from oasis_opt.checker.proof.spanning_trees import spanning_trees  # Importing Numba is slow.
+
+        # The objective of a single part is a multiple of its value.
+        return spanning_trees(world, self._rows, root, self._bound / self._pool.way.value(np.ones(1)))
+
+    def _grow(self, tree: "Tree | CandidateTree", seconds: float) -> Floats | None:
         """Let the tree go on for so long, and return the counterexample if it meets one."""
         pause = time.monotonic() + seconds
         while not tree.finished and time.monotonic() < pause:
@@ -261,7 +299,7 @@ class Proof:
                 new.append(self._add_at(selection + blend * self._middle))
         if self._pool.lowest(selection)[0] > 1:
             self._effort.scored += 1
-            each = [information_at(world, selection) for world in self._worlds]
+            each = [informed(world, selection) for world in self._worlds]
             if (
                 self._pool.way.value(np.array([information.score().low for information in each]))
                 > self._bound
@@ -280,13 +318,13 @@ class Proof:
         """Bound one scenario after another, and then score each, until the rest cannot make up for those."""
         point = np.append(selection, 1.0)
         heights = np.array([(table.rows @ point).min() for table in self._pool.tables])
-        highest = np.where(heights < self._pool.cap, heights * self._bound, np.inf)
+        highest = np.where(heights < self._pool.cap, heights * self._bound * self._pool.scales, np.inf)
         self._effort.scored += 1
         for i, quick in [*self._quick.items(), *((i, None) for i in range(len(self._worlds)))]:
             if quick:
                 highest[i] = np.fmin(highest[i], quick.ceiling(selection))
             else:
-                highest[i] = information_at(self._worlds[i], selection).score().low
+                highest[i] = informed(self._worlds[i], selection).score().low
             if self._pool.way.value(highest) <= self._bound:
                 self._settled.add(_key(selection))
                 return False
@@ -302,10 +340,13 @@ def _above_one(cuts: Floats) -> Floats:
     return np.column_stack([cuts[:, :-1], cuts[:, -1] - 1.0])
 
 
-def _enough_rows(worlds: Sequence[World], way: Way) -> Floats:
+def _enough_rows(worlds: Sequence[Part], way: Way) -> Floats:
     """The constraints that a value above 0 needs as many Jacobian rows as K has independent columns."""
     rows = []
     for world in worlds:
+        if not isinstance(world, World):  # Nothing is asked of losses.
+            rows.append(np.eye(1, world.size + 1, world.size)[0])
+            continue
         counts = world.per_owner(np.ones(len(world.owner)))
         rank = world.n
         if world.measure.allows_singular and counts[-1] < rank:

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from oasis_opt.arrays import Floats
 from oasis_opt.checker.feasibility import Box
-from oasis_opt.checker.pool import Pool
+from oasis_opt.checker.values.pool import Pool
 
 _PENALTY = 1e4  # for breaking a constraint: the LP always has a solution, and so multipliers
 _CUTS_PER_STEP = 8
@@ -107,6 +107,11 @@ class Relaxation:
             self._add_rows(cuts * self._gain, scenario, -1.0)
             self._cuts += [(scenario, cut) for cut in cuts]
         heights = np.maximum(point[self._size : -2], 0.0)
+        if self._pool.way.power is None:
+            # The LP leaves a height that it does not need anywhere, and tangents there close in slowly.
+            weights = np.append(point[: self._size], 1.0)
+            allowed = np.array([(table.rows @ weights).min() for table in self._pool.tables])
+            heights = np.maximum(allowed, 0.0) * self._gain
         if (tangent := self._pool.tangent(heights)) @ heights < point[-1] - 2e-9 * self._gain:
             self._add_tangent(tangent)
         return len(self._cuts) > before

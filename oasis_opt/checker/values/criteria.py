@@ -21,6 +21,10 @@ class Measure:
     allows_singular = False
     # Whether each column of an X is a cut of its own.
     by_column = False
+    # Whether sparse algebra knows it. If not, its worlds are dense, however large.
+    suits_sparse_algebra = True
+    # The number of columns in each block of K, for a measure that has blocks.
+    block = 1
 
     def __init__(self, n: int, matrix: Sparse | None, constant: float) -> None:
         self.n = n
@@ -125,14 +129,53 @@ class WeightedTrace(Trace):
         return Z[:, self._in_use] if Z.shape[1] == self._width else Z
 
 
-MEASURES: dict[str, type[Measure]] = {"E": Eigenvalue, "A": Trace, "D": Determinant, "L": WeightedTrace}
+class LargestTrace(Measure):
+    """G, which is the least c / tr(K_jᵀ S⁻¹ K_j) among the blocks K_j of K's columns.
+
+    An X of a block's width bounds every one of those. X's that stand side by side add their cuts' terms.
+    """
+
+    allows_singular = True
+    suits_sparse_algebra = False
+
+    def __init__(self, n: int, matrix: Sparse, constant: float) -> None:
+        self.n, self.c, self.K = n, constant, sparse.csc_array(matrix)
+
+    def scale(self, X: Floats) -> float:
+        if X.shape[1] % self.block:
+            return 0.0
+        traces, sizes = 0.0, 0.0  # Each has a row per block of K, and a column per block of X.
+        for a in range(self.block):
+            K, own = self.K[:, a :: self.block], X[:, a :: self.block]
+            traces, sizes = traces + K.T @ own, sizes + abs(K).T @ np.abs(own)
+        largest = np.maximum(np.abs(traces) - 32 * EPSILON * sizes, 0.0).max(axis=0)
+        return float(largest @ largest / self.c)
+
+    def tight_directions(self, root: Floats) -> list[Floats]:
+        root = root / np.abs(root).max()
+        images = (self.K.T @ root).reshape(-1, self.block, root.shape[1])
+        variances = np.square(images).sum(axis=(1, 2))
+        leading = np.argsort(-variances)[:_EIGENVECTORS]
+        return [root @ images[j].T for j in leading if variances[j] or j == leading[0]]
+
+
+MEASURES: dict[str, type[Measure]] = {
+    "E": Eigenvalue,
+    "A": Trace,
+    "D": Determinant,
+    "L": WeightedTrace,
+    "G": LargestTrace,
+}
 
 
 def measure_of(criterion: Criterion, scenario: int, n: int) -> Measure:
     if criterion.kind not in MEASURES:
         raise unknown("criterion, to the checker,", criterion.kind, MEASURES)
     matrix = criterion.matrices[scenario] if criterion.matrices else None
-    return MEASURES[criterion.kind](n, matrix, criterion.constants[scenario] if criterion.constants else 1.0)
+    constant = criterion.constants[scenario] if criterion.constants else 1.0
+    measure = MEASURES[criterion.kind](n, matrix, constant)
+    measure.block = criterion.block
+    return measure
 
 
 def _leading_directions(root: Floats) -> Floats:

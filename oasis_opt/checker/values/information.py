@@ -3,8 +3,8 @@
 from typing import Protocol
 
 from oasis_opt.arrays import Floats
-from oasis_opt.checker.scores import Information, Score
-from oasis_opt.checker.world import World
+from oasis_opt.checker.values.scores import Information, Score
+from oasis_opt.checker.values.world import World
 
 
 class Informed(Protocol):
@@ -15,7 +15,7 @@ class Informed(Protocol):
 def information_at(world: World, weights: Floats) -> Informed:
     if not world.is_large:
         return Information(world, weights)
-    from oasis_opt.checker.sparse_scores import SparseInformation  # Importing Numba is slow.
+    from oasis_opt.checker.values.sparse_scores import SparseInformation  # Importing Numba is slow.
 
     found = SparseInformation(world, weights)
     return found if found.is_clear or world.densely is None else Information(world.densely, weights)

@@ -5,10 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from oasis_opt.arrays import Floats
-from oasis_opt.checker.combinations import Way
-from oasis_opt.checker.information import information_at
-from oasis_opt.checker.quick import QuickCuts, pays
-from oasis_opt.checker.world import World
+from oasis_opt.checker.values.combinations import Way
+from oasis_opt.checker.values.parts import Cutter, Part, informed
 
 _MOST_ENTRIES = 40_000_000
 _HIGH_CAP, _JOINT_CAP = 1e6, 100.0
@@ -41,24 +39,31 @@ class Pool:
     multiplier that is too small for that, and leaves only those of 0 as they are.
     """
 
-    def __init__(self, worlds: Sequence[World], way: Way, bound: float) -> None:
+    def __init__(self, worlds: Sequence[Part], way: Way, bound: float) -> None:
         self.worlds, self.way, self._bound = worlds, way, bound
         # Where one high scenario is not enough for a high value, the scenarios' heights can lie far apart.
-        is_enough = way.value(np.eye(1, len(worlds))[0]) > 0
+        is_enough = way.power is not None and way.value(np.eye(1, len(worlds))[0]) > 0
         self.cap = 100.0 * len(worlds) if is_enough else _HIGH_CAP
         ceiling = np.append(np.zeros(worlds[0].size), self.cap)
         self.tables = [Table(ceiling, _MOST_ENTRIES // len(worlds)) for _ in worlds]
         self.joint = Table(ceiling, _MOST_ENTRIES // 4)  # Cuts on the combined value.
-        self._quick: dict[int, QuickCuts] = {}
-        self._pays = [pays(world.unlinked) for world in worlds]
+        self._cutters = [Cutter(world) for world in worlds]
+        self.scales = np.ones(len(worlds))  # A world's cuts are in units of the bound times its scale.
+
+    def suit(self, typical: Floats) -> None:
+        """Before any cut is added, choose scales that bring each of these values near 1."""
+        if (whole := self.way.value(typical)) > 0:
+            self.scales = np.where(typical > 0, typical / whole, 1.0)
 
     def tangent(self, heights: Floats) -> Floats:
-        multipliers = self.way.tangent(heights)
+        multipliers = self.way.tangent(heights * self.scales) * self.scales
         return np.where(multipliers > 0, np.maximum(multipliers, 2 / self.cap), 0.0)
 
     def add(self, cuts: Sequence[Sequence[Floats]], near: Floats) -> Floats:
         """Store some cuts for each scenario. Gives their mixes, which suit the weights `near`."""
-        scaled = [[self._scaled(cut) for cut in own] for own in cuts]
+        scaled = [
+            [self._scaled(cut / scale) for cut in own] for own, scale in zip(cuts, self.scales, strict=True)
+        ]
         for table, own in zip(self.tables, scaled, strict=True):
             for cut in own:
                 table.append(cut)
@@ -85,11 +90,7 @@ class Pool:
         return float(mix @ point), mix
 
     def _cuts_at(self, i: int, weights: Floats, carefully: bool) -> list[Floats]:
-        if carefully or not self._pays[i]:
-            return information_at(self.worlds[i], weights).cuts()
-        if i not in self._quick:
-            self._quick[i] = QuickCuts(self.worlds[i].unlinked)
-        return self._quick[i].cuts(weights)
+        return informed(self.worlds[i], weights).cuts() if carefully else self._cutters[i].cuts(weights)
 
     def _scaled(self, cut: Floats) -> Floats:
         """A NaN becomes the cap, and so does all that is above 0 when the bound is 0."""

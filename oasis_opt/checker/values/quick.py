@@ -7,8 +7,8 @@ import numpy as np
 from scipy import linalg, sparse
 
 from oasis_opt.arrays import Floats, Ints
-from oasis_opt.checker.criteria import EPSILON
-from oasis_opt.checker.world import CHUNK_ENTRIES, World, dense
+from oasis_opt.checker.values.criteria import EPSILON
+from oasis_opt.checker.values.world import CHUNK_ENTRIES, World, dense
 
 _MOST_PRODUCTS = 150_000_000  # Forming more of them would take many gigabytes.
 
@@ -57,9 +57,12 @@ class QuickCuts:
         mixed = sparse.coo_array((half[self._mixed], places), shape=(len(world.blocks.columns), n))
         coupling = whitener.T @ (mixed.toarray() if np.prod(mixed.shape) <= CHUNK_ENTRIES else mixed)
         root = _inverse_root(S - dense(coupling.T @ coupling), diagonal)
-        X = np.hstack(world.measure.tight_directions(root))
+        directions = world.measure.tight_directions(root)
+        X = np.hstack(directions)
         Z = np.vstack([X, -(whitener @ (coupling @ X))])
-        return world.column_cuts(Z) if world.measure.by_column else [self._cut(Z)]
+        if world.measure.by_column:
+            return world.column_cuts(Z)
+        return [self._cut(own) for own in np.hsplit(Z, len(directions))]
 
     def _cut(self, Z: Floats) -> Floats:
         world = self.world

@@ -11,8 +11,8 @@ from scipy import sparse
 from scipy.linalg import blas, lapack
 
 from oasis_opt.arrays import Floats, Ints
-from oasis_opt.checker.criteria import EPSILON, Trace
-from oasis_opt.checker.world import CHUNK_ENTRIES, World
+from oasis_opt.checker.values.criteria import EPSILON, Trace
+from oasis_opt.checker.values.world import CHUNK_ENTRIES, World
 
 # With I scaled to a unit diagonal, rounding changes the squared error by a share of about ε (1 + ‖B‖) tr I⁻¹.
 # That share has to be below the first of these, and the bound then allows for the second.

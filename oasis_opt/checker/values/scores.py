@@ -6,8 +6,8 @@ import numpy as np
 from scipy import linalg
 
 from oasis_opt.arrays import Floats, Ints, Sparse
-from oasis_opt.checker.criteria import EPSILON
-from oasis_opt.checker.world import CHUNK_ENTRIES, World, dense, row_squares
+from oasis_opt.checker.values.criteria import EPSILON
+from oasis_opt.checker.values.world import CHUNK_ENTRIES, World, dense, row_squares
 
 SINGULAR = 1e-13  # S is singular when, scaled by the diagonal before elimination, it has a lower eigenvalue
 _REFINE_BELOW = 1e-4  # forming S leaves too few digits in eigenvalues below this

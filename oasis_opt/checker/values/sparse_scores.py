@@ -13,10 +13,10 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, eigsh
 
 from oasis_opt.arrays import Bools, Floats, Ints, Sparse
-from oasis_opt.checker.criteria import EPSILON, Determinant, Eigenvalue, Trace
-from oasis_opt.checker.scores import SINGULAR, Score, blind_cut, with_bias
-from oasis_opt.checker.sparse_algebra import Factors, fill_reducing_order, quadratic_forms
-from oasis_opt.checker.world import World, row_squares
+from oasis_opt.checker.values.criteria import EPSILON, Determinant, Eigenvalue, Trace
+from oasis_opt.checker.values.scores import SINGULAR, Score, blind_cut, with_bias
+from oasis_opt.checker.values.sparse_algebra import Factors, fill_reducing_order, quadratic_forms
+from oasis_opt.checker.values.world import World, row_squares
 
 _RIDGE = 1e-14  # It is added to the unit diagonal of a singular matrix, to find the direction that is unseen.
 _DROPPED = 1e-13  # A nuisance variable with a smaller pivot depends on the others.

@@ -8,8 +8,8 @@ from scipy import sparse
 
 from oasis_opt import limits
 from oasis_opt.arrays import Floats, Sparse
-from oasis_opt.checker.criteria import EPSILON, measure_of
-from oasis_opt.checker.nuisance import Blocks
+from oasis_opt.checker.values.criteria import EPSILON, measure_of
+from oasis_opt.checker.values.nuisance import Blocks
 from oasis_opt.standard.instance import Instance
 from oasis_opt.standard.scenario import Scenario
 
@@ -47,6 +47,8 @@ class World:
         scenario, criterion = instance.scenarios[index], instance.criterion
         self._instance, self._index, self.bias = instance, index, scenario.bias
         self.n, self.size = len(scenario.interest), instance.size
+        self.measure = measure_of(criterion, index, self.n)
+        densely |= not self.measure.suits_sparse_algebra
         self.blocks = Blocks(scenario.jacobian, scenario.interest, np.inf if densely else _LARGE_BLOCK)
         is_sparse = scenario.jacobian.nnz < _SPARSE * np.prod(scenario.jacobian.shape)
         if self.blocks.is_split and not is_sparse:
@@ -60,7 +62,6 @@ class World:
         self.terms = int(np.diff(jacobian.indptr).max(initial=0)) + 1
         is_dense = jacobian.shape[0] * jacobian.shape[1] <= max(4 * jacobian.nnz, 20_000)
         self.jacobian: Sparse = jacobian.toarray() if is_dense and not self.is_large else jacobian
-        self.measure = measure_of(criterion, index, self.n)
         if self.measure.allows_singular and not self.is_large:
             limits.FACTOR_ENTRIES.check(self.measure.K.shape[1] * len(self.columns), "K")
 

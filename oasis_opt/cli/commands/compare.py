@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Exit, Option
 
 from oasis_opt.cli import flags
-from oasis_opt.errors import InputError, counted
+from oasis_opt.errors import InputError, counted, listing
 
 if TYPE_CHECKING:
     from oasis_opt.studies.comparison import Comparison
@@ -23,22 +23,24 @@ _LOG_SECONDS = 30  # between progress lines where stderr is no terminal
 
 
 def compare(
+    *,
     sources: Annotated[
         list[str],
-        Argument(metavar="STUDY.toml | SOURCE...", help="A file with a [study] table, or a source."),
+        Argument(metavar="STUDY.toml | SOURCE...", help="A study file, a source, or saved instances."),
     ],
     out: Annotated[Path, Option("--out", metavar="DIR", help="For the rows and the report. It resumes.")],
     allowed: flags.ConstraintFlags,
     k: Annotated[str | None, Option("-k", metavar="2-6", help="The counts: a range, or 2,4,8.")] = None,
     criterion: Annotated[
-        list[str] | None, Option("--criterion", metavar="NAME", help="A criterion to run; repeats.")
+        list[str] | None, Option("--criterion", metavar="NAME", help="A criterion to run.")
     ] = None,
     combine: flags.Combine = None,
-    solver: Annotated[
-        list[str] | None, Option("--solver", metavar="NAME", help="A solver to run; repeats.")
-    ] = None,
+    solver: Annotated[list[str] | None, Option("--solver", metavar="NAME", help="A solver to run.")] = None,
     seed: flags.Seed = None,
     seeds: Annotated[str | None, Option("--seeds", metavar="N", help="N seeds from 0, or 10-19.")] = None,
+    repeats: Annotated[
+        int | None, Option("--repeats", metavar="N", help="Run each solver with N seeds of its own.")
+    ] = None,
     time_limit: Annotated[
         float | None, Option("--time-limit", metavar="S", help="Seconds for each run (default 10).")
     ] = None,
@@ -71,16 +73,11 @@ def compare(
         "combine": combine,
         "solvers": solver,
         "seeds": seeds if seed is None else [seed],
+        "repeats": repeats,
         "time_limit": time_limit,
         "trials": trials,
         "set": flags.pairs("--set", settings),
-        "budget": flags.numbers("--budget", allowed.budget),
-        "max_per": flags.pairs("--max-per", allowed.max_per),
-        "one_per": allowed.one_per,
-        "require": allowed.require,
-        "forbid": allowed.forbid,
-        "constraints": allowed.rows,
-        "at_most": allowed.at_most,
+        **allowed.as_keys(),
     }
     overrides = {key: value for key, value in stated.items() if value not in (None, [], {})}
     how: dict[str, Any] = {"overrides": overrides, "workers": workers, "scheduler": scheduler, "retry": retry}
@@ -92,7 +89,11 @@ def compare(
         raise Exit(130) from None
     _warn(comparison)
     if as_json:
-        tables = {"summary": comparison.summary(), "by_count": comparison.by_count()}
+        tables = {
+            "summary": comparison.summary(),
+            "by_count": comparison.by_count(),
+            "pairs": comparison.pairs(),
+        }
         print(json.dumps({"version": 1, "runs": len(comparison.rows), **tables}, allow_nan=False))
     else:
         _show(comparison, out)
@@ -104,7 +105,10 @@ def _study(sources: list[str]) -> str | dict[str, Any]:
     from oasis_opt.studies.description import is_study_file
 
     if not any(map(is_study_file, sources)):
-        return {"title": " + ".join(Path(name).name for name in sources), "sources": [sources]}
+        # Several files are the scenarios of one source, unless each is a whole problem.
+        apart = len(sources) == 1 or all(name.lower().endswith(".npz") for name in sources)
+        title = listing([Path(name).name for name in sources], 3).replace(", ", ", " if apart else " + ")
+        return {"title": title, "sources": sources if apart else [sources]}
     if len(sources) > 1:
         raise InputError("a study file names its own sources: give it alone")
     notes: list[str] = []
@@ -155,7 +159,7 @@ def _show(comparison: Comparison, out: Path, longest: int = 30) -> None:
     from rich.table import Table
     from rich.text import Text
 
-    from oasis_opt.reports.wording import printable
+    from oasis_opt.display import printable
     from oasis_opt.studies.report.tables import study_tables
 
     def plain(text: str) -> Text:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 
 
 def evaluate(
+    *,
     sources: flags.Sources,
     select: Annotated[
         str,
@@ -56,7 +58,12 @@ def evaluate(
 
     request = asked.request()
     source = load(sources, flags.pairs("--set", settings), seed)
-    model, stated, from_file = source.model, source.problem(request), _is_file(select, source.model)
+    model, from_file = source.model, _is_file(select, source.model)
+    whole = source.request.overridden_by(request)
+    # Entropy cannot be stated without a count. Any will do until the selection has given its own.
+    stated = source.problem(
+        replace(request, k=1) if whole.criterion == "entropy" and not whole.k else request
+    )
     if selected := saved_selection(select, stated) or []:
         usually_compared = from_file = False
     elif from_file:
@@ -83,21 +90,27 @@ def evaluate(
 
 def _is_file(select: str, model: Model) -> bool:
     """Whether `--select` is a path. A table's ending makes it one, so that a missing file is called that."""
-    from oasis_opt.files.workbook import SUFFIXES, split_sheet
+    from oasis_opt.files.tables.workbook import SUFFIXES, split_sheet
 
     if all(part.strip() in model.names for part in select.split(",")) or select in model.names:
         return False
     path = split_sheet(select)[0]
-    return path.lower().endswith((".csv", ".tsv", ".txt", *SUFFIXES)) or ("/" in path and Path(path).exists())
+    if path.lower().endswith((".csv", ".tsv", ".txt", *SUFFIXES)):
+        return True
+    # A bare word may be a baseline. `Path.exists` would raise on a long list of names.
+    return any(mark in path for mark in "./\\") and os.path.exists(path)  # noqa: PTH110
 
 
 def _sized(request: Request, stated: Problem, selected: list[int], from_file: bool) -> Request:
     """The selection states its own size and replicates, unless a flag does."""
+    from oasis_opt.language.expressions import Constraint
+
     repeats, allowed = max(Counter(selected).values()), stated.selection.at_most
     if request.at_most is None and (repeats > allowed.max() or len(selected) > allowed.sum()):
         # A design that repeats a run is compared with the best one, however that repeats its own.
         request = replace(request, at_most=len(selected) if from_file else repeats)
-    limited = len(stated.constraints) > len(stated.model.domain.constraints(stated.selection, None))
+    linear = [row for row in stated.constraints if isinstance(row, Constraint)]
+    limited = len(linear) > len(stated.model.domain.constraints(stated.selection, None))
     if from_file or stated.compile().count is not None or not limited:
         return replace(request, k=request.k or len(selected))
     return request

@@ -1,4 +1,4 @@
-"""`oasis front`: what each step up in cost buys."""
+"""`oasis front`: what each step up in cost buys, or what one criterion costs of another."""
 
 import json
 from typing import Annotated
@@ -10,20 +10,22 @@ from oasis_opt.cli import flags
 
 def front(
     sources: flags.Sources,
-    along: Annotated[str, Option("--along", metavar="ATTR", help="The cost: an attribute, or count.")],
+    along: Annotated[
+        str, Option("--along", metavar="ATTR", help="An attribute to total, count, or a second criterion.")
+    ],
     asked: flags.ProblemFlags,
     how: flags.SolverFlags,
     settings: flags.Settings = None,
     as_json: flags.AsJson = False,
     out: flags.Out = None,
 ) -> None:
-    """List every selection that nothing as cheap beats, from the cheapest to the best."""
+    """List every selection that nothing as cheap beats, or that nothing beats in two criteria."""
     from oasis_opt.cli import display, saving
-    from oasis_opt.language.request import total_of
+    from oasis_opt.display import printable
+    from oasis_opt.language.request import along_of
     from oasis_opt.language.sources import load
     from oasis_opt.plugins import find_solver
     from oasis_opt.reports import front_report
-    from oasis_opt.reports.wording import printable
 
     name, keywords = how.solver or "auto", how.keywords()
     find_solver(name)
@@ -31,7 +33,7 @@ def front(
     source = load(sources, flags.pairs("--set", settings), how.seed)
     request, notes = source.along(along, request)
     problem = source.problem(request)
-    total = total_of(along, problem.selection)
+    total = along_of(along, problem.selection, source.request.overridden_by(request).combine)
     if out:
         saving.claim(out, problem.compile(), front=True)
     with display.live_progress(name, keywords["time_limit"]) as progress:

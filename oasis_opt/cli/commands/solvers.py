@@ -4,13 +4,13 @@ import json
 
 from oasis_opt.cli import flags
 
-_ABILITIES = ("side_constraints", "replicates", "scenarios", "bias", "proves", "relaxes")
+_ABILITIES = ("side_constraints", "replicates", "scenarios", "bias", "composite", "proves", "relaxes")
 
 
 def solvers(as_json: flags.AsJson = False) -> None:
     """List the installed solvers, and what each can do."""
+    from oasis_opt.display import printable
     from oasis_opt.plugins import problem_plugins, solver_plugins
-    from oasis_opt.reports.wording import printable
 
     working, broken = solver_plugins()
     broken_sources = problem_plugins()[1]

@@ -21,7 +21,7 @@ def verify(
     """Check every claim of a saved result, with code that the solvers do not share."""
     from oasis_opt.checker import verdict
     from oasis_opt.cli.display import warn
-    from oasis_opt.reports.wording import printable
+    from oasis_opt.display import printable
 
     found = verdict.verify(folder, time_limit=time_limit, gap=gap)
     if as_json:

@@ -6,7 +6,8 @@ on the basis, so for it only the nuisance variables are changed, which changes n
 B is whatever the computer finds, and is exact by definition. Only the product J B has to be accurate.
 """
 
-from dataclasses import replace
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -20,8 +21,28 @@ COLLINEAR = 3e-4  # With a lower singular value of unit columns, forming JᵀJ c
 _RANK = 1e-13  # A lower singular value of unit columns is rounding in J, and no direction of its own.
 _GRAM_RESOLVES = 1e-10  # The eigenvalues of JᵀJ are quick to find, and above this they are accurate.
 # A change of basis makes the rows dense, so it is only for pools that are small or nearly dense already.
-_FEW_VARIABLES, _MOST_VARIABLES, _DENSE = 30, 2_000, 0.25
+_FEW_VARIABLES = 30
+_MOST_VARIABLES = 2_000
+_DENSE = 0.25
 _BALANCING_ROUNDS = 4
+_ENTRY_ROUNDING = 8 * 2.0**-53  # The share by which rounding in well-conditioned rows may move a value.
+
+
+@dataclass(frozen=True, eq=False)
+class _Rebased(Scenario):
+    magnification: float = (
+        0.0  # One over the least singular value of the nuisance columns as they were given.
+    )
+
+
+def basis_rounding(scenarios: Iterable[Scenario]) -> float:
+    """The share by which a value of the rows as given may lie above a cut of these scenarios.
+
+    A selection may see a nuisance direction only through rounding in J, and it then counts as unseen. Making
+    nearly collinear columns orthonormal magnifies that rounding, until it passes for information.
+    """
+    magnifications = (each.magnification for each in scenarios if isinstance(each, _Rebased))
+    return _ENTRY_ROUNDING * max(magnifications, default=0.0)
 
 
 def rebased_if_dense(
@@ -59,10 +80,12 @@ def _well_conditioned(scenarios: tuple[Scenario, ...]) -> bool:
 
 def _row_scales(scenario: Scenario) -> Floats:
     """A column of factors that bring the rows to about unit length, whatever the units of the columns."""
-    balanced, scales = scenario.jacobian.toarray(), np.ones(len(scenario.owner))
+    balanced = scenario.jacobian.toarray()
+    scales = np.ones(len(scenario.owner))
     for _ in range(_BALANCING_ROUNDS):
         transposed, lengths = _unit_columns(_unit_columns(balanced)[0].T)
-        balanced, scales = transposed.T, scales / lengths
+        balanced = transposed.T
+        scales = scales / lengths
     return scales[:, None]
 
 
@@ -73,21 +96,26 @@ def _rebased(
     scaled = [each.jacobian.toarray() * scales for each, scales in zip(scenarios, row_scales, strict=True)]
     if all(collinearity(rows) >= COLLINEAR for rows in scaled):
         return scenarios, criterion
-    changed, restated, helps = [], [], False
+    changed = []
+    restated = []
+    helps = False
     for index, scenario in enumerate(scenarios):
         n = len(scenario.interest)
-        nuisance, lift = _separated(scaled[index], scenario.interest)
+        nuisance, lift, least = _separated(scaled[index], scenario.interest)
         basis = _orthogonalising(exact_product(scaled[index], lift))
         restated.append(formula_of(criterion, index, n).in_basis(basis))
         rows = exact_product(scaled[index], lift if restated[-1] is None else lift @ basis)
         helps |= bool(nuisance.size) or (restated[-1] is not None and not np.array_equal(basis, np.eye(n)))
         jacobian = sparse.csr_array(np.hstack([rows, nuisance]) / row_scales[index])
-        changed.append(Scenario(jacobian, scenario.owner, np.arange(n), scenario.name))
+        changed.append(
+            _Rebased(jacobian, scenario.owner, np.arange(n), scenario.name, magnification=1 / least)
+        )
     if not helps:
         return scenarios, criterion
     parts = [part for part in restated if part is not None and part.matrix is not None]
     if parts:
-        matrices, constants = tuple(part.matrix for part in parts), tuple(part.constant for part in parts)
+        matrices = tuple(part.matrix for part in parts)
+        constants = tuple(part.constant for part in parts)
         criterion = replace(criterion, kind=parts[0].kind, matrices=matrices, constants=constants)
     return tuple(changed), criterion
 
@@ -123,18 +151,19 @@ def _orthogonalising(rows: Floats) -> Floats:
     return np.asarray(basis / np.exp(np.log(np.abs(basis.diagonal())).mean()))
 
 
-def _separated(dense: Floats, interest: Ints) -> tuple[Floats, Floats]:
-    """An orthonormal basis of the nuisance columns, and a matrix T for the columns of interest.
+def _separated(dense: Floats, interest: Ints) -> tuple[Floats, Floats, float]:
+    """An orthonormal basis of the nuisance columns, a matrix T, and those columns' least singular value.
 
-    `dense @ T` is those columns less their part in that basis.
+    `dense @ T` is the columns of interest less their part in that basis.
     """
     others = np.delete(np.arange(dense.shape[1]), interest)
-    (nuisance, lengths), lift = _unit_columns(dense[:, others]), np.eye(dense.shape[1])[:, interest]
+    nuisance, lengths = _unit_columns(dense[:, others])
+    lift = np.eye(dense.shape[1])[:, interest]
     values, axes = _principal_axes(nuisance)
     if not len(values):
-        return nuisance[:, :0], lift
+        return nuisance[:, :0], lift, np.inf
     basis = exact_product(nuisance, axes / values)
     # Rounding must not pass for information. So where the whole has no full rank, nothing is subtracted.
     if len(_principal_axes(_unit_columns(dense)[0])[0]) == len(values) + len(interest):
         lift[others] = -(axes / values @ np.linalg.lstsq(basis, dense[:, interest])[0]) / lengths[:, None]
-    return basis, lift
+    return basis, lift, float(values.min())

@@ -40,7 +40,9 @@ def recheck(scenario: Scenario, formula: Formula, weights: Floats) -> Recheck:
     if not found.value or found.error <= _HARMLESS:
         return found
     # That error is a worst case. See what changing the last digits of J really does to the value.
-    rng, perturbed, changes = np.random.default_rng(0), jacobian.copy(), []
+    rng = np.random.default_rng(0)
+    perturbed = jacobian.copy()
+    changes = []
     for _ in range(2):
         perturbed.data = jacobian.data * (1 + rng.uniform(-2 * _ROUNDING, 2 * _ROUNDING, jacobian.nnz))
         changes.append(abs(_by_svd(perturbed, bias, scenario, formula).value / found.value - 1))
@@ -67,7 +69,8 @@ def _by_svd(jacobian: Sparse, bias: Sparse | None, scenario: Scenario, formula: 
         if bias is not None and formula.summed_variance:
             K, constant = formula.summed_variance
             shifts = (bias.T @ (rows @ whitening.T)) @ (whitening / units @ K)
-            unbiased, value = value, 1 / (1 / value + float(np.square(shifts).sum()) / constant)
+            unbiased = value
+            value = 1 / (1 / value + float(np.square(shifts).sum()) / constant)
             error *= 1 + (unbiased / value - 1) / singular[seen].min()
     return Recheck(value, float(singular[-1] ** 2), min(float(error), 1.0), outside <= _IN_RANGE)
 
@@ -82,7 +85,7 @@ def _share_outside_the_range(formula: Formula, unseen: Floats, units: Floats) ->
 
 
 def _project_out_nuisance(rows: Floats, jacobian: Sparse, scenario: Scenario) -> float:
-    """Remove from `rows` what each nuisance block can explain. Gives the least singular value in use."""
+    """Remove from `rows` what each nuisance block can explain. Return the least singular value in use."""
     faintest = 1.0
     entries = jacobian.tocoo()
     block = scenario.blocks[entries.col]

@@ -19,9 +19,17 @@ import numpy as np
 from scipy import sparse
 
 from oasis_opt.arrays import Floats, Ints, Sparse
-from oasis_opt.evaluation.reduced_kernels import POSE, SHAPES, WIDTH, find_variances, one_pose_each, tabulate
-from oasis_opt.factorisation.images import OwnedRows
-from oasis_opt.factorisation.simd import (
+from oasis_opt.evaluation.shortcuts.reduced_kernels import (
+    POSE,
+    SHAPES,
+    WIDTH,
+    Arrow,
+    find_variances,
+    one_pose_each,
+    tabulate,
+)
+from oasis_opt.factorisation.owned_rows import OwnedRows
+from oasis_opt.kernels.vectors import (
     LANES,
     aligned_columns,
     aligned_zeros,
@@ -46,7 +54,8 @@ def reduced_model(
 
     The columns of `samples()` are typical errors of all variables.
     """
-    n, variables = len(scenario.interest), scenario.jacobian.shape[1]
+    n = len(scenario.interest)
+    variables = scenario.jacobian.shape[1]
     place = np.full(variables, -1)
     place[scenario.interest] = np.arange(n)
     by_column = sparse.csr_array(K.T)
@@ -63,19 +72,17 @@ class ReducedModel:
     def __init__(
         self, rows: OwnedRows, place: Ints, shapes: Floats, roots: Floats, constant: float, typical: Floats
     ) -> None:
-        self._roots, self._constant, self._n = roots, constant, len(roots)
-        self._columns = int(roots.any(axis=0).sum())
-        # For each owner: the rows [A B] of every pose, and then those of C, padded alike.
-        self._table = aligned_zeros(len(rows.ranges) * (self._n + SHAPES) * WIDTH).reshape(
-            len(rows.ranges), -1
-        )
-        tabulate(*rows.csr, rows.ranges, place, shapes, self._table)
-        steps = np.arange(self._n + SHAPES)
-        diagonal = steps * WIDTH + np.where(steps < self._n, steps % POSE, LANES + steps - self._n)
-        self._table[:, diagonal] *= 1 + _RIDGE
+        self._constant = constant
+        n = len(roots)
+        table = aligned_zeros(len(rows.ranges) * (n + SHAPES) * WIDTH).reshape(-1, n + SHAPES, WIDTH)
+        self._arrow = Arrow(table, roots, columns=int(roots.any(axis=0).sum()))
+        tabulate(rows.csr, place, shapes, table)
+        steps = np.arange(n + SHAPES)
+        diagonal = np.where(steps < n, steps % POSE, LANES + steps - n)
+        table[:, steps, diagonal] *= 1 + _RIDGE
         # The prior gets a little information about everything, so that every pivot is above 0.
-        usual = np.append(typical, 1.0) @ self._table[:, diagonal]
-        self._table[-1, diagonal] += _RIDGE * np.where(usual > 0, usual, 1.0)
+        usual = np.append(typical, 1.0) @ table[:, steps, diagonal]
+        table[-1, steps, diagonal] += _RIDGE * np.where(usual > 0, usual, 1.0)
 
     def bounds(self, weights: Floats, rough: bool) -> Floats:
         """An upper bound on the value for each row of `weights`, which has an entry for each owner.
@@ -83,17 +90,17 @@ class ReducedModel:
         A `rough` one uses only the first eight shapes, and takes a third of the time.
         """
         variances = np.empty(len(weights))
-        work = aligned_zeros(2 * self._n * SHAPES)
-        find_variances(
-            self._table, self._roots, self._columns, np.ascontiguousarray(weights), rough, work, variances
-        )
+        work = aligned_zeros(2 * len(self._arrow.roots) * SHAPES)
+        owners = np.empty(weights.shape[1], np.int64)
+        find_variances(self._arrow, np.ascontiguousarray(weights), rough, work, owners, variances)
         known = np.isfinite(variances) & (variances > 0)
         return np.where(known, _RAISED * self._constant / np.where(known, variances, 1.0), np.inf)
 
 
 def _roots(K: Sparse) -> Floats:
     """For each pose, six rows R with R Rᵀ equal to its block of K Kᵀ. The columns that are 0 come last."""
-    entries, poses = sparse.coo_array(K), K.shape[0] // POSE
+    entries = sparse.coo_array(K)
+    poses = K.shape[0] // POSE
     columns, position = np.unique(entries.row // POSE * K.shape[1] + entries.col, return_inverse=True)
     first = np.searchsorted(columns, np.arange(poses) * K.shape[1])
     within = position - first[entries.row // POSE]
@@ -108,11 +115,13 @@ def _roots(K: Sparse) -> Floats:
 
 def _shapes(scenario: Scenario, typical: Floats, samples: Floats) -> Floats:
     """The principal components of the samples, by what a shape costs once the poses have followed it."""
-    jacobian, interest = scenario.weighted(typical), scenario.interest
+    jacobian = scenario.weighted(typical)
+    interest = scenario.interest
     information = sparse.csr_array(jacobian.T @ jacobian)
     samples = np.nan_to_num(samples)
     samples[interest] = 0.0
-    forces, own = information @ samples, sparse.coo_array(information[interest][:, interest])
+    forces = information @ samples
+    own = sparse.coo_array(information[interest][:, interest])
     blocks = np.zeros((len(interest) // POSE, POSE, POSE))
     blocks[own.row // POSE, own.row % POSE, own.col % POSE] = own.data
     followed = np.linalg.pinv(blocks, hermitian=True) @ forces[interest].reshape(len(blocks), POSE, -1)

@@ -16,12 +16,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from oasis_opt.arrays import Ints
-from oasis_opt.compiling import IndexTable, Indices, Indices32, kernel
-from oasis_opt.factorisation.images import csr_of
-from oasis_opt.factorisation.simd import LANES
+from oasis_opt.factorisation.images import Rows
+from oasis_opt.kernels.compiling import IndexTable, Indices, short_kernel
+from oasis_opt.kernels.vectors import LANES
+from oasis_opt.kernels.views import view
 from oasis_opt.standard.scenario import Scenario
 
 _WORTH_REORDERING = 500  # With fewer variables of interest, even a dense factor is quick.
+
+FIRST, END, LOW, HIGH = range(4)  # The columns of `Layout.blocks`.
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,16 +44,16 @@ class Layout:
         return LANES * len(self.reach)
 
 
-def lay_out(scenario: Scenario, narrow_order: Callable[[], Ints]) -> Layout:
+def lay_out(scenario: Scenario, rows: Rows, narrow_order: Callable[[], Ints]) -> Layout:
     """The layout in the user's order of variables or, if that is smaller, in the `narrow_order`."""
-    layout = _in_order(scenario, scenario.interest)
+    layout = _in_order(scenario, rows, scenario.interest)
     bandwidth = (layout.reach - LANES * np.arange(len(layout.reach))).mean()
     if layout.width > _WORTH_REORDERING and bandwidth > layout.width / 6:
-        return min(layout, _in_order(scenario, narrow_order()), key=lambda each: each.size)
+        return min(layout, _in_order(scenario, rows, narrow_order()), key=lambda each: each.size)
     return layout
 
 
-def _in_order(scenario: Scenario, order: Ints) -> Layout:
+def _in_order(scenario: Scenario, rows: Rows, order: Ints) -> Layout:
     block_of = scenario.blocks
     tiles = -(-len(order) // LANES)
     width = LANES * tiles
@@ -59,7 +62,7 @@ def _in_order(scenario: Scenario, order: Ints) -> Layout:
 
     reach = LANES * np.arange(1, tiles + 1)
     spans = np.tile([width, 0], (block_of.max() + 1, 1))
-    _find_spans(*csr_of(scenario.jacobian)[:2], place, block_of, reach, spans)
+    _find_spans(rows, place, block_of, reach, spans)
     spans[:, 0] = spans.min(axis=1)
     np.maximum.at(reach, spans[:, 0] // LANES, spans[:, 1])
     reach = np.maximum.accumulate(reach)
@@ -68,7 +71,8 @@ def _in_order(scenario: Scenario, order: Ints) -> Layout:
     spans = spans[by_span]
     nuisance = np.flatnonzero(block_of >= 0)
     rank = np.argsort(by_span)[block_of[nuisance]]
-    nuisance, rank = nuisance[np.argsort(rank, kind="stable")], np.sort(rank)
+    nuisance = nuisance[np.argsort(rank, kind="stable")]
+    rank = np.sort(rank)
     place[nuisance] = width + np.arange(len(nuisance))
     sizes = np.bincount(rank, minlength=len(spans))
     ends = width + np.cumsum(sizes)
@@ -94,21 +98,18 @@ def _in_order(scenario: Scenario, order: Ints) -> Layout:
     )
 
 
-@kernel
-def _find_spans(
-    indptr: Indices32,
-    indices: Indices32,
-    place: Indices,
-    block_of: Indices,
-    reach: Indices,
-    spans: IndexTable,
-) -> None:
+@short_kernel
+def _find_spans(rows: Rows, place: Indices, block_of: Indices, reach: Indices, spans: IndexTable) -> None:
+    """Widen each tile's `reach`, and each block's span, to hold the places of interest that rows touch."""
+    indptr, indices, _, _, _, _ = view(rows)
     for row in range(len(indptr) - 1):
-        low, high, block = len(place), -1, -1
-        for entry in range(indptr[row], indptr[row + 1]):
-            column = indices[entry]
+        low = len(place)
+        high = -1
+        block = -1
+        for column in indices[indptr[row] : indptr[row + 1]]:
             if block_of[column] < 0:
-                low, high = min(low, place[column]), max(high, place[column])
+                low = min(low, place[column])
+                high = max(high, place[column])
             else:
                 block = block_of[column]
         if high >= 0:

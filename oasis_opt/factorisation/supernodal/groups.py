@@ -10,8 +10,10 @@ import numpy as np
 from scipy import sparse
 
 from oasis_opt.arrays import Bools, Ints, Sparse
-from oasis_opt.compiling import Indices, Indices32, kernel
-from oasis_opt.factorisation.images import OwnedRows
+from oasis_opt.factorisation.images import Rows
+from oasis_opt.factorisation.owned_rows import OwnedRows
+from oasis_opt.kernels.compiling import Indices, Indices32, kernel
+from oasis_opt.kernels.views import view
 
 LARGEST_GROUP = 16
 # Two neighbours are in one group if each has more than this share of its rows with the other.
@@ -43,21 +45,21 @@ class Groups(NamedTuple):
 def column_groups(rows: OwnedRows, is_nuisance: Bools) -> Ints:
     """The first column of each group, and then the number of columns. No group mixes in nuisance."""
     alone, with_next = np.zeros((2, rows.variables), np.int64)
-    _count_neighbours(rows.csr.indptr, rows.csr.indices, rows.twins, alone, with_next)
-    joined = (with_next[:-1] > _TOGETHER * np.maximum(alone[:-1], alone[1:])) & (
-        is_nuisance[:-1] == is_nuisance[1:]
-    )
-    begins, columns = np.append(True, ~joined), np.arange(rows.variables)
+    _count_neighbours(rows.csr, alone, with_next)
+    is_together = with_next[:-1] > _TOGETHER * np.maximum(alone[:-1], alone[1:])
+    begins = np.append(True, ~is_together | (is_nuisance[:-1] != is_nuisance[1:]))
+    columns = np.arange(rows.variables)
     within_run = columns - np.maximum.accumulate(np.where(begins, columns, 0))
     return np.append(np.flatnonzero(within_run % LARGEST_GROUP == 0), rows.variables)
 
 
 def group_graph(rows: OwnedRows, firsts: Ints) -> Sparse:
     """A symmetric CSR array with an entry for each two groups that some row touches, and on the diagonal."""
-    count, group_of = len(firsts) - 1, np.repeat(np.arange(len(firsts) - 1), np.diff(firsts))
-    arguments = rows.csr.indptr, rows.csr.indices, rows.twins, group_of
-    starts, groups = np.zeros(len(rows.twins) + 1, np.int32), np.empty(len(rows.csr.indices), np.int32)
-    height = _list_groups(*arguments, starts, groups)
+    count = len(firsts) - 1
+    group_of = np.repeat(np.arange(count), np.diff(firsts))
+    starts = np.zeros(len(rows.csr.indptr), np.int32)
+    groups = np.empty(len(rows.csr.indices), np.int32)
+    height = _list_groups(rows.csr, group_of, starts, groups)
     used = starts[height]
     touched = sparse.csr_array(
         (np.ones(used, bool), groups[:used], starts[: height + 1]), shape=(height, count)
@@ -66,34 +68,34 @@ def group_graph(rows: OwnedRows, firsts: Ints) -> Sparse:
 
 
 @kernel
-def _count_neighbours(
-    indptr: Indices32, indices: Indices32, twins: Indices32, alone: Indices, with_next: Indices
-) -> None:
+def _count_neighbours(rows: Rows, alone: Indices, with_next: Indices) -> None:
+    """Count the rows that have each column, and those that have the next one too. Twins count once."""
+    indptr, indices, _, _, twins, _ = view(rows)
     for row in range(len(twins)):
-        for entry in range(indptr[row], indptr[row] if twins[row] else indptr[row + 1]):
-            column = indices[entry]
-            alone[column] += 1
-            with_next[column] += entry + 1 < indptr[row + 1] and indices[entry + 1] == column + 1
+        if twins[row]:
+            continue
+        columns = indices[indptr[row] : indptr[row + 1]]
+        for k in range(len(columns)):
+            alone[columns[k]] += 1
+            if k + 1 < len(columns) and columns[k + 1] == columns[k] + 1:
+                with_next[columns[k]] += 1
 
 
 @kernel
-def _list_groups(
-    indptr: Indices32,
-    indices: Indices32,
-    twins: Indices32,
-    group_of: Indices,
-    starts: Indices32,
-    groups: Indices32,
-) -> int:
-    """The groups of each row as a CSR pattern, with one of two twin rows. Gives its height."""
-    height = used = 0
+def _list_groups(rows: Rows, group_of: Indices, starts: Indices32, groups: Indices32) -> int:
+    """Write the groups of each row as a CSR pattern, with one row for two twins. Return its height."""
+    indptr, indices, _, _, twins, _ = view(rows)
+    height = 0
+    used = 0
     for row in range(len(twins)):
-        if not twins[row]:
-            last = -1
-            for entry in range(indptr[row], indptr[row + 1]):
-                if group_of[indices[entry]] != last:
-                    last = group_of[indices[entry]]
-                    groups[used], used = last, used + 1
-            height += 1
-            starts[height] = used
+        if twins[row]:
+            continue
+        last = -1
+        for column in indices[indptr[row] : indptr[row + 1]]:
+            if group_of[column] != last:
+                last = group_of[column]
+                groups[used] = last
+                used += 1
+        height += 1
+        starts[height] = used
     return height

@@ -10,10 +10,10 @@ from collections.abc import Callable
 import numpy as np
 
 from oasis_opt.arrays import Bools, Floats, Ints, Sparse
-from oasis_opt.factorisation.simd import aligned_columns
-from oasis_opt.factorisation.supernodal import numeric
+from oasis_opt.factorisation.supernodal import numeric, solves
 from oasis_opt.factorisation.supernodal.panel_cholesky import PanelCholesky
 from oasis_opt.factorisation.supernodal.symbolic import analyse
+from oasis_opt.kernels.vectors import aligned_columns
 
 
 class NuisanceFactor:
@@ -22,8 +22,10 @@ class NuisanceFactor:
     def __init__(
         self, graph: Sparse, firsts: Ints, is_nuisance: Bools, pairs: Ints, checkpoint: Callable[[], None]
     ) -> None:
-        self.columns, groups = np.flatnonzero(is_nuisance), np.flatnonzero(is_nuisance[firsts[:-1]])
-        sizes, local = np.diff(firsts)[groups], np.cumsum(is_nuisance) - 1
+        self.columns = np.flatnonzero(is_nuisance)
+        groups = np.flatnonzero(is_nuisance[firsts[:-1]])
+        sizes = np.diff(firsts)[groups]
+        local = np.cumsum(is_nuisance) - 1
         symbolic = analyse(graph[groups][:, groups], sizes, checkpoint)
         self.cholesky = PanelCholesky(symbolic, checkpoint)
         self._groups = np.append(0, np.cumsum(sizes))
@@ -38,17 +40,17 @@ class NuisanceFactor:
         # The couplings are the entries of a nuisance variable's row, apart from the diagonal.
         of_left, of_right = (is_nuisance[side] & (left != right) for side in (left, right))
         self._coupling_addresses = np.concatenate([addresses[of_left], addresses[of_right]])
-        self._coupled = (
-            np.concatenate([left[of_left], right[of_right]]),
-            np.concatenate([right[of_left], left[of_right]]),
-        )
+        self._coupling_rows = np.concatenate([left[of_left], right[of_right]])
+        self._coupling_columns = np.concatenate([right[of_left], left[of_right]])
         self._couplings = np.zeros(len(self._coupling_addresses))
-        self._sides, self._ones = aligned_columns(len(is_nuisance)), np.ones(len(is_nuisance))
+        self._sides = aligned_columns(len(is_nuisance))
+        self._ones = np.ones(len(is_nuisance))
         self.kept = np.ones(len(self.columns), bool)
 
     def factorise(self, whole: Floats) -> bool:
-        """Factor the nuisance block of the matrix in `whole`. True if a rank was unclear."""
-        cholesky, order = self.cholesky, self.cholesky.symbolic.variable_at
+        """Factor the nuisance block of the matrix in `whole`. Return True if a rank was unclear."""
+        cholesky = self.cholesky
+        order = self.cholesky.symbolic.variable_at
         cholesky.buffer.fill(0.0)
         cholesky.buffer[self.own_addresses] = whole[self.whole_addresses]
         np.take(whole, self._coupling_addresses, out=self._couplings)
@@ -63,6 +65,9 @@ class NuisanceFactor:
 
     def fit(self, z: Floats) -> None:
         """Add to the kept nuisance rows of z, which must be 0, the values that make ‖J z‖ least."""
-        numeric.subtract_couplings(*self._coupled, self._couplings, z, self._sides)
+        self._sides.fill(0.0)
+        solves.subtract_couplings(
+            self._coupling_rows, self._coupling_columns, self._couplings, z, self._sides
+        )
         self.cholesky.solve(self._column_at, self._ones, self._sides, self._sides)
         z[self.columns] += self._sides[self.columns]

@@ -10,215 +10,141 @@ The derivative along a change dI differentiates the elimination from the first s
 two lines from the last one back. Each costs a few times as much as the factorisation.
 """
 
-import numpy as np
+from typing import NamedTuple
 
-from oasis_opt.arrays import Floats
-from oasis_opt.compiling import Vector, inner_loop, kernel
-from oasis_opt.factorisation.simd import (
-    LANES,
-    TILE_ROWS,
-    TILES_AT_ONCE,
-    add_outer,
-    add_scaled,
-    empty_tile,
-    load,
-    splat,
-    store,
-    subtract_tile,
-    times,
-)
-from oasis_opt.factorisation.supernodal.numeric import round_up, subtract_products
-from oasis_opt.factorisation.supernodal.symbolic import Panels
+from oasis_opt.factorisation.supernodal.numeric import Upper
+from oasis_opt.factorisation.supernodal.panels import Panels, gather_front, panel_of, subtract_from_front
+from oasis_opt.kernels.compiling import Vector, inlined, kernel
+from oasis_opt.kernels.dense import fill, round_up, set_multiple, subtract_product
+from oasis_opt.kernels.views import View, flat, lane_range, matrix_at, view
 
 
-@inner_loop
-def _subtract(
-    out: Floats, at: int, stride: int, left: Floats, first: int, down: int, across: int,
-    right: Floats, right_at: int, right_stride: int, rows: int, inner: int, columns: int,
-) -> None:  # fmt: skip
-    """out −= left @ right, where entry (a, b) of left is at first + a * down + b * across."""
-    wide = round_up(columns) // (3 * LANES) * (3 * LANES) if TILES_AT_ONCE == 3 else 0
-    for j in range(0, wide, 3 * LANES):
-        for top in range(0, rows, TILE_ROWS):
-            one, two, three = empty_tile(), empty_tile(), empty_tile()
-            for b in range(inner):
-                entry, row = first + top * down + b * across, right_at + b * right_stride + j
-                one = add_outer(one, left, entry, down, load(right, row))
-                two = add_outer(two, left, entry, down, load(right, row + LANES))
-                three = add_outer(three, left, entry, down, load(right, row + 2 * LANES))
-            subtract_tile(out, at + top * stride + j, stride, one)
-            subtract_tile(out, at + top * stride + j + LANES, stride, two)
-            subtract_tile(out, at + top * stride + j + 2 * LANES, stride, three)
-    for j in range(wide, columns, LANES):
-        for top in range(0, rows, TILE_ROWS):
-            tile = empty_tile()
-            for b in range(inner):
-                tile = add_outer(
-                    tile,
-                    left,
-                    first + top * down + b * across,
-                    down,
-                    load(right, right_at + b * right_stride + j),
-                )
-            subtract_tile(out, at + top * stride + j, stride, tile)
+class Inverse(NamedTuple):
+    """Two buffers of panels, and work space."""
+
+    blocks: Vector  # Each panel is [P, G].
+    sigma: Vector
+    square: Vector  # It has room for a matrix over the longest front.
+    scratch: Vector  # It has room for five of the largest panel.
 
 
-@inner_loop
-def _copy(out: Floats, at: int, factor: float, source: Floats, start: int, length: int) -> None:
-    for j in range(0, length, LANES):
-        store(out, at + j, times(factor, load(source, start + j)) if factor else splat(0.0))
+@inlined
+def _clear(matrix: View) -> None:
+    """Write zeros to a matrix and its padding."""
+    for a in range(round_up(len(matrix))):
+        fill(matrix[a], 0.0)
 
 
-@inner_loop
-def _gather_front(panels: Panels, node: int, source: Floats, square: Floats) -> None:
-    """square ← the symmetric matrix over the node's front, from the later panels in `source`."""
-    begin, length = panels.front_start[node], panels.front_start[node + 1] - panels.front_start[node]
-    width = round_up(length)
-    for i in range(length):
-        row, at = panels.row_address[panels.front[begin + i]], panels.map_start[begin + i]
-        for j in range(i, length):
-            entry = source[np.uintp(row + panels.maps[np.uintp(at + j)])]
-            square[np.uintp(i * width + j)] = square[np.uintp(j * width + i)] = entry
-        for j in range(length, width):
-            square[np.uintp(i * width + j)] = 0.0
+@inlined
+def _copy(source: View, out: View, factor: float = 1.0) -> None:
+    """out ← factor · source, for matrices with the same stride and no gaps between their rows."""
+    set_multiple(flat(out)[: len(flat(source))], factor, flat(source))
 
 
-@inner_loop
-def _transpose(source: Floats, at: int, stride: int, rows: int, columns: int, out: Floats) -> None:
-    for a in range(rows):
+@inlined
+def _transposed(matrix: View, work: View) -> View:
+    """Return a transposed copy in `work`, with the rows of padding as its last columns."""
+    rows, columns = matrix.shape
+    copy = matrix_at(work, 0, rows=columns, columns=rows, stride=round_up(rows))
+    for a in range(round_up(rows)):
         for b in range(columns):
-            out[np.uintp(b * rows + a)] = source[np.uintp(at + a * stride + b)]
+            copy[b, a] = matrix[a, b]
+    return copy
 
 
 @kernel
-def block_form(panels: Panels, factor: Vector, inverse: Vector, blocks: Vector, scratch: Vector) -> None:
-    """Each panel of `blocks` ← [P, G], from that of the Cholesky factor."""
-    for node in range(len(panels.origin)):
-        first, origin, stride = panels.first[node], panels.origin[node], panels.stride[node]
-        width = panels.first[node + 1] - first
-        own = round_up(width)
-        # With D the factor's own block and T its inverse, back substitution turns [1, U_B] into [T, G].
-        _copy(blocks, origin, 1.0, factor, origin, own * stride)
-        for p in range(width - 1, -1, -1):
-            row = origin + p * stride
-            _copy(blocks, row, 0.0, factor, 0, own)
-            blocks[row + p] = 1.0
-            for j in range(0, stride, LANES):
-                total = load(blocks, row + j)
-                for r in range(p + 1, width):
-                    total = add_scaled(
-                        total, -factor[np.uintp(row + r)], load(blocks, origin + r * stride + j)
-                    )
-                store(blocks, row + j, times(inverse[first + p], total))
-        _transpose(blocks, origin, stride, own, own, scratch)
-        _copy(scratch, own * own, -1.0, scratch, 0, own * own)
-        for p in range(own):
-            _copy(blocks, origin + p * stride, 0.0, factor, 0, own)
-        _subtract(
-            blocks, origin, stride, scratch, 0, 1, own, scratch, own * own, own, width, width, own
-        )  # P = T Tᵀ
+def block_form(panels: Panels, upper: Upper, inverse: Inverse) -> None:
+    """Fill in `inverse.blocks` from the Cholesky factor."""
+    layout = view(panels)
+    for node in range(len(layout.origin)):
+        factor = panel_of(layout, node, upper.buffer).whole
+        rows, own, _ = panel_of(layout, node, inverse.blocks)
+        # With T the inverse of the factor's own block, back substitution turns [1, U_B] into [T, G].
+        _copy(factor, out=rows)
+        _clear(own)
+        for p in range(len(rows) - 1, -1, -1):
+            own[p, p] = 1.0
+            scale = upper.inverse[layout.first[node] + p]
+            for j in lane_range(0, rows.shape[1]):
+                total = rows[p, j]
+                for r in range(p + 1, len(rows)):
+                    total -= factor[p, r] * rows[r, j]
+                rows[p, j] = scale * total
+        # P = T Tᵀ.
+        transposed = _transposed(own, inverse.scratch)
+        negated = _transposed(own, flat(inverse.scratch, len(flat(transposed))))
+        _copy(negated, out=negated, factor=-1.0)
+        _clear(own)
+        subtract_product(transposed.T, negated, out=own)
 
 
 @kernel
-def invert(
-    panels: Panels, begin: int, end: int, blocks: Vector, sigma: Vector, square: Vector, scratch: Vector
-) -> None:
-    """sigma ← Σ on the panels from `end` back to `begin`."""
+def invert(panels: Panels, begin: int, end: int, inverse: Inverse) -> None:
+    """Fill in `inverse.sigma` for the supernodes from `end` back to `begin`."""
+    layout = view(panels)
     for node in range(end - 1, begin - 1, -1):
-        origin, stride, width = (
-            panels.origin[node],
-            panels.stride[node],
-            panels.first[node + 1] - panels.first[node],
-        )
-        own, length = round_up(width), panels.front_start[node + 1] - panels.front_start[node]
-        _copy(sigma, origin, 0.0, blocks, 0, own * stride)
-        for p in range(width):
-            _copy(sigma, origin + p * stride, 1.0, blocks, origin + p * stride, own)
-        off = origin + own
-        _gather_front(panels, node, sigma, square)
-        _subtract(sigma, off, stride, blocks, off, stride, 1, square, 0, stride - own, width, length, length)
-        _transpose(blocks, off, stride, own, length, scratch)
-        _subtract(sigma, origin, stride, sigma, off, stride, 1, scratch, 0, own, width, length, own)
+        _, P, G = panel_of(layout, node, inverse.blocks)
+        sigma = panel_of(layout, node, inverse.sigma)
+        _clear(sigma.whole)
+        for p in range(len(P)):
+            set_multiple(sigma.own[p], 1.0, P[p])
+        subtract_product(G, gather_front(layout, node, inverse.sigma, inverse.square), out=sigma.front)
+        subtract_product(sigma.front, _transposed(G, inverse.scratch), out=sigma.own)
 
 
 @kernel
 def differentiate_blocks(
-    panels: Panels,
-    begin: int,
-    end: int,
-    blocks: Vector,
-    change: Vector,
-    largest: Vector,
-    strip: Vector,
-    scratch: Vector,
+    panels: Panels, begin: int, end: int, inverse: Inverse, change: Vector, diagonal: Vector, strip: Vector
 ) -> None:
-    """`change` holds dI, and each of these panels of it becomes [dP, dG]. `largest` gets the diagonal of dA.
+    """`change` holds dI, and each of these panels of it becomes [dP, dG]. `diagonal` gets that of dA.
 
     With R = dB − dA G, these are dP = −P dA P and dG = P R, and the front loses dBᵀ G + Gᵀ R.
     """
+    layout = view(panels)
     for node in range(begin, end):
-        first, origin, stride = panels.first[node], panels.origin[node], panels.stride[node]
-        width = panels.first[node + 1] - first
-        own, size = round_up(width), round_up(width) * stride
+        blocks = panel_of(layout, node, inverse.blocks)
+        rows, dA, _ = panel_of(layout, node, change)
+        width, stride = rows.shape
         for a in range(width):
-            largest[first + a] = change[origin + a * stride + a]
+            diagonal[layout.first[node] + a] = dA[a, a]
             for b in range(a):
-                change[origin + a * stride + b] = change[origin + b * stride + a]
-        # The first panel of `scratch` gets [−dA P, R].
-        _copy(scratch, 0, 1.0, change, origin, size)
-        for p in range(own):
-            _copy(scratch, p * stride, 0.0, change, 0, own)
-        _subtract(scratch, 0, stride, change, origin, stride, 1, blocks, origin, stride, width, width, stride)
-        # The next four get dB, G, G and R, so that one product has both terms for the front.
-        rows = width * stride
-        _copy(scratch, size, 1.0, change, origin, rows)
-        _copy(scratch, size + rows, 1.0, blocks, origin, rows)
-        _copy(scratch, size + 2 * rows, 1.0, blocks, origin, rows)
-        _copy(scratch, size + 3 * rows, 1.0, scratch, 0, rows)
-        subtract_products(
-            panels,
-            node,
-            scratch,
-            size + own,
-            scratch,
-            size + 2 * rows + own,
-            stride,
-            2 * width,
-            change,
-            strip,
-        )
-        _copy(scratch, 0, -1.0, scratch, 0, size)
-        _copy(change, origin, 0.0, scratch, 0, size)
-        _subtract(change, origin, stride, blocks, origin, stride, 1, scratch, 0, stride, width, width, stride)
+                dA[a, b] = dA[b, a]
+        residual = matrix_at(inverse.scratch, 0, rows=width, columns=stride, stride=stride)  # [−dA P, R].
+        _clear(residual)
+        for a in range(width):
+            set_multiple(residual[a, round_up(width) :], 1.0, rows[a, round_up(width) :])
+        subtract_product(dA, blocks.whole, out=residual)
+
+        # With dB over G on the left, and G over R on the right, one product has both terms for the front.
+        stack = residual[round_up(width) :]
+        _copy(rows, out=stack)
+        _copy(blocks.whole, out=stack[width:])
+        _copy(blocks.whole, out=stack[2 * width :])
+        _copy(residual, out=stack[3 * width :])
+        left = stack[: 2 * width, round_up(width) :]
+        right = stack[2 * width : 4 * width, round_up(width) :]
+        subtract_from_front(layout, node, left, right, change, strip)
+
+        _copy(residual, out=residual, factor=-1.0)
+        _clear(rows)
+        subtract_product(blocks.own, residual, out=rows)
 
 
 @kernel
-def differentiate_inverse(
-    panels: Panels,
-    begin: int,
-    end: int,
-    blocks: Vector,
-    sigma: Vector,
-    change: Vector,
-    square: Vector,
-    scratch: Vector,
-) -> None:
+def differentiate_inverse(panels: Panels, begin: int, end: int, inverse: Inverse, change: Vector) -> None:
     """Each panel of `change`, from `end` back to `begin`, turns from [dP, dG] into dΣ."""
+    layout = view(panels)
     for node in range(end - 1, begin - 1, -1):
-        origin, stride, width = (
-            panels.origin[node],
-            panels.stride[node],
-            panels.first[node + 1] - panels.first[node],
+        G = panel_of(layout, node, inverse.blocks).front
+        sigma_B = panel_of(layout, node, inverse.sigma).front
+        _, own, front = panel_of(layout, node, change)
+        dG_transposed = _transposed(front, inverse.scratch)
+        # dΣ_B = −dG Σ_F − G dΣ_F.
+        _clear(front)
+        subtract_product(
+            dG_transposed.T, gather_front(layout, node, inverse.sigma, inverse.square), out=front
         )
-        own, length = round_up(width), panels.front_start[node + 1] - panels.front_start[node]
-        off = origin + own
-        _transpose(change, off, stride, own, length, scratch)  # dGᵀ
-        for p in range(own):
-            _copy(change, off + p * stride, 0.0, scratch, 0, stride - own)
-        _gather_front(panels, node, sigma, square)
-        _subtract(change, off, stride, scratch, 0, 1, own, square, 0, stride - own, width, length, length)
-        _gather_front(panels, node, change, square)
-        _subtract(change, off, stride, blocks, off, stride, 1, square, 0, stride - own, width, length, length)
-        _subtract(change, origin, stride, sigma, off, stride, 1, scratch, 0, own, width, length, own)
-        _transpose(blocks, off, stride, own, length, scratch)
-        _subtract(change, origin, stride, change, off, stride, 1, scratch, 0, own, width, length, own)
+        subtract_product(G, gather_front(layout, node, change, inverse.square), out=front)
+        # dΣ_A = dP − Σ_B dGᵀ − dΣ_B Gᵀ.
+        subtract_product(sigma_B, dG_transposed, out=own)
+        subtract_product(front, _transposed(G, inverse.scratch), out=own)

@@ -8,8 +8,7 @@ import numpy as np
 from oasis_opt.arrays import Bools, Floats, Ints, Sparse
 from oasis_opt.factorisation.column_solves import ColumnSolves
 from oasis_opt.factorisation.factor import Factor, Squares, VarianceSolver
-from oasis_opt.factorisation.images import OwnedRows
-from oasis_opt.factorisation.simd import LANES
+from oasis_opt.factorisation.owned_rows import OwnedRows
 from oasis_opt.factorisation.supernodal import numeric
 from oasis_opt.factorisation.supernodal.assembly import list_entries
 from oasis_opt.factorisation.supernodal.groups import Groups
@@ -17,6 +16,7 @@ from oasis_opt.factorisation.supernodal.nuisance import NuisanceFactor
 from oasis_opt.factorisation.supernodal.panel_cholesky import PanelCholesky
 from oasis_opt.factorisation.supernodal.symbolic import Symbolic, analyse
 from oasis_opt.factorisation.supernodal.variances import MARGIN, SelectedVariances, fits_the_pattern
+from oasis_opt.kernels.vectors import LANES
 
 # A ridge this large has not helped, so it is added to the nuisance variables too.
 _NUISANCE_RIDGE_FROM = 1e-9
@@ -52,7 +52,9 @@ class SupernodalFactor(Factor):
 
     def __init__(self, rows: OwnedRows, interest: Ints, plan: Plan, checkpoint: Callable[[], None]) -> None:
         super().__init__(rows, interest, np.arange(len(interest)), -(-len(interest) // LANES) * LANES)
-        self.checkpoint, self._plan, symbolic = checkpoint, plan, plan.symbolic
+        self.checkpoint = checkpoint
+        self._plan = plan
+        symbolic = plan.symbolic
         self.lists = list_entries(rows, symbolic, checkpoint)
         self.cholesky = PanelCholesky(symbolic, lambda: self.checkpoint())
         self.on_diagonal = symbolic.diagonal_addresses[symbolic.step_of]  # By column.
@@ -65,7 +67,8 @@ class SupernodalFactor(Factor):
         self._place_at = np.full(self.variables, -1)  # By step.
         self._place_at[symbolic.step_of[interest]] = np.arange(self.n)
         self._background: Floats | None = None
-        self._column_diagonal, self._lifted = np.ones(self.variables), self.new_z()
+        self._column_diagonal = np.ones(self.variables)
+        self._lifted = self.new_z()
 
     def set_background(self, weights: Floats) -> None:
         self._background = np.zeros_like(self.cholesky.buffer)
@@ -111,8 +114,11 @@ class SupernodalFactor(Factor):
 
     def leverages(self, weights: Floats, asked: Ints, rough: bool) -> Squares:
         """The lifted S⁻¹ is I⁻¹ less the inverse of the nuisance block, both taken on the pattern."""
-        sigma, nuisance, error = self.cholesky.selected_inverse(), self._nuisance, 0.0
-        variances, total = sigma[self.on_diagonal], float(self.n)
+        sigma = self.cholesky.selected_inverse()
+        nuisance = self._nuisance
+        error = 0.0
+        variances = sigma[self.on_diagonal]
+        total = float(self.n)
         if nuisance:
             # The two factors round differently, by a share of the nuisance inverse that grows with its
             # condition.
@@ -137,7 +143,8 @@ class SupernodalFactor(Factor):
         """
         raised = MARGIN * self.rows.longest * np.abs(sizes)
         matrix[self.on_diagonal] = (matrix[self.on_diagonal] + raised) / 2
-        traces, allowance = 2 * self.lists.sums_with(matrix), float(self._column_diagonal @ raised)
+        traces = 2 * self.lists.sums_with(matrix)
+        allowance = float(self._column_diagonal @ raised)
         needed = _TIMES_THE_MISS * abs(float(traces @ weights) - allowance - total)
         if needed > allowance > 0:
             matrix[self.on_diagonal] += needed / allowance * raised / 2
@@ -159,11 +166,9 @@ class SupernodalFactor(Factor):
         return buffer
 
     def _try_to_factor(self, weights: Floats, blend: float, added: Floats | None) -> bool:
-        buffer, interest, kept = (
-            self._assemble(weights, blend),
-            self.interest_columns,
-            np.ones(self.variables),
-        )
+        buffer = self._assemble(weights, blend)
+        interest = self.interest_columns
+        kept = np.ones(self.variables)
         diagonal = self._column_diagonal = buffer[self.on_diagonal]
         self.unclear = False
         if self._nuisance:

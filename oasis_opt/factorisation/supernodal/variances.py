@@ -16,7 +16,7 @@ from scipy import sparse
 from oasis_opt.arrays import Floats, Ints, Sparse
 from oasis_opt.factorisation.column_solves import ColumnSolves
 from oasis_opt.factorisation.factor import Squares
-from oasis_opt.factorisation.simd import LANES, aligned_zeros
+from oasis_opt.kernels.vectors import LANES, aligned_zeros
 
 if TYPE_CHECKING:
     from oasis_opt.factorisation.supernodal.supernodal_factor import SupernodalFactor
@@ -40,21 +40,24 @@ class SelectedVariances:
     whole_z = None
 
     def __init__(self, factor: SupernodalFactor, K: Sparse) -> None:
-        self._factor, self._K = factor, K
-        products, columns = sparse.triu(K @ K.T, format="coo"), factor.interest_columns
+        self._factor = factor
+        self._K = K
+        products = sparse.triu(K @ K.T, format="coo")
+        columns = factor.interest_columns
         self._addresses = factor.cholesky.symbolic.addresses(columns[products.row], columns[products.col])
-        self._products, self._counted = (
-            products.data,
-            np.where(products.row == products.col, 1, 2) * products.data,
-        )
+        self._products = products.data
+        self._counted = np.where(products.row == products.col, 1, 2) * products.data
         self._asked_for = np.unique(products.row)
         self._change = aligned_zeros(len(factor.cholesky.buffer))
-        self._x, self._z = factor.new_x(), factor.new_z()
+        self._x = factor.new_x()
+        self._z = factor.new_z()
         self._start = np.random.default_rng(0).standard_normal((K.shape[1], LANES))
 
     def squares(self, weights: Floats, asked: Ints, rough: bool) -> Squares:
-        factor, change = self._factor, self._change
-        sigma, diagonal = factor.cholesky.selected_inverse(), factor.column_diagonal()
+        factor = self._factor
+        change = self._change
+        sigma = factor.cholesky.selected_inverse()
+        diagonal = factor.column_diagonal()
         trace = float(sigma[self._addresses] @ self._counted)
         if self._is_swamped(sigma, diagonal, trace):
             return self._by_columns.squares(weights, asked, rough)
@@ -72,7 +75,8 @@ class SelectedVariances:
         error = 2.0**-53 * float(diagonal @ spread) / trace
         total = trace if error < _ACCURATE or rough else trace + self._correction(weights)
         if error > _UNCLEAR:
-            total, factor.unclear = max(float(by_owner @ weights), trace), True
+            total = max(float(by_owner @ weights), trace)
+            factor.unclear = True
         return Squares(by_owner[asked], total, trace)
 
     def _is_swamped(self, sigma: Floats, diagonal: Floats, trace: float) -> bool:
@@ -89,7 +93,11 @@ class SelectedVariances:
 
     def _correction(self, weights: Floats) -> float:
         """‖J Z‖² less tr(KᵀX), for the eight leading modes, where nearly all the trace's error lies."""
-        factor, K, x, used, Q = self._factor, self._K, self._x, np.flatnonzero(weights), self._start
+        factor = self._factor
+        K = self._K
+        x = self._x
+        used = np.flatnonzero(weights)
+        Q = self._start
         for step in range(_POWER_STEPS):
             if step:  # A K of fewer than eight columns leaves the rest of Q at 0.
                 Q = np.linalg.qr(K.T @ x[: factor.n])[0]

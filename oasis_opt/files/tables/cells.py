@@ -49,6 +49,7 @@ def split_price(cell: str) -> tuple[str, str]:
 
 
 def is_number(cell: str) -> bool:
+    """Whether a cell is a number, in any of the notations that tables may use."""
     cell = split_price(cell)[0]
     return any(form.fullmatch(cell) for form in (_PLAIN, _COMMA, _COMMA_GROUPS, _POINT_GROUPS))
 
@@ -103,7 +104,8 @@ def to_number(cell: str, marks: set[str]) -> float:
 
 
 def _two_readings(text: str, mark: str) -> str:
-    whole, fraction = text.replace(mark, ""), float(text.replace(",", "."))
+    whole = text.replace(mark, "")
+    fraction = float(text.replace(",", "."))
     return f"{text!r} may mean {whole} or {fraction:g}. Save the file without thousands marks"
 
 
@@ -142,6 +144,7 @@ def _even(lines: Sequence[str], mark: str) -> bool:
 
 
 def split_line(line: str, separator: str) -> list[str]:
+    """The cells of one line, which may be quoted."""
     if '"' not in line:
         return line.split(None if separator == SPACES else separator)
     if separator == SPACES:
@@ -160,7 +163,9 @@ def split_lines(
         return [split_line(line, separator) for line in lines], numbers
     # An open quote swallows the empty line that is added here, and is found by that.
     reader = csv.reader([*(line + "\n" for line in lines), "\n"], delimiter=separator, skipinitialspace=True)
-    rows, starts, done = [], [], 0
+    rows = []
+    starts = []
+    done = 0
     try:
         while done < len(lines):
             rows.append(next(reader))

@@ -5,33 +5,15 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from oasis_opt.files.table_cells import SPACES, is_missing, is_number, split_line
+from oasis_opt.files.tables.cells import SPACES, is_missing, is_number, split_line
 
 _PREAMBLE_ROWS = 200
 _STARTS_AS_NUMBER = re.compile(r"\s*[-+−(]?[.,]?\d")
 _BRACKETED = re.compile(r"\[[^\]]*\]|\([^)]*\)")
 _UNITS = {
-    *(
-        "-",
-        "%",
-        "°",
-        "°c",
-        "°f",
-        "deg",
-        "rad",
-        "s",
-        "ms",
-        "us",
-        "ns",
-        "sec",
-        "min",
-        "h",
-        "m",
-        "mm",
-        "cm",
-        "km",
-    ),
-    *("m/s", "g", "kg", "mg", "l", "ml", "k", "pa", "bar", "w", "v", "eur", "usd", "€", "$", "px", "unit"),
+    *("s", "ms", "us", "ns", "sec", "min", "h", "m", "mm", "cm", "km", "ft", "m/s", "°", "deg", "rad"),
+    *("-", "%", "°c", "°f", "g", "kg", "mg", "l", "ml", "k", "pa", "bar", "w", "v", "px", "unit"),
+    *("eur", "usd", "€", "$"),
 }
 
 
@@ -43,6 +25,7 @@ class Layout:
     header: int | None
     width: int
     skipped: tuple[int, ...] = ()
+    has_units: bool = False  # in the row between the header and the data
 
 
 def filled(row: Sequence[str]) -> int:
@@ -78,7 +61,7 @@ def find_layout(rows: Sequence[Sequence[str]]) -> Layout:
             next((i for i in range(first) if _holds_data(top[i], width)), first % len(top)), None, width
         )
     if len(named) > 1 and named[-2] == named[-1] - 1 and _has_units_below(top[named[-2]], top[named[-1]]):
-        return Layout(named[-1] + 1, named[-2], width, (named[-1],))
+        return Layout(named[-1] + 1, named[-2], width, (named[-1],), has_units=True)
     header = next((i for i in reversed(named) if filled(top[i]) >= width), named[-1])
     rivals = tuple(i for i in named if i != header and sum(bool(c.strip()) for c in top[i]) >= width)
     return Layout(named[-1] + 1, header, width, rivals)

@@ -6,13 +6,15 @@ import numpy as np
 
 from oasis_opt import limits
 from oasis_opt.errors import InputError, unknown
-from oasis_opt.files.tables import read_table, unguarded
+from oasis_opt.files.tables.table import read_table, unguarded
 
 
 def read_selection(path: str, names: Sequence[str]) -> list[int]:
     """The indices of the candidates in the column `name`, or in the only column, each `count` times."""
-    table, index = read_table(path), {name: place for place, name in enumerate(names)}
-    column, count_column = table.find("name"), table.find("count")
+    table = read_table(path)
+    index = {name: place for place, name in enumerate(names)}
+    column = table.find("name")
+    count_column = table.find("count")
     if column is None and table.width > 1:
         raise InputError(f"{table.path}: a selection needs a column `name`, with a candidate in each row")
     counts = np.ones(len(table)) if count_column is None else table.numbers([count_column])[:, 0]

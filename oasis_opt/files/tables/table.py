@@ -13,17 +13,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+import oasis_opt.files.tables.cells as cell
 from oasis_opt import limits
 from oasis_opt.arrays import Floats, Ints
 from oasis_opt.errors import InputError, counted
-from oasis_opt.files import table_cells as cell
-from oasis_opt.files.table_header import comment_names, filled, find_layout, header_names, is_units
+from oasis_opt.files.tables.header import comment_names, filled, find_layout, header_names, is_units
+from oasis_opt.files.tables.workbook import is_workbook, read_sheet, split_sheet
 from oasis_opt.files.text import read_text
-from oasis_opt.files.workbook import is_workbook, read_sheet, split_sheet
 
 # Spreadsheet errors such as #N/A are cells, not comments.
 _COMMENT = re.compile(r'\s*"?\s*(?:#(?!N/A|[A-Z/0]+[!?])|%|//|```)')
 _EMPTY = ' \t,;|"\xa0\x0c'
+_IGNORED = "is neither the header nor data, and is ignored."
 _INDEX_NAMES = ("", "unnamed: 0", "index", "idx", "#")
 
 
@@ -43,6 +44,7 @@ class Table:
     separator: str
     notes: tuple[str, ...] = ()
     line_word: str = "line"  # a workbook has rows
+    units: tuple[str, ...] = ()  # one for each column, where a row of units stands below the header
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -100,7 +102,17 @@ class Table:
     def without(self, *columns: int) -> "Table":
         kept = [column for column in range(self.width) if column not in columns]
         names = self.names and tuple(self.names[column] for column in kept)
-        return replace(self, names=names, cells=self.cells[:, kept])
+        units = self.units and tuple(self.units[column] for column in kept)
+        return replace(self, names=names, cells=self.cells[:, kept], units=units)
+
+    def with_units(self) -> "Table":
+        """The table with each name as in `x [mm]`, for a reader that converts the `units`."""
+        if not (self.names and self.units):
+            return self
+        pairs = zip(self.names, self.units, strict=True)
+        names = tuple(f"{name} [{unit}]" if unit else name for name, unit in pairs)
+        notes = tuple(note for note in self.notes if not note.endswith(_IGNORED))
+        return replace(self, names=names, units=(), notes=notes)
 
     @cached_property
     def _marks(self) -> set[str]:
@@ -162,9 +174,13 @@ def read_table(
     name, own_sheet = split_sheet(str(path))
     sheet = own_sheet if sheet is None else sheet
     if is_workbook(name):
-        (name, text), word, stated = read_sheet(name, sheet, notes), "row", "\t"
+        name, text = read_sheet(name, sheet, notes)
+        word = "row"
+        stated = "\t"
     else:
-        text, word, stated = read_text(name, notes), "line", None
+        text = read_text(name, notes)
+        word = "line"
+        stated = None
         if sheet is not None:
             raise InputError(
                 f"{name}: the sheet {sheet!r} is asked for, but this is a text file, not a workbook"
@@ -177,14 +193,14 @@ def read_table(
         rows = [row[:first_columns] for row in rows]
     layout = find_layout(rows)
     header = None if layout.header is None else rows[layout.header]
-    notes += [
-        f"{name}, {word} {numbers[i]} is neither the header nor data, and is ignored." for i in layout.skipped
-    ]
+    notes += [f"{name}, {word} {numbers[i]} {_IGNORED}" for i in layout.skipped]
+    units = rows[layout.start - 1] if layout.has_units else []
     # Files that were joined end to end repeat their header.
     kept = [i for i in range(layout.start, len(rows)) if rows[i] != header]
     if not kept:
         raise InputError(f"{name}: no rows of data below {word} {numbers[-1]}")
-    rows, numbers = [rows[i] for i in kept], [numbers[i] for i in kept]
+    rows = [rows[i] for i in kept]
+    numbers = [numbers[i] for i in kept]
     names = None if header is None else header_names(header, separator)
     if names is None or len(names) < layout.width - 1 or is_units(names):
         above = [text for number, text in comments if number < numbers[0]]
@@ -193,7 +209,10 @@ def read_table(
         rows, numbers, max(layout.width, first_columns or 0), len(names or ()), f"{name}, {word}"
     )
     notes += _hidden_rows(comments, numbers[0], cells, separator, f"{name}, {word}")
-    table = Table(name, None, cells, np.array(numbers), separator, tuple(notes), word)
+    table = Table(name, None, cells, np.array(numbers), separator, notes=tuple(notes), line_word=word)
+    if units and (len(units) == table.width or separator != cell.SPACES):  # Spaces cannot mark a gap.
+        padded = [*(unit.strip(" []()") for unit in units), *[""] * table.width]
+        table = replace(table, units=tuple(padded[: table.width]))
     return _without_total(_named(table, names, stated=header is not None))
 
 
@@ -203,7 +222,8 @@ def _sort_lines(
     """The lines with content, their numbers, the numbered comments, and the separator."""
     limits.TABLE_ROWS.check(text.count("\n"), path)
     lines: list[str] = []
-    numbers, comments = [], []
+    numbers = []
+    comments = []
     for number, line in enumerate(text.split("\n"), 1):
         if _COMMENT.match(line):
             comments.append((number, line))

@@ -13,7 +13,7 @@ from typing import Any
 
 from oasis_opt import limits
 from oasis_opt.errors import InputError, listing, unknown
-from oasis_opt.files.table_cells import is_number
+from oasis_opt.files.tables.cells import is_number
 from oasis_opt.files.text import read_bytes
 
 SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
@@ -155,7 +155,8 @@ def workbook_bytes(name: str, header: Sequence[str], rows: Iterable[Sequence[Any
     """
     import xlsxwriter
 
-    output, table = io.BytesIO(), [header, *rows]
+    output = io.BytesIO()
+    table = [header, *rows]
     with xlsxwriter.Workbook(output, {"in_memory": True}) as book:
         # With a fixed date the same table gives the same bytes.
         book.set_properties({"created": datetime.datetime(2000, 1, 1)})

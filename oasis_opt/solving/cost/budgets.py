@@ -19,22 +19,22 @@ from oasis_opt.standard.solution import Ranked, Solution, counts_of
 
 class Budgets:
     def __init__(self, session: Session, instance: Instance, cost: Cost) -> None:
-        self.session, self.cost = session, cost
+        self.session = session
+        self.cost = cost
         self._was_stopped = False
         self._instance = replace(instance, cost=None)
         self.least = cost.least(instance.lower, instance.upper)  # No selection costs less.
         self._facts: list[tuple[float, float]] = [(cost.below(self.least), 0.0)]  # A budget, and its bound.
 
     def best(
-        self, budget: float, seconds: float, known: Outcome | None = None, gap_share: float = 1.0
+        self, budget: float, seconds: float, known: Outcome | None = None, *, gap_share: float = 1.0
     ) -> Outcome:
         """Look for the highest value within the budget, from a `known` outcome that is within it."""
-        settings, clock = self.session.settings, self.session.clock
+        settings = self.session.settings
         gap = max(settings.gap * gap_share, FINEST_GAP)
         # The new time limit is no `DefaultLimit`, so the solver will not give up before it.
-        return self._run(
-            budget, seconds, Record(replace(settings, gap=gap, time_limit=seconds), clock), known
-        )
+        record = Record(replace(settings, gap=gap, time_limit=seconds), self.session.clock)
+        return self._run(budget, seconds, record, known)
 
     def reach(self, budget: float, seconds: float) -> Outcome:
         """Look for any selection within the budget that reaches the level, or for a proof that none does.
@@ -42,7 +42,8 @@ class Budgets:
         `cost.needed` is the level, less a little for rounding.
         """
         settings = replace(self.session.settings, gap=FINEST_GAP, top=1, time_limit=seconds)
-        return self._run(budget, seconds, Record(settings, self.session.clock, self.cost.needed), None)
+        record = Record(settings, self.session.clock, level=self.cost.needed)
+        return self._run(budget, seconds, record, known=None)
 
     def bound_within(self, budget: float) -> float:
         """An upper bound on the value of everything within the budget."""
@@ -54,14 +55,16 @@ class Budgets:
         too_tight = max(budget for budget, bound in self._facts if bound < value)
         return max(self.cost.above(too_tight), self.least) if too_tight < np.inf else np.inf
 
-    def conclude(self, outcome: Outcome, cost: Cost, up_to: float, may_be_optimal: bool = True) -> Outcome:
+    def conclude(self, outcome: Outcome, cost: Cost, up_to: float, *, may_be_optimal: bool = True) -> Outcome:
         """Decide what may be claimed for this selection, as the cheapest that reaches the level of `cost`.
 
         Its bound is to hold for everything within the budget `up_to`.
         """
-        solution, session = outcome.solution, self.session
+        solution = outcome.solution
+        session = self.session
         assert solution.value is not None
-        total, bound = cost.of(solution.selected), max(self.bound_within(up_to), solution.value)
+        total = cost.of(solution.selected)
+        bound = max(self.bound_within(up_to), solution.value)
         is_cheapest = self.bound_within(cost.below(total)) < cost.needed
         is_best = bound <= solution.value * (1 + session.settings.gap) and not outcome.in_doubt
         is_best &= session.settings.top == 1 or (solution.status == "optimal" and bool(solution.top))
@@ -74,6 +77,7 @@ class Budgets:
                 if own <= total or cost.same(own, total)
             ]
 
+        least_total = total if is_cheapest else min(self.least_cost(cost.needed), total)
         solution = replace(
             self.stamped(solution),
             status="optimal" if is_cheapest and is_best and may_be_optimal else self.unproved_status(),
@@ -81,8 +85,7 @@ class Budgets:
             top=as_cheap(solution.top),
             rivals=as_cheap(solution.rivals),
             objective=total + cost.offset,
-            objective_bound=(total if is_cheapest else min(self.least_cost(cost.needed), total))
-            + cost.offset,
+            objective_bound=least_total + cost.offset,
             cost=cost,
         )
         return replace(outcome, solution=solution)
@@ -100,8 +103,9 @@ class Budgets:
         )
 
     def unproved_status(self) -> str:
-        clock = self.session.clock
-        return "interrupted" if clock.interrupted else "time_limit" if self._was_stopped else "feasible"
+        if self.session.clock.interrupted:
+            return "interrupted"
+        return "time_limit" if self._was_stopped else "feasible"
 
     def _run(self, budget: float, seconds: float, record: Record, known: Outcome | None) -> Outcome:
         instance = replace(self._instance, constraints=self.cost.within(self._instance.constraints, budget))

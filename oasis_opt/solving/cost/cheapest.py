@@ -9,17 +9,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from oasis_opt.plugins import Solver
-from oasis_opt.solving.budgets import Budgets, was_stopped
+from oasis_opt.solving.cost.budgets import Budgets, was_stopped
 from oasis_opt.solving.driver import open_session
 from oasis_opt.solving.settings import DefaultLimit, Settings
+from oasis_opt.solving.tuning import TUNING
 from oasis_opt.solving.verdict import Outcome
 from oasis_opt.standard.instance import Instance
 from oasis_opt.standard.solution import Solution
-
-# Shares of the time that is left: for a run halfway between the bounds on the cost, and for one just under
-# the cheapest selection so far, which the proof cannot do without.
-_HALFWAY, _JUST_UNDER = 1 / 8, 1 / 2
-_BEST_SECONDS = 10.0  # With no time limit given, we look for the best that falls short for only so long.
 
 
 @dataclass(frozen=True)
@@ -39,21 +35,24 @@ def cheapest(instance: Instance, solver: str | Solver, settings: Settings) -> Ch
 
 class _Search:
     def __init__(self, budgets: Budgets) -> None:
-        self._budgets, self._cost, self._clock = budgets, budgets.cost, budgets.session.clock
+        self._budgets = budgets
+        self._cost = budgets.cost
+        self._clock = budgets.session.clock
 
     def run(self) -> Cheapest:
-        budgets, clock = self._budgets, self._clock
+        budgets = self._budgets
+        clock = self._clock
         self._found = budgets.reach(np.inf, clock.remaining)
         if self._found.solution.value is None or self._found.solution.status == "unobservable":
             return Cheapest(self._found)
         if not self._reaches(self._found):
             return self._nothing_reaches()
         self._failed_at = budgets.least
-        needs_more_time = self._lower_the_cost(_JUST_UNDER)
+        needs_more_time = self._lower_the_cost(share=TUNING.budgets.just_under_fraction)
         self._raise_the_value()
         if needs_more_time and clock.remaining:  # What the last run did not need goes to the cost again.
             before = self._total
-            self._lower_the_cost(1.0)
+            self._lower_the_cost(share=1.0)
             if self._total < before:
                 self._raise_the_value()
         return Cheapest(budgets.conclude(self._found, self._cost, self._total))
@@ -70,45 +69,57 @@ class _Search:
         return (outcome.solution.value or 0.0) >= self._cost.needed
 
     def _lower_the_cost(self, share: float) -> bool:
-        """Gives True if more time could lower it further. A run just under it gets `share` of the time left.
+        """Return whether more time could lower it further. A run just under it gets `share` of the time.
 
         Halving alone would need many close runs where prices are arbitrary numbers. So after each failure we
         try the budget just under the present cost, whose failure ends the search.
         """
-        budgets, cost, clock, halve = self._budgets, self._cost, self._clock, True
+        budgets = self._budgets
+        cost = self._cost
+        clock = self._clock
+        halve = True
         while budgets.bound_within(just_under := cost.below(self._total)) >= cost.needed:
             if not clock.remaining:
                 return True
             budget = min(cost.below((self._failed_at + self._total) / 2), just_under)
             halve &= self._failed_at < budget < just_under
             budget = budget if halve else just_under
-            outcome = budgets.reach(budget, clock.remaining * (_HALFWAY if halve else share))
+            seconds = clock.remaining * (TUNING.budgets.halfway_fraction if halve else share)
+            outcome = budgets.reach(budget, seconds)
             if self._reaches(outcome):
-                self._found, halve = outcome, True
+                self._found = outcome
+                halve = True
             elif halve:
-                self._failed_at, halve = budget, False
+                self._failed_at = budget
+                halve = False
             else:
                 return was_stopped(outcome) and budgets.bound_within(budget) >= cost.needed
         return False
 
     def _nothing_reaches(self) -> Cheapest:
-        budgets, clock, best = self._budgets, self._clock, self._found
-        if clock.remaining:
-            brief = isinstance(budgets.session.settings.time_limit, DefaultLimit)
-            best = budgets.best(np.inf, min(clock.remaining, _BEST_SECONDS if brief else np.inf), best)
+        budgets = self._budgets
+        clock = self._clock
+        best = self._found
+        if seconds := clock.remaining:
+            if isinstance(budgets.session.settings.time_limit, DefaultLimit):
+                seconds = min(seconds, TUNING.budgets.shortfall_seconds)
+            best = budgets.best(np.inf, seconds, known=best)
         if self._reaches(best):  # A solver that proves nothing can be lucky the second time.
             return Cheapest(budgets.conclude(best, self._cost, np.inf))
         bound = budgets.bound_within(np.inf)
-        status = (
-            "infeasible"
-            if bound < self._cost.needed
-            else "interrupted"
-            if clock.interrupted
-            else "time_limit"
-        )
+        if bound < self._cost.needed:
+            status = "infeasible"
+        else:
+            status = "interrupted" if clock.interrupted else "time_limit"
         ran = budgets.stamped(best.solution)
         empty = Solution(
-            ran.solver, ran.criterion, status, upper_bound=bound if bound < np.inf else None,
-            tolerance=ran.tolerance, evaluations=ran.evaluations, seconds=ran.seconds, combine=ran.combine,
-        )  # fmt: skip
+            solver=ran.solver,
+            criterion=ran.criterion,
+            combine=ran.combine,
+            status=status,
+            upper_bound=bound if bound < np.inf else None,
+            tolerance=ran.tolerance,
+            evaluations=ran.evaluations,
+            seconds=ran.seconds,
+        )
         return Cheapest(Outcome(empty), best)

@@ -1,6 +1,6 @@
 """The front of cost against value: every selection that nothing as cheap beats.
 
-The selections found so far form a staircase, on which a dearer one has a higher value. A step reaches from
+The selections found so far form a staircase, on which a higher cost buys a higher value. A step reaches from
 one selection's cost to just under the next one's. A run with that budget either proves the step flat, or
 finds a new selection that splits it. So the whole front takes about one run for each of its selections.
 """
@@ -10,18 +10,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from oasis_opt.plugins import Solver
-from oasis_opt.solving.budgets import Budgets, was_stopped
+from oasis_opt.solving.cost.budgets import Budgets, was_stopped
 from oasis_opt.solving.driver import open_session
 from oasis_opt.solving.settings import Settings
+from oasis_opt.solving.tuning import TUNING
 from oasis_opt.solving.verdict import Outcome
 from oasis_opt.standard.cost import Cost
 from oasis_opt.standard.instance import Instance
 
-# Shares of the time that is left, for a first run under a budget and for a later one.
-_FIRST_TRY, _LATER_TRY = 1 / 8, 1 / 2
-_LEAST_SECONDS = 0.1  # A shorter run would do little but set itself up.
-# Half of the tolerance goes to the runs. The other half lets a selection stand for dearer ones that tie with
-# it.
+# Half of the tolerance goes to the runs. The other half lets a selection stand for more expensive ones that
+# tie with it.
 _HALF = 0.5
 
 
@@ -39,21 +37,29 @@ def front(instance: Instance, cost: Cost, solver: str | Solver, settings: Settin
 
 class _Sweep:
     def __init__(self, budgets: Budgets) -> None:
-        self._budgets, self._cost, self._clock = budgets, budgets.cost, budgets.session.clock
+        self._budgets = budgets
+        self._cost = budgets.cost
+        self._clock = budgets.session.clock
         self._gap = budgets.session.settings.gap
         self._stairs: list[Outcome] = []
         self._stopped: dict[float, bool] = {}  # For each budget that was tried, whether its run was stopped.
 
     def run(self) -> Staircase:
         unlimited = latest = self._try(np.inf)
-        while self._clock.remaining and (budget := self._next_budget(was_stopped(latest))) is not None:
+        while self._clock.remaining:
+            budget = self._next_budget(in_trouble=was_stopped(latest))
+            if budget is None:
+                break
             latest = self._try(budget)
-            unlimited = latest if budget == np.inf else unlimited
+            if budget == np.inf:
+                unlimited = latest
             if not self._budgets.session.evaluations:  # The set-up does not fit in the time limit.
                 break
-        budgets, certificate = self._budgets, self._budgets.session.certificate()
+        budgets = self._budgets
+        certificate = budgets.session.certificate()
         below, *ends = self._ends()
-        bound_below, outcomes = budgets.bound_within(below), list[Outcome]()
+        bound_below = budgets.bound_within(below)
+        outcomes = []
         for outcome, end in zip(self._stairs, ends, strict=True):
             own = replace(self._cost, level=outcome.solution.value)
             # The first selection is optimal only once it is proved that everything cheaper has the value 0.
@@ -69,7 +75,7 @@ class _Sweep:
         """The budget at the end of each step. The first step lies below the cheapest selection."""
         return [*(self._cost.below(self._total(outcome)) for outcome in self._stairs), np.inf]
 
-    def _next_budget(self, in_trouble: bool) -> float | None:
+    def _next_budget(self, *, in_trouble: bool) -> float | None:
         """The cheap end comes first, since a buyer cares most about it and its proofs are the quickest."""
         starts = [self._budgets.least, *map(self._total, self._stairs)]
         values = [0.0, *map(_value, self._stairs)]
@@ -87,9 +93,10 @@ class _Sweep:
 
     def _try(self, budget: float) -> Outcome:
         known = [outcome for outcome in self._stairs if self._total(outcome) <= budget]
-        share = _LATER_TRY if budget in self._stopped else _FIRST_TRY
-        seconds = max(self._clock.remaining * share, _LEAST_SECONDS)
-        outcome = self._budgets.best(budget, seconds, known[-1] if known else None, _HALF)
+        tuning = TUNING.budgets
+        share = tuning.later_try_fraction if budget in self._stopped else tuning.first_try_fraction
+        seconds = max(self._clock.remaining * share, tuning.shortest_run_seconds)
+        outcome = self._budgets.best(budget, seconds, known[-1] if known else None, gap_share=_HALF)
         self._stopped[budget] = was_stopped(outcome)
         if _value(outcome):
             self._add(outcome)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from oasis_opt.arrays import Floats, Ints
-from oasis_opt.standard.combination import Combination, mix_cuts
+from oasis_opt.standard.goal import Goal
 
 _MOST_CUTS = 4096
 _MOST_ENTRIES = 20_000_000
@@ -32,12 +32,15 @@ class Origin:
 class CutPool:
     """Any one cut from each scenario makes a cut on the combined value, so each can bring its own lowest.
 
+    Where the objective is composed, a *scenario* here is any of the instance's parts.
     When the pool is full, a new cut takes the place of the oldest.
     """
 
-    def __init__(self, scenarios: int, candidates: int, combination: Combination) -> None:
+    def __init__(self, scenarios: int, candidates: int, goal: Goal) -> None:
         capacity = int(np.clip(_MOST_ENTRIES // (scenarios * (candidates + 1)), 16, _MOST_CUTS))
-        self.combination = combination
+        self.goal = goal
+        self.combination = goal.objective
+        self.scales = np.ones(scenarios)  # How large each one's value is, beside the combined value.
         self.origins: list[Origin] = []
         self._cuts = np.empty((scenarios, capacity, candidates + 1))
         self._multipliers = np.empty((scenarios, capacity))
@@ -56,7 +59,8 @@ class CutPool:
     def add(self, cuts: Floats, multipliers: Floats, origin: Origin) -> None:
         """Store `cuts`, whose shape is (scenarios, cuts, owners). Those that overflowed are left out."""
         for index in np.flatnonzero(np.isfinite(cuts).all(axis=(0, 2))):
-            self._cuts[:, self._next], self._multipliers[:, self._next] = cuts[:, index], multipliers
+            self._cuts[:, self._next] = cuts[:, index]
+            self._multipliers[:, self._next] = multipliers
             self.origins[self._next : self._next + 1] = [origin]
             self._next = (self._next + 1) % self._cuts.shape[1]
 
@@ -66,8 +70,9 @@ class CutPool:
 
     def heights(self, weights: Floats) -> Floats:
         """Each cut at `weights`, with a row per scenario."""
-        cuts, support = self.cuts, np.flatnonzero(weights)
-        if 8 * len(support) < len(weights):
+        cuts = self.cuts
+        support = np.flatnonzero(weights)
+        if 8 * len(support) < len(weights):  # Gathering a few columns is quicker than the whole product.
             return np.asarray(cuts[:, :, support] @ weights[support] + cuts[:, :, -1])
         return np.asarray(cuts @ np.append(weights, 1.0))
 
@@ -76,11 +81,11 @@ class CutPool:
         return np.asarray(self.cuts[np.arange(len(self._cuts)), self.heights(weights).argmin(axis=1)])
 
     def mixed_at(self, weights: Floats, cuts: Floats) -> Floats:
-        """The mix of one cut from each scenario that is lowest at `weights`."""
-        return mix_cuts(self.combination.multipliers(cuts[:, :-1] @ weights + cuts[:, -1]), cuts)
+        """The mix of one cut from each scenario that is lowest at `weights`. See `Goal.mixed`."""
+        return self.goal.mixed(cuts[:, :-1] @ weights + cuts[:, -1], cuts)
 
     def after_adding(self, weights: Floats) -> Floats:
-        """For each candidate, a bound on the value of `weights` with one more of it."""
+        """For each candidate, a bound on the merit of `weights` with one more of it."""
         pairs = zip(self.cuts, self.heights(weights), strict=True)
         each = np.array([(cuts[:, :-1] + heights[:, None]).min(axis=0) for cuts, heights in pairs])
-        return np.asarray(self.combination.value(each))
+        return np.asarray(self.goal.merit(each))

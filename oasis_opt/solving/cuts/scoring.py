@@ -1,5 +1,7 @@
 """A scored selection, and how a value that rounding may have spoilt is settled."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -7,15 +9,18 @@ import numpy as np
 
 from oasis_opt.arrays import Floats
 from oasis_opt.criteria import formula_of
+from oasis_opt.evaluation.conditioning.svd_recheck import cost_of_recheck, recheck
+from oasis_opt.evaluation.losses import Loss, LossResult, without, worst_of
 from oasis_opt.evaluation.scenario_evaluator import NO_CUTS, ScenarioResult
 from oasis_opt.evaluation.singularity import NULL, SINGULAR
-from oasis_opt.evaluation.svd_recheck import cost_of_recheck, recheck
+from oasis_opt.standard.composition import AfterLosing
+from oasis_opt.standard.criterion import ENTROPY
 from oasis_opt.standard.instance import Instance
+from oasis_opt.standard.parts import Part
 
 _SETTLED = 3e-7  # A rechecked value with a smaller relative error counts as known.
-# In multiplications: a recheck that costs less than the first is always made, and one that costs less than
-# the second is made where the value is ill-conditioned.
-_CHEAP, _AFFORDABLE = 1e6, 1e10
+_CHEAP_MULTIPLICATIONS = 1e6  # A recheck that costs less is always made.
+_AFFORDABLE_MULTIPLICATIONS = 1e10  # One that costs less is made where the value is ill-conditioned.
 # Rounding can raise an unseen direction's scaled eigenvalue to this in a large scenario.
 _NULL_IF_LARGE = 1e-17
 
@@ -36,6 +41,7 @@ class Scored:
     value: float
     ceiling: float
     rechecked: bool = False
+    misses_a_level: bool = False  # It is then infeasible, and `value` is 0.
 
     @property
     def in_doubt(self) -> bool:
@@ -55,18 +61,40 @@ def key_of(selection: Floats) -> Key:
 
 
 class Scorer:
-    """Turns the scenarios' results into scored selections. `typical` are weights of the usual size."""
+    """Turns the parts' results into scored selections. `typical` are weights of the usual size."""
 
     def __init__(self, instance: Instance, typical: Floats) -> None:
         self._instance = instance
-        self._small = [cost_of_recheck(scenario, typical) <= _CHEAP for scenario in instance.scenarios]
-        self._null_levels = [NULL if small else _NULL_IF_LARGE for small in self._small]
-        self.null_level = max(self._null_levels)
+        self.goal = instance.goal
+        self._small = [
+            isinstance(part, Part) and cost_of_recheck(part.scenario, typical) <= _CHEAP_MULTIPLICATIONS
+            for part in instance.parts
+        ]
+        # By the index of each part that is an `after_losing`, the scorer of its expression.
+        self.inner: dict[int, Scorer] = {
+            index: Scorer(instance.about(part.arguments[0]), typical)
+            for index, part in enumerate(instance.parts)
+            if not isinstance(part, Part)
+        }
+        self._null_levels: list[float] = [NULL if small else _NULL_IF_LARGE for small in self._small]
+        for index, scorer in self.inner.items():
+            self._null_levels[index] = scorer.null_level
+        self.null_level: float = max(self._null_levels)
 
     def null_scenarios(self, results: Sequence[ScenarioResult]) -> list[bool]:
-        """For each scenario, whether its value is truly 0, and does not merely count as 0."""
+        """For each part, whether its value is truly 0, and does not merely count as 0."""
         pairs = zip(results, self._null_levels, strict=True)
-        return [not result.value and result.scaled_eigenvalue < level for result, level in pairs]
+        null = [not (each.value or each.is_faint) and each.scaled_eigenvalue < level for each, level in pairs]
+        for index in self.inner:
+            null[index] = self.fatal_loss(index, results[index]) is not None
+        return null
+
+    def fatal_loss(self, index: int, result: ScenarioResult) -> Loss | None:
+        """For the `after_losing` of that index, a loss that leaves a value which is truly 0."""
+        assert isinstance(result, LossResult)
+        inner, losses = self.inner[index], () if result.value else result.losses
+        fatal = (loss for loss in losses if inner.goal.is_fatal(np.array(inner.null_scenarios(loss.results))))
+        return next(fatal, None)
 
     def scored(self, key: Key, results: Sequence[ScenarioResult]) -> Scored:
         return self._combined(key, self._without_cuts(results), rechecked=False)
@@ -79,7 +107,8 @@ class Scorer:
 
     def rechecked_value(self, weights: Floats, results: Sequence[ScenarioResult]) -> float:
         """The value of fractional weights, found with the same care as that of a selection."""
-        return self._combined((), self._recheck(weights, self._without_cuts(results)), rechecked=True).value
+        rechecked = self._recheck(weights, self._without_cuts(results))
+        return float(self.goal.objective.value(np.array([result.value for result in rechecked])))
 
     def _without_cuts(self, results: Sequence[ScenarioResult]) -> list[ScenarioResult]:
         return [
@@ -88,12 +117,21 @@ class Scorer:
         ]
 
     def _recheck(self, weights: Floats, fast: Sequence[ScenarioResult]) -> list[ScenarioResult]:
-        instance, results = self._instance, list(fast)
-        for index, (scenario, result) in enumerate(zip(instance.scenarios, fast, strict=True)):
-            needed = result.ill_conditioned and cost_of_recheck(scenario, weights) <= _AFFORDABLE
-            if not result.ceiling or not (self._small[index] or needed):
+        results = list(fast)
+        for index, (part, result) in enumerate(zip(self._instance.parts, fast, strict=True)):
+            if not isinstance(part, Part):
+                assert isinstance(result, LossResult)
+                results[index] = self._recheck_losses(self.inner[index], part, weights, result)
                 continue
-            formula = formula_of(instance.criterion, index, len(scenario.interest))
+            if part.criterion.kind == ENTROPY:  # Its value comes from an SVD already.
+                continue
+            scenario = part.scenario
+            needed = (
+                result.ill_conditioned and cost_of_recheck(scenario, weights) <= _AFFORDABLE_MULTIPLICATIONS
+            )
+            if not result.ceiling or result.is_faint or not (self._small[index] or needed):
+                continue
+            formula = formula_of(part.criterion, part.place, len(scenario.interest))
             slow = recheck(scenario, formula, weights)
             in_range = formula.must_be_in_range is not None and result.value > 0 and slow.in_range
             # The recheck forgives a K that leaves the range by a hair. A cut does not, and is then lower.
@@ -110,6 +148,21 @@ class Scorer:
             )
         return results
 
-    def _combined(self, key: Key, results: list[ScenarioResult], rechecked: bool) -> Scored:
-        both = self._instance.combination.value(np.array([(each.value, each.ceiling) for each in results]))
-        return Scored(key, tuple(results), float(both[0]), float(both[1]), rechecked)
+    @staticmethod
+    def _recheck_losses(inner: Scorer, node: AfterLosing, weights: Floats, fast: LossResult) -> LossResult:
+        """Recheck the loss that hurts most, and any other whose value is in doubt."""
+        if not fast.ceiling:
+            return fast
+        losses = []
+        for place, (group, results) in enumerate(fast.losses):
+            own = inner._without_cuts(results)
+            if not place or any(result.ill_conditioned for result in results):
+                own = inner._recheck(without(node, group, weights), own)
+            losses.append(Loss(group, tuple(own)))
+        return worst_of(losses, inner.goal.objective)
+
+    def _combined(self, key: Key, results: list[ScenarioResult], *, rechecked: bool) -> Scored:
+        each = np.array([(result.value, result.ceiling) for result in results])
+        value, ceiling = self.goal.value(each)
+        misses = bool(self.goal.levels) and bool(self.goal.margin(each[:, 0]) < 1)
+        return Scored(key, tuple(results), float(value), float(ceiling), rechecked, misses)

@@ -1,28 +1,51 @@
 """Finding feasible selections, and naming the constraints that leave none."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
 
 from oasis_opt.arrays import Floats, Ints
-from oasis_opt.compiling import Indices, Vector, kernel
+from oasis_opt.kernels.compiling import Indices, Vector, short_kernel
 from oasis_opt.solving.clock import Clock, Stop
-from oasis_opt.solving.highs import INFEASIBLE, region_model
+from oasis_opt.solving.region.highs import INFEASIBLE, region_model
+from oasis_opt.solving.tuning import TUNING
 from oasis_opt.standard.constraints import Constraints
-from oasis_opt.standard.region import reduce_rows
+from oasis_opt.standard.region import Region, reduce_rows
 
-_PATIENCE = 1.0  # Even a run with no time left spends so many seconds on finding its first selection.
 _FILLING_ROUNDS = 50  # Rows that balance counts allow only a few picks a round, and then HiGHS is quicker.
 _ROUNDING = 1e-13  # The error of a row's total, as a share of it.
+
+
+class Columns(NamedTuple):
+    """The side rows by column, as in a CSC array."""
+
+    starts: Indices
+    rows: Indices
+    coefficients: Vector
+
+    @classmethod
+    def of(cls, region: Region) -> "Columns":
+        columns = region.columns
+        return cls(columns.indptr.astype(np.int64), columns.indices.astype(np.int64), columns.data)
+
+
+class _Slack(NamedTuple):
+    """What a selection may still take."""
+
+    picks: Vector  # of each candidate
+    down: Vector  # The total of each side row may change by `down` to `up`.
+    up: Vector
 
 
 class Completion:
     """Completes partial selections: greedily where that works, and otherwise by an integer program."""
 
     def __init__(self, constraints: Constraints, clock: Clock) -> None:
-        self._constraints, self._region, self._clock = constraints, constraints.region, clock
+        self._constraints = constraints
+        self._region = constraints.region
+        self._clock = clock
         self._model: Any = None
 
     def complete(self, partial: Floats, preference: Floats | None = None) -> Floats | None:
@@ -30,14 +53,16 @@ class Completion:
 
         It is filled up in the order of `preference`, highest first, as far as that is easy.
         """
-        constraints, region = self._constraints, self._region
+        constraints = self._constraints
+        region = self._region
         base = np.maximum(partial, region.lower).astype(np.float64)
         if (base > region.upper).any() or max(region.least, base.sum()) > region.most:
             return None
         order = np.arange(len(base)) if preference is None else np.argsort(-preference, kind="stable")
-        filled, totals = base.copy(), region.rows @ base
-        room = (region.upper - base, region.row_lower - totals, region.row_upper - totals)
-        _fill(*self._columns, *room, order[room[0][order] > 0], region.most - base.sum(), filled)
+        totals = region.rows @ base
+        slack = _Slack(region.upper - base, region.row_lower - totals, region.row_upper - totals)
+        filled = base.copy()
+        _fill(self._columns, slack, order[slack.picks[order] > 0], region.most - base.sum(), filled)
         if constraints.feasible(filled):
             return filled
         if constraints.feasible(base):
@@ -54,16 +79,19 @@ class Completion:
         return np.flatnonzero(fits)
 
     def _rows_within_reach(self, totals: Floats, later_picks: float) -> Floats:
-        """For each candidate, whether every side row can still be met after it and so many later picks."""
-        region, (lowest, highest) = self._region, self._extreme_coefficients
-        least, most = region.row_lower - later_picks * highest, region.row_upper - later_picks * lowest
+        """For each candidate, whether every side row can still be met after it and this many later picks."""
+        region = self._region
+        lowest, highest = self._extreme_coefficients
+        least = region.row_lower - later_picks * highest
+        most = region.row_upper - later_picks * lowest
 
         def missed(after: Floats, rows: Ints | slice) -> Floats:
             slack = _ROUNDING * np.abs(after)
             return np.where((after + slack < least[rows]) | (after - slack > most[rows]), 1.0, 0.0)
 
         # Count the rows that a candidate with no coefficient misses, and then correct for those that it has.
-        unchanged, rows = missed(totals, slice(None)), region.entry_rows
+        unchanged = missed(totals, slice(None))
+        rows = region.entry_rows
         change = missed(totals[rows] + region.rows.data, rows) - unchanged[rows]
         return np.asarray(unchanged.sum() + np.bincount(region.rows.indices, change, len(region.upper)) == 0)
 
@@ -73,9 +101,8 @@ class Completion:
         return reduce_rows(np.minimum, rows, rows.data, 0.0), reduce_rows(np.maximum, rows, rows.data, 0.0)
 
     @cached_property
-    def _columns(self) -> tuple[Ints, Ints, Floats]:
-        columns = self._region.columns
-        return columns.indptr.astype(np.int64), columns.indices.astype(np.int64), columns.data
+    def _columns(self) -> Columns:
+        return Columns.of(self._region)
 
     def _by_integer_program(self, base: Floats, order: Ints) -> Floats | None:
         """Ask HiGHS. Its tolerance is looser than ours, so its answer may barely break a constraint.
@@ -101,7 +128,7 @@ class Completion:
         return None
 
     def _solve(self, lower: Floats, upper: Floats, order: Ints) -> Floats | None:
-        size, clock = len(lower), self._clock
+        size = len(lower)
         columns = np.arange(size, dtype=np.int32)
         if self._model is None:
             self._model = model = region_model(self._region)
@@ -117,7 +144,8 @@ class Completion:
         model.changeColsBounds(size, columns, lower, upper)
         model.changeColsCost(size, columns, np.argsort(order) / size - 1.0)
         model.clearSolver()
-        model.setOptionValue("time_limit", min(max(clock.remaining, _PATIENCE), 1e9))
+        seconds = max(self._clock.remaining, TUNING.session.first_selection_seconds)
+        model.setOptionValue("time_limit", min(seconds, 1e9))
         model.run()
         if model.getModelStatus() == INFEASIBLE:
             return None
@@ -126,35 +154,35 @@ class Completion:
         return np.asarray(np.clip(np.round(model.getSolution().col_value), lower, upper))
 
     def _out_of_time(self) -> bool:
-        return not self._clock.remaining and (self._clock.interrupted or self._clock.seconds > _PATIENCE)
+        clock = self._clock
+        has_tried = clock.seconds > TUNING.session.first_selection_seconds
+        return not clock.remaining and (clock.interrupted or has_tried)
 
 
-@kernel
-def _fill(
-    starts: Indices, rows: Indices, coefficients: Vector, room: Vector, down: Vector, up: Vector,
-    order: Indices, spare: float, selection: Vector,
-) -> None:  # fmt: skip
-    """Add up to `spare` picks in this order, evenly where they may repeat, while no side row passes its end.
-
-    The first three arguments are the side rows by column. Each row's total may still change by `down` to
-    `up`.
-    """
+@short_kernel
+def _fill(columns: Columns, slack: _Slack, order: Indices, spare: float, selection: Vector) -> None:
+    """Add up to `spare` picks in this order, evenly where they may repeat, while no side row is overrun."""
     waiting = len(order)
     for _ in range(_FILLING_ROUNDS):
-        share, kept = max(spare // max(waiting, 1), 1.0), 0
-        for k in order[:waiting]:
-            amount = min(share, room[k], spare)
-            for entry in range(starts[k], starts[k + 1]):
-                end = up[rows[entry]] if coefficients[entry] > 0 else down[rows[entry]]
-                amount = min(amount, np.floor(end / coefficients[entry]))
+        share = max(spare // max(waiting, 1), 1.0)
+        kept = 0
+        for candidate in order[:waiting]:
+            amount = min(share, slack.picks[candidate], spare)
+            for entry in range(columns.starts[candidate], columns.starts[candidate + 1]):
+                row = columns.rows[entry]
+                end = slack.up[row] if columns.coefficients[entry] > 0 else slack.down[row]
+                amount = min(amount, np.floor(end / columns.coefficients[entry]))
             if amount <= 0:
                 continue
-            selection[k], room[k], spare = selection[k] + amount, room[k] - amount, spare - amount
-            for entry in range(starts[k], starts[k + 1]):
-                up[rows[entry]] -= amount * coefficients[entry]
-                down[rows[entry]] -= amount * coefficients[entry]
-            if room[k] > 0:
-                order[kept], kept = k, kept + 1
+            selection[candidate] += amount
+            slack.picks[candidate] -= amount
+            spare -= amount
+            for entry in range(columns.starts[candidate], columns.starts[candidate + 1]):
+                slack.up[columns.rows[entry]] -= amount * columns.coefficients[entry]
+                slack.down[columns.rows[entry]] -= amount * columns.coefficients[entry]
+            if slack.picks[candidate] > 0:
+                order[kept] = candidate
+                kept += 1
         waiting = kept
 
 

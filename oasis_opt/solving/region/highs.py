@@ -22,7 +22,8 @@ def add_rows(model: Any, matrix: Floats | Sparse, lower: Floats, upper: Floats) 
         values = matrix[rows, columns]
     else:
         entries = matrix.tocoo()
-        rows, columns, values = entries.row, entries.col, entries.data
+        rows, columns = entries.row, entries.col
+        values = entries.data
     kept = np.abs(values) > _SMALLEST_ENTRY
     starts = np.searchsorted(rows[kept], np.arange(len(lower))).astype(np.int32)
     sides = np.minimum(lower, _LARGEST_SIDE), np.maximum(upper, -_LARGEST_SIDE)
@@ -40,7 +41,8 @@ def new_model() -> Any:
 
 def region_model(region: Region) -> Any:
     """A model with a column per candidate. Row 0 is the count, and the side rows follow."""
-    model, size = new_model(), len(region.lower)
+    model = new_model()
+    size = len(region.lower)
     model.addVars(size, region.lower.astype(np.float64), region.upper.astype(np.float64))
     add_rows(model, np.ones((1, size)), np.array([float(region.least)]), np.array([float(region.most)]))
     if region.side_row_count:
@@ -50,16 +52,19 @@ def region_model(region: Region) -> Any:
 
 def nearest_weights(region: Region, target: Floats) -> Floats | None:
     """Weights in the region that are near `target`, or None if the LP solver finds none."""
-    lower, upper, size = region.lower, region.upper, len(target)
+    lower, upper = region.lower, region.upper
+    size = len(target)
     weights = np.clip(target, lower, upper)
     missing = np.clip(weights.sum(), region.least, region.most) - weights.sum()
     room = upper - weights if missing > 0 else weights - lower
     scaled = weights + missing * room / (room.sum() or 1.0)
-    totals, slack = region.rows @ scaled, _TOLERANCE / 10
+    totals = region.rows @ scaled
+    slack = _TOLERANCE / 10
     if ((region.row_lower - slack <= totals) & (totals <= region.row_upper + slack)).all():
         return np.asarray(np.clip(scaled, lower, upper))
     # Find the least total change: each weight is its target, plus a rise, less a fall.
-    model, identity = region_model(region), sparse.eye_array(size)
+    model = region_model(region)
+    identity = sparse.eye_array(size)
     model.addVars(2 * size, np.zeros(2 * size), np.full(2 * size, np.inf))
     model.changeColsCost(2 * size, np.arange(size, 3 * size, dtype=np.int32), np.ones(2 * size))
     add_rows(model, sparse.hstack([identity, -identity, identity], format="csr"), weights, weights)

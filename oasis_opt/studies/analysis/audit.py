@@ -3,18 +3,25 @@
 from collections.abc import Sequence
 
 from oasis_opt.standard.solution import relative_gap
+from oasis_opt.studies.analysis.progress import integrals
 from oasis_opt.studies.job import Row
 
 _ROUND_OFF = 1e-7  # between two ways to compute one value
 
 
 def audit(rows: Sequence[Row]) -> list[Row]:
-    """The rows with `best_known`, `gap`, `gap_to_best`, `proved`, and the flags that others' values raise."""
+    """The rows with `best_known`, the gaps, their integrals, `proved`, and the flags that others raise."""
     best: dict[str, Row] = {}
     for row in rows:
-        if row["value"] is not None and row["value"] > best.get(row["problem"], {"value": -1.0})["value"]:
-            best[row["problem"]] = row
-    return [_audited(row, best.get(row["problem"])) for row in rows]
+        known = {"label": "the best known selection", "value": row.get("known_value")}
+        for rival in (row, known):
+            if (
+                rival["value"] is not None
+                and rival["value"] > best.get(row["problem"], {"value": -1.0})["value"]
+            ):
+                best[row["problem"]] = rival
+    audited = (_audited({"repeat": 0, "history": None} | row, best.get(row["problem"])) for row in rows)
+    return [row | integrals(row) for row in audited]
 
 
 def _audited(row: Row, best: Row | None) -> Row:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from oasis_opt.arrays import Floats
+from oasis_opt.metrics import declared_errors
 from oasis_opt.studies.job import Row
 
 TIME_SHIFT = 1.0  # seconds; keeps the quickest runs from ruling the geometric mean
@@ -47,7 +48,7 @@ def solver_summary(rows: Sequence[Row]) -> list[Row]:
     for (part, criterion, label), runs in grouped(rows, "part", "criterion", "label").items():
         tried = [row for row in runs if row["status"] != "declined"]
         solver = runs[0]["solver"] is not None and bool(tried)
-        shortfall = [1.0 if r["gap_to_best"] is None else r["gap_to_best"] for r in tried if r["best_known"]]
+        shortfalls = [shortfall(row) for row in tried if row["best_known"]]
         certified = [np.inf if row["gap"] is None else row["gap"] for row in tried]
         lines.append(
             {
@@ -59,22 +60,38 @@ def solver_summary(rows: Sequence[Row]) -> list[Row]:
                 "failed": sum(row["status"] == "failed" for row in runs),
                 "flagged": sum(bool(row["flags"]) for row in runs),
                 "proved_share": float(column(tried, "proved").mean()) if solver else None,
-                "gap_to_best_median": median(shortfall),
-                "gap_to_best_worst": max(shortfall, default=None),
+                "gap_to_best_median": median(shortfalls),
+                "gap_to_best_worst": max(shortfalls, default=None),
                 "certified_gap_median": median(certified) if solver else None,
-                "seconds_sgm": shifted_geometric_mean(_times(tried, "seconds")) if solver else None,
-                "cpu_seconds_sgm": shifted_geometric_mean(_times(tried, "cpu_seconds")) if solver else None,
+                "seconds_sgm": shifted_geometric_mean(charged_seconds(tried, "seconds")) if solver else None,
+                "cpu_seconds_sgm": shifted_geometric_mean(charged_seconds(tried, "cpu_seconds"))
+                if solver
+                else None,
+                "problems": len(grouped(runs, "problem")),
+                "primal_integral_mean": _mean(column(tried, "primal_integral")),
+                "gap_integral_mean": _mean(column(tried, "gap_integral")),
             }
         )
     return lines
 
 
-def _times(rows: Sequence[Row], key: str) -> Floats:
+def _mean(values: Floats) -> float | None:
+    return float(values.mean()) if len(values) else None
+
+
+def shortfall(row: Row) -> float:
+    """The run's `gap_to_best`, which is 1 for a run without a selection."""
+    return 1.0 if row["gap_to_best"] is None else float(row["gap_to_best"])
+
+
+def charged_seconds(rows: Sequence[Row], key: str) -> Floats:
+    """The runs' times under `key`. One that failed counts with its whole time limit."""
     return np.array([row["time_limit"] if row[key] is None else row[key] for row in rows])
 
 
 def count_summary(rows: Sequence[Row]) -> list[Row]:
     """What each K buys: medians over the seeds of the best selection that any run found."""
+    error_keys = [metric.key for metric in declared_errors()]
     lines = []
     for (part, case, criterion), runs in grouped(rows, "part", "case", "criterion").items():
         before = None
@@ -96,8 +113,7 @@ def count_summary(rows: Sequence[Row]) -> list[Row]:
                     "value": value,
                     "gain": value / before - 1 if value is not None and before else None,
                     "gap": median(gaps),
-                    "position_rmse_m": median(errors(best, "position_rmse_m")),
-                    "measured_rmse_m": median(errors(best, "measured_rmse_m")),
+                    **{key: median(errors(best, key)) for key in error_keys},
                     "names": best[0]["names"] if len(best) == 1 else None,
                 }
             )

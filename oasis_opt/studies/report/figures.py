@@ -11,27 +11,26 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
 from oasis_opt.arrays import Floats
+from oasis_opt.metrics import Metric
 from oasis_opt.reports.style import COLOURS, INK, MARKERS, label, legend, log_scale, panels, plain
+from oasis_opt.studies.analysis.summary import column, errors, grouped
 from oasis_opt.studies.job import Row
-from oasis_opt.studies.summary import column, errors, grouped
 
 MOST_PANELS = 12
-ERROR_NAMES = {
-    "anchored_rmse_m": "RMSE, anchor put back (m)",
-    "measured_rmse_m": "measured RMSE (m)",
-    "position_rmse_m": "predicted RMSE (m)",
-}
+COLUMN = (3.4, 2.6)  # The inches of a panel, which is as wide as a column of a journal's page.
+_DASHES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)))
 
 Styles = Mapping[str, dict[str, Any]]
 Measure = Callable[[Sequence[Row]], Floats]
 
 
 def styles_of(names: Sequence[str]) -> Styles:
-    """A colour and a marker for each name, the same in every figure."""
+    """For each name a colour, and a marker and dashes that tell it apart in grey. All figures share them."""
     return {
         name: {
             "color": COLOURS[place % len(COLOURS)],
             "marker": MARKERS[(place + place // len(COLOURS)) % len(MARKERS)],
+            "linestyle": _DASHES[place % len(_DASHES)],
             "label": " " * name.startswith("_") + plain(name),  # legends skip labels that start with _
         }
         for place, name in enumerate(dict.fromkeys(names))
@@ -61,14 +60,16 @@ def _per_case(
     rows: Sequence[Row], styles: Styles, measure: Measure, y: str, by: str = "label", shared: bool = False
 ) -> tuple[Figure, list[tuple[Axes, list[Row]]]]:
     cases = list(grouped(rows, "case").items())[:MOST_PANELS]
-    size = (6.5, 3.6) if len(cases) == 1 else (3.9, 3.1) if len(cases) == 2 else (2.6, 2.9)
-    figure, axes = panels(len(cases), size, shared=shared)
+    figure, axes = panels(len(cases), COLUMN, across=2, shared=shared)
     for ax, ((case,), own) in zip(axes, cases, strict=True):
         for (name,), runs in grouped(own, by).items():
             _curve(ax, runs, measure, styles[name])
-        title = case if len(case) < 30 or len(cases) == 1 else "…" + case[-28:]
-        label(ax, title, "K", y if ax.get_subplotspec().is_first_col() else "")  # type: ignore[union-attr]
+        label(ax, _title(case), "K", y if ax.get_subplotspec().is_first_col() else "")  # type: ignore[union-attr]
     return figure, [(ax, own) for ax, (_, own) in zip(axes, cases, strict=True)]
+
+
+def _title(case: str) -> str:
+    return case if len(case) < 30 else "…" + case[-28:]
 
 
 def value_figure(rows: Sequence[Row], styles: Styles) -> Figure:
@@ -78,15 +79,19 @@ def value_figure(rows: Sequence[Row], styles: Styles) -> Figure:
     for ax, own in drawn:
         relaxed = grouped((row for row in own if row["relaxed_value"] is not None), "label")
         best = max(relaxed.values(), key=lambda runs: column(runs, "relaxed_value").sum(), default=[])
-        dashed = {"color": INK, "linestyle": (0, (4, 2)), "label": "relaxation, before rounding"}
+        dashed = {"color": INK, "linestyle": (0, (8, 2)), "label": "relaxation, before rounding"}
         _curve(ax, best, lambda runs: column(runs, "relaxed_value"), dashed, band=False)
         ax.set_ylim(bottom=0)
     legend(figure, figure.axes)
     return figure
 
 
-def error_figure(rows: Sequence[Row], styles: Styles, key: str, by: str = "label") -> Figure:
-    figure, drawn = _per_case(rows, styles, lambda runs: errors(runs, key), ERROR_NAMES[key], by)
+def _axis(metric: Metric) -> str:
+    return f"{metric.label} ({metric.unit})" if metric.unit else metric.label
+
+
+def error_figure(rows: Sequence[Row], styles: Styles, error: Metric, by: str = "label") -> Figure:
+    figure, drawn = _per_case(rows, styles, lambda runs: errors(runs, error.key), _axis(error), by)
     for ax, _ in drawn:
         log_scale(ax)
         medians = np.concatenate([[np.nan], *(line.get_ydata() for line in ax.lines)])
@@ -117,75 +122,41 @@ def gap_figure(rows: Sequence[Row], styles: Styles) -> Figure:
     return figure
 
 
-def value_error_figure(rows: Sequence[Row], styles: Styles, key: str) -> Figure:
+def value_error_figure(rows: Sequence[Row], styles: Styles, error: Metric) -> Figure:
+    key = error.key
     cases = list(grouped(rows, "case").items())[:MOST_PANELS]
-    figure, axes = panels(
-        len(cases), (6.5, 3.8) if len(cases) == 1 else (3.9 if len(cases) == 2 else 2.6, 2.9)
-    )
+    figure, axes = panels(len(cases), COLUMN, across=2)
     for ax, ((case,), own) in zip(axes, cases, strict=True):
         size = float(np.clip(2500 / len(own), 5, 30))
         for (name,), runs in reversed(grouped(own, "label").items()):
             seen = [row for row in runs if row["value"] and row["metrics"].get(key)]
-            ax.scatter(column(seen, "value"), column(seen, key), size, alpha=0.6, lw=0, **styles[name])
+            dots = {key: styles[name][key] for key in ("color", "marker", "label")}
+            ax.scatter(column(seen, "value"), column(seen, key), size, alpha=0.6, lw=0, **dots)
         first = ax.get_subplotspec().is_first_col()  # type: ignore[union-attr]
-        label(ax, case, f"value ({rows[0]['criterion']})", ERROR_NAMES[key] if first else "")
+        label(ax, _title(case), f"value ({rows[0]['criterion']})", _axis(error) if first else "")
         log_scale(ax, "x")
         log_scale(ax, "y")
     legend(figure, axes)
-    for dots in figure.legends[0].legend_handles:
-        if isinstance(dots, PathCollection):
-            dots.set(sizes=[30], alpha=1)
+    for handle in figure.legends[0].legend_handles:
+        if isinstance(handle, PathCollection):
+            handle.set(sizes=[30], alpha=1)
     return figure
 
 
-def time_ratios(rows: Sequence[Row]) -> dict[str, Floats]:
-    """Per solver and problem: its CPU time over that of the quickest solver to reach the best known value.
-
-    The ratio is infinite for a run that fell short of that value, or made a wrong claim.
-    """
-    ratios: dict[str, list[float]] = {}
-    for runs in grouped(rows, "problem").values():
-        times = {
-            row["label"]: max(row["cpu_seconds"], 1e-3)
-            for row in runs
-            if row["gap_to_best"] is not None and row["gap_to_best"] <= row["tolerance"] and not row["flags"]
-        }
-        for row in runs:
-            ratio = times[row["label"]] / min(times.values()) if row["label"] in times else np.inf
-            ratios.setdefault(row["label"], []).append(ratio)
-    return {name: np.array(values) for name, values in ratios.items()}
-
-
-def solver_figure(rows: Sequence[Row], styles: Styles) -> Figure:
-    """Run time, Dolan and Moré's performance profile, and the same for the value. `rows` are solvers'."""
-    figure, (timing, profile, quality) = panels(3, (3.45, 3.1))
-    ratios = time_ratios(rows)
-    widest = 2 * max(values[np.isfinite(values)].max(initial=2) for values in ratios.values())
+def time_figure(rows: Sequence[Row], styles: Styles) -> Figure:
+    """The median run time against K. `rows` are solvers' runs."""
+    figure, (ax,) = panels(1, COLUMN)
     for (name,), runs in grouped(rows, "label").items():
-        _curve(timing, runs, lambda same: column(same, "cpu_seconds"), styles[name])
-        _share_within(profile, ratios[name], 1, widest, styles[name]["color"])
-        short = [np.inf if row["gap_to_best"] is None else row["gap_to_best"] for row in runs]
-        _share_within(quality, np.array(short), 0, 1, styles[name]["color"])
-    label(timing, "Run time", "K", "CPU seconds")
-    label(profile, "Performance profile", "time / time of the quickest", "problems solved to the best value")
-    label(quality, "Quality profile", "shortfall from the best value", "problems within it")
-    log_scale(timing)
-    log_scale(profile, "x")
-    quality.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-    legend(figure, [timing])
+        _curve(ax, runs, lambda same: column(same, "cpu_seconds"), styles[name])
+    label(ax, "Run time", "K", "CPU seconds")
+    log_scale(ax)
+    legend(figure, [ax])
     return figure
-
-
-def _share_within(ax: Axes, values: Floats, start: float, end: float, colour: str) -> None:
-    steps = np.concatenate([[start], np.unique(values[values < end]), [end]])
-    ax.step(steps, np.searchsorted(np.sort(values), steps, "right") / len(values), where="post", color=colour)
-    ax.set_ylim(-0.03, 1.03)
-    ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
 
 
 def names_figure(picks: Mapping[str, Sequence[list[str]]], most: int = 15) -> Figure:
     """The candidates that are chosen most often, for a source that draws no picture of its own."""
-    figure, axes = panels(len(picks), (6.5 if len(picks) == 1 else 3.45, 3.4), across=3)
+    figure, axes = panels(len(picks), (COLUMN[0], 3.4), across=2)
     for ax, (name, selections) in zip(axes, picks.items(), strict=True):
         top = Counter(name for names in selections for name in set(names)).most_common()
         top = sorted(top, key=lambda entry: (-entry[1], entry[0]))[:most]

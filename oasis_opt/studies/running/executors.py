@@ -6,13 +6,13 @@ import threading
 from collections import deque
 from collections.abc import Generator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from queue import SimpleQueue
+from dataclasses import asdict, dataclass
+from queue import Empty, SimpleQueue
 from typing import Any, Protocol
 
 from oasis_opt.errors import InputError
 from oasis_opt.studies.job import Job, Row
-from oasis_opt.studies.supervisor import Supervisor
+from oasis_opt.studies.running.supervisor import Supervisor
 
 _IN_FLIGHT = 2000  # jobs that a Dask scheduler holds at once
 _of_thread = threading.local()
@@ -46,7 +46,7 @@ class LocalExecutor:
             threading.Thread(target=serve, args=(supervisor,), daemon=True).start()
         try:
             for _ in jobs:
-                row = done.get()
+                row = _next_of(done)
                 if isinstance(row, Exception):
                     raise row
                 yield row
@@ -72,7 +72,7 @@ class DaskExecutor:
 
         def submit(count: int) -> None:
             for place, job in itertools.islice(waiting, count):
-                future = client.submit(_perform, vars(job), pure=False, priority=-place)
+                future = client.submit(_perform, asdict(job), pure=False, priority=-place)
                 running[future] = job
                 finished.add(future)
 
@@ -107,6 +107,13 @@ class DaskExecutor:
             return Client(self.address, timeout=10, set_as_default=False)
         except (OSError, RuntimeError, ValueError) as error:
             raise InputError(f"no Dask scheduler answers at {self.address}: {error}") from None
+
+
+def _next_of(done: SimpleQueue[Row | Exception]) -> Row | Exception:
+    """On Windows, Ctrl-C does not end a wait for a queue. It is noticed between two short waits."""
+    while True:
+        with suppress(Empty):
+            return done.get(timeout=0.2)
 
 
 def _perform(fields: dict[str, Any]) -> Row:

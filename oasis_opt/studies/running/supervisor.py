@@ -9,9 +9,9 @@ import threading
 from contextlib import suppress
 from dataclasses import asdict
 from queue import Empty, SimpleQueue
-from typing import IO
+from typing import IO, Any
 
-from oasis_opt import compile_time
+from oasis_opt.kernels import compile_time
 from oasis_opt.studies.job import Job, Row
 
 _ONE_THREAD = dict.fromkeys(
@@ -71,15 +71,22 @@ class Supervisor:
         self.close()
         self._lines = SimpleQueue()
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "oasis_opt.studies.worker"],
+            [sys.executable, "-P", "-m", "oasis_opt.studies.running.worker"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
             encoding="utf-8",
-            process_group=0,  # Ctrl-C is for the harness: a solver must not report a run cut short
+            **_own_process_group(),
         )
         threading.Thread(target=_forward, args=(self._process.stdout, self._lines), daemon=True).start()
         return self._process
+
+
+def _own_process_group() -> dict[str, Any]:
+    """Ctrl-C is for the harness: a solver must not report a run cut short."""
+    if sys.platform == "win32":
+        return {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+    return {"process_group": 0}
 
 
 def _forward(stream: IO[str], lines: SimpleQueue[str]) -> None:

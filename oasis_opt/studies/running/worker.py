@@ -7,15 +7,15 @@ import platform
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from copy import deepcopy
 from dataclasses import replace
 from functools import cache, lru_cache
 from importlib import metadata
 from typing import Any
 
 import oasis_opt
-from oasis_opt import compile_time
 from oasis_opt.errors import InputError
-from oasis_opt.evaluation.scores import scenario_values
+from oasis_opt.kernels import compile_time, deferral
 from oasis_opt.language.model import Model
 from oasis_opt.language.problem import Problem
 from oasis_opt.language.request import Request
@@ -24,27 +24,29 @@ from oasis_opt.plugins import SOLVERS, Solver, find_solver
 from oasis_opt.solving.driver import solve
 from oasis_opt.solving.settings import Settings
 from oasis_opt.standard.instance import Instance
-from oasis_opt.standard.solution import counts_of, strict
+from oasis_opt.standard.solution import Solution, strict
 from oasis_opt.studies.job import Job, Row
+from oasis_opt.studies.running.cases import Case, RecentCases
 
 _PREPARE_SECONDS = 600.0  # for a solver's imports and compilation
 _VALUE_TOLERANCE = 1e-6
 
 Wait = Callable[[float | None], None]
+_cases = RecentCases()
 
 
 def perform(job: Job, wait: Wait) -> Row:
     """`wait(seconds)` announces how long the next step may take."""
     row = job.row(versions=_versions(job.solver, job.trials > 0))
     try:
-        problem = _source(json.dumps([job.paths, job.settings, job.seed, job.fingerprint])).problem(
-            job.request
-        )
-        row |= _solve(job, problem.compile(), wait) if job.solver else _baseline(job, problem)
+        case = _case(job)
+        row |= _solve(job, case.instance, wait) if job.solver else _baseline(job, case.problem)
         wait(None)
+        row["known_value"] = case.known_value
         if row["selected"]:
-            row |= _score(row, problem)
-            row["metrics"] = _metrics(problem.model, tuple(row["selected"]), job.trials, job.seed or 0)
+            row |= _score(row, case)
+            trials = 0 if job.made_in_python else job.trials  # The harness holds that problem's plugin.
+            row["metrics"] = case.metrics(tuple(row["selected"]), trials, (job.seed or 0) if trials else 0)
     except InputError as error:
         row |= {"status": "declined", "error": str(error)}
     except (Exception, SystemExit) as error:  # a stranger's solver may fail in any way
@@ -52,15 +54,23 @@ def perform(job: Job, wait: Wait) -> Row:
     return dict(strict(row))
 
 
+def _case(job: Job) -> Case:
+    return _cases.get(
+        job.problem,
+        lambda: _source(json.dumps([job.paths, job.settings, job.source_seed, job.fingerprint])).problem(
+            job.request
+        ),
+    )
+
+
 @lru_cache(maxsize=1)
 def _source(key: str) -> Source:
     paths, settings, seed, _ = json.loads(key)
-    _metrics.cache_clear()
     return load(paths, settings, seed)
 
 
 def _baseline(job: Job, problem: Problem) -> Row:
-    baselines = problem.baselines()
+    baselines = problem.baselines() if job.selection is None else {job.label: job.selection}
     if job.label not in baselines:
         raise InputError(f"the source has no baseline {job.label!r} for this seed")
     return {"status": "feasible", "selected": sorted(baselines[job.label])}
@@ -70,7 +80,7 @@ def _solve(job: Job, instance: Instance, wait: Wait) -> Row:
     assert job.solver
     wait(_PREPARE_SECONDS)
     _prepare(job.solver)
-    settings = Settings(job.time_limit, job.gap, 1, job.seed or 0, 1, job.options, None)
+    settings = Settings(job.time_limit, job.gap, 1, job.solver_seed, 1, job.options, None)
     own = _private_copy(instance)
     wall, cpu = _clocks()
 
@@ -79,6 +89,7 @@ def _solve(job: Job, instance: Instance, wait: Wait) -> Row:
         wait(max(left, 0.0) if stage == "done" else _PREPARE_SECONDS)
 
     wait(job.time_limit + job.grace)
+    deferral.forbid()
     with compile_time.watched(pause_for_a_kernel):
         solution = solve(own, job.solver, settings).solution
     wall_after, cpu_after = _clocks()
@@ -91,7 +102,16 @@ def _solve(job: Job, instance: Instance, wait: Wait) -> Row:
         "upper_bound": solution.upper_bound,
         "relaxed_value": solution.relaxed_value,
         "evaluations": solution.evaluations,
+        "history": _history(solution, wall_after - wall),
     }
+
+
+def _history(solution: Solution, seconds: float) -> list[list[float | None]]:
+    """The seconds, value and bound at each improvement. It ends with the solution's own value and bound."""
+    history = [[min(when, seconds), value, bound] for when, value, bound in solution.history]
+    if not history or history[-1][1:] != [solution.value, solution.upper_bound]:
+        history.append([seconds, solution.value, solution.upper_bound])
+    return history
 
 
 def _clocks() -> tuple[float, float]:
@@ -127,36 +147,25 @@ def _private_copy(instance: Instance) -> Instance:
     arrays = {key: getattr(rows, key).copy() for key in ("at_most", "rows", "row_lower", "row_upper")}
     criterion = replace(instance.criterion, matrices=tuple(K.copy() for K in instance.criterion.matrices))
     attributes = {key: values.copy() for key, values in instance.attributes.items()}
-    return Instance(
+    copied = Instance(
         scenarios, criterion, replace(rows, **arrays), instance.names, attributes, instance.rebased
     )
+    return copied.composed(deepcopy(instance.composition)) if instance.composition else copied
 
 
-def _score(row: Row, problem: Problem) -> Row:
+def _score(row: Row, case: Case) -> Row:
     """The selection's value by the harness's own count, and what is wrong with the solver's claims."""
-    instance = problem.compile()
-    weights = counts_of(row["selected"], instance.size)
-    value = float(
-        instance.combination.value(scenario_values(instance.scenarios, instance.criterion, weights))
-    )
-    broken, claimed = instance.constraints.violated(weights), row["claimed_value"]
+    value, broken = case.score(tuple(row["selected"]))
+    claimed = row["claimed_value"]
     flags = [f"the selection breaks {', '.join(broken)}"] if broken and row["solver"] else []
     if claimed is not None and not abs(claimed - value) <= _VALUE_TOLERANCE * value:
         flags.append(f"it claims the value {claimed:.8g}, but the selection scores {value:.8g}")
     return {
         "status": "infeasible" if broken else row["status"],
-        "names": [instance.names[k] for k in row["selected"]],
+        "names": [case.instance.names[k] for k in row["selected"]],
         "value": None if broken else value,
         "flags": flags,
     }
-
-
-@lru_cache(maxsize=256)
-def _metrics(model: Model, selected: tuple[int, ...], trials: int, seed: int) -> dict[str, Any]:
-    """Kept per selection: they are the harness's work, not a solver's, and no clock counts them."""
-    weights = counts_of(list(selected), len(model))
-    measured = model.domain.validate(model, weights, trials, seed) if trials else {}
-    return model.domain.metrics(model, weights) | measured
 
 
 @cache

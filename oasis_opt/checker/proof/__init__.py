@@ -1,0 +1,1 @@
+"""The searches that decide whether any feasible selection beats a bound."""

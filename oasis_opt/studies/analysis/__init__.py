@@ -1,0 +1,1 @@
+"""What follows from the rows: checks of their claims, and the numbers of the tables."""

@@ -1,0 +1,1 @@
+"""Performing jobs: where they run, and the process that times a solver and scores its selection."""
