@@ -5,25 +5,22 @@ once the selection has long stopped improving and the proof is clearly out of re
 """
 
 from oasis_opt import Run, Solver
+from oasis_opt.solving.tuning import TUNING
 from oasis_solvers import exact
 from oasis_solvers.proving.turns import Outlook
 
-_LEAST_SECONDS = 10.0
-_LONG_AGO = 0.5  # The last improvement came before this share of the time so far.
-_CLEARLY = 20.0  # The proof would take more than so many times the time that is left.
-
 
 def solve(run: Run) -> None:
+    tuning = TUNING.giving_up
     allowed = run.time_left
 
     def give_up(outlook: Outlook) -> bool:
         spent = allowed - run.time_left
-        if not run.time_limit_is_default or spent < _LEAST_SECONDS or not run.value:
+        if not run.time_limit_is_default or spent < tuning.least_seconds or not run.value:
             return False
-        if (
-            outlook.improved_at > _LONG_AGO * outlook.seconds
-            or spent * outlook.slowdown() < _CLEARLY * allowed
-        ):
+        is_improving = outlook.improved_at > tuning.last_improvement_fraction * outlook.seconds
+        may_finish = spent * outlook.slowdown() < tuning.hopeless_factor * allowed
+        if is_improving or may_finish:
             return False
         run.warn(
             f"Stopped after {spent:.0f} s, since the selection has stopped improving and a proof is out of "
@@ -34,4 +31,11 @@ def solve(run: Run) -> None:
     exact.solve(run, give_up)
 
 
-SOLVER = Solver(solve, "the best answer within the time limit, proved if it can be", proves=True, bias=True)
+SOLVER = Solver(
+    solve,
+    "the best answer within the time limit, proved if it can be",
+    proves=True,
+    options={"show_plan": False},
+    bias=True,
+    composite=True,
+)

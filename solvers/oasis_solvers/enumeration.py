@@ -1,4 +1,9 @@
-"""Score every feasible selection: the truth, for tests and teaching."""
+"""Score every feasible selection: the truth, for tests and teaching.
+
+The plain way hands each selection to the evaluator. Where there are many, a compiled walk scores them
+instead, erring upwards, and hands over only those that may be among the best. Neither passes over any
+selection.
+"""
 
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -8,18 +13,54 @@ import numpy as np
 
 from oasis_opt import InputError, Instance, Run, Solver
 from oasis_opt.arrays import Floats
+from oasis_opt.solving.record import TIE
+from oasis_solvers.few_picks.walk import Walk
+from oasis_solvers.few_picks.whole_walk import whole_walk
 from oasis_solvers.heuristics.fallback import keep_a_fallback
-from oasis_solvers.proving.counting import count_selections
+from oasis_solvers.proving.counting import count_selections, is_quickly_evaluated
 
 _HEADER = ["value", "selected", "names"]
+_PLAIN_LIMIT, _COMPILED_LIMIT = 10**6, 10**9  # Unless the option `limit` is given.
 
 
 def solve(run: Run) -> None:
     keep_a_fallback(run)
+    walk = None if is_quickly_evaluated(run.instance) else _walk_for(run.instance, run.options)
+    if walk:
+        _score_compiled(run, walk)
+    else:
+        _score_plainly(run)
+
+
+def _walk_for(instance: Instance, options: Mapping[str, Any]) -> Walk | None:
+    """A table needs every score from the evaluator."""
+    return None if options["csv"] else whole_walk(instance)
+
+
+def _score_compiled(run: Run, walk: Walk) -> None:
+    required = run.instance.lower.astype(np.float64)
+    if run.instance.constraints.feasible(required):
+        run.submit(required, cuts=False)
+    threshold, reported = 0.0, 0
+    while not walk.is_finished:
+        # Ties are handed over too, so that the lowest indices win as they do the plain way.
+        threshold = run.threshold / (1 + run.tolerance / 2) * (1 - 2 * TIE)
+        selection = walk.advance(threshold)
+        scored = walk.scored
+        run.report_progress(walk.fraction_done, scored - reported - (selection is not None))
+        reported = scored
+        if selection is not None and run.instance.constraints.feasible(selection):
+            run.submit(selection, cuts=False)
+    run.prove(threshold)
+
+
+def _score_plainly(run: Run) -> None:
+    count = count_selections(run.instance, cap=1e18)
     path = _csv_path(run.options["csv"])
     scores = []
     try:
-        for selection in _selections(run):
+        for done, selection in enumerate(_selections(run)):
+            run.report_progress(done / max(count, 1))
             value = run.submit(selection, cuts=False)
             if path:
                 scores.append((np.flatnonzero(selection), selection[selection > 0].astype(int), value))
@@ -55,8 +96,12 @@ def _selections(run: Run) -> Iterator[Floats]:
 
 
 def _too_many(instance: Instance, options: Mapping[str, Any]) -> str | None:
-    if count_selections(instance, options["limit"] + 1) > options["limit"]:
-        return f"there are more than {options['limit']:,} selections to score (--option limit=N raises that)"
+    limit = options["limit"] or _PLAIN_LIMIT
+    count = count_selections(instance, cap=max(limit, _COMPILED_LIMIT) + 1)
+    if count > limit and not options["limit"] and _walk_for(instance, options):
+        limit = _COMPILED_LIMIT
+    if count > limit:
+        return f"there are more than {limit:,} selections to score (--option limit=N raises that)"
     return None
 
 
@@ -94,7 +139,8 @@ SOLVER = Solver(
     solve,
     "scores every selection",
     proves=True,
-    options={"limit": 1_000_000, "csv": ""},
+    options={"limit": 0, "csv": ""},
     refuses=_too_many,
     bias=True,
+    composite=True,
 )

@@ -1,84 +1,11 @@
-"""The paper's greedy: add the candidate that helps most, until no more can be added."""
-
-import numpy as np
+"""The paper's greedy as a solver. The method is in `heuristics/greedy.py`."""
 
 from oasis_opt import Run, Solver
-from oasis_opt.arrays import Floats
-from oasis_opt.solving.record import TIE
-from oasis_solvers.heuristics.exchanges import plus
-from oasis_solvers.heuristics.fallback import keep_a_fallback
-
-_LOGDET_TIE = 1e-7  # The ridge costs some digits, so log-determinants this close are equal.
+from oasis_solvers.heuristics.greedy import greedy
 
 
 def solve(run: Run) -> None:
-    """With a budget and no count, the best gain per cost is tried as well: plain greedy overspends."""
-    run.submit(greedy(run))
-    if run.instance.count is None and (costs := budget_shares(run)).any():
-        run.submit(greedy(run, costs + 1e-9))
+    greedy(run)
 
 
-def budget_shares(run: Run) -> Floats:
-    """For each candidate, the largest share that it takes of any budget."""
-    region, shares = run.instance.constraints.region, np.zeros(run.instance.size)
-    for row, most in enumerate(region.row_upper):
-        entries = slice(*region.rows.indptr[row : row + 2])
-        users, costs = region.rows.indices[entries], region.rows.data[entries]
-        # A row whose coefficients are all the same caps a group, and is no budget.
-        if len(costs) and 0 < costs.min() < costs.max() and 0 < most < np.inf:
-            shares[users] = np.maximum(shares[users], costs / most)
-    return shares
-
-
-def greedy(run: Run, costs: Floats | None = None) -> Floats:
-    """Every step keeps a feasible completion open, so the result is feasible."""
-    selection = run.instance.lower.astype(np.float64)
-    keep_a_fallback(run, lambda: selection)
-    while (pick := _best_addition(run, selection, costs)) is not None:
-        selection[pick] += 1
-    return selection
-
-
-def _best_addition(run: Run, selection: Floats, costs: Floats | None) -> int | None:
-    """Candidates are scored in the order of what the cuts allow them, until the rest cannot win."""
-    waiting = run.addable(selection)
-    if not len(waiting):
-        return None
-    base = 0.0 if costs is None else run.score(selection)
-    per = np.ones(len(selection)) if costs is None else costs
-    bounds = run.bounds_after_adding(selection)
-    gains: dict[int, float] = {}
-    logdets: dict[int, float] = {}
-    recalled: set[int] = set()  # The candidates whose bounds know of every score so far.
-    best = 0.0
-    while len(waiting):
-        pick = int(waiting[((bounds[waiting] - base) / per[waiting]).argmax()])
-        trial = plus(selection, pick)
-        if best > 0 and run.can_recall and pick not in recalled:
-            recalled.add(pick)
-            cut = run.recall(trial)
-            bounds = np.minimum(bounds, cut[:-1] @ selection + cut[-1] + cut[:-1])
-        else:
-            waiting = waiting[waiting != pick]
-            if run.instance.constraints.region.side_row_count and run.complete(trial) is None:
-                continue
-            # Cuts are wasted on a step whose values are all 0, and where `recall` gives better ones.
-            useful = (best > 0 or not gains) and not run.can_recall
-            gains[pick] = (run.score(trial, cuts=useful) - base) / per[pick]
-            best = max(best, gains[pick])
-            recalled.clear()
-            if not best and not base:
-                logdets[pick] = run.spread(trial)  # Asked for now, it comes free with the score.
-            if best > 0:
-                bounds = np.minimum(bounds, run.bounds_after_adding(selection))
-        if best > 0:
-            waiting = waiting[(bounds[waiting] - base) / per[waiting] >= best * (1 - 2 * TIE)]
-    if not gains:
-        return None
-    if not best and not base:
-        highest = max(logdets.values()) - _LOGDET_TIE
-        return min(pick for pick, logdet in logdets.items() if logdet >= highest)
-    return min(pick for pick, gain in gains.items() if gain >= min(best * (1 - TIE), max(gains.values())))
-
-
-SOLVER = Solver(solve, "the paper's greedy, made lazy by cuts", bias=True)
+SOLVER = Solver(solve, "the paper's greedy, made lazy by cuts", bias=True, composite=True)

@@ -1,11 +1,12 @@
 """The paper's Algorithm 1: greedy's selection, and Frank-Wolfe's bound."""
 
 from oasis_opt import Run, Solver
-from oasis_solvers import frank_wolfe, greedy
+from oasis_solvers import frank_wolfe
+from oasis_solvers.heuristics.greedy import greedy
 
 
 def solve(run: Run) -> None:
-    greedy.solve(run)
+    greedy(run)
     frank_wolfe.frank_wolfe(run)
 
 
@@ -14,4 +15,5 @@ SOLVER = Solver(
     "the paper's algorithm: greedy's selection, Frank-Wolfe's bound",
     relaxes=True,
     options=frank_wolfe.OPTIONS,
+    composite=True,
 )

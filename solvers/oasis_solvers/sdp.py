@@ -18,7 +18,7 @@ def solve(run: Run) -> None:
     keep_a_fallback(run)
     whole = run.options["whole"] or _is_small(run.instance)
     weights = sdp_programs.solve_whole(run) if whole else sdp_programs.solve_on_subspaces(run)
-    rounding.round_weights(run, weights, run.options["rounding"], run.options["draws"])
+    rounding.rounding(run, weights, run.options["rounding"], draws=run.options["draws"])
 
 
 def _is_small(instance: Instance) -> bool:
@@ -31,7 +31,8 @@ def _is_small(instance: Instance) -> bool:
 def _refuses(instance: Instance, options: Mapping[str, Any]) -> str | None:
     import cvxpy
 
-    if options["solver"].upper() not in (installed := cvxpy.installed_solvers()):
+    installed = cvxpy.installed_solvers()
+    if options["solver"].upper() not in installed:
         return f"CVXPY has no solver {options['solver']!r}; it has {', '.join(installed)}"
     if instance.criterion.kind != "E" and not (options["whole"] or _is_small(instance)):
         return f"on a model this large it takes only the criterion E, and not {instance.criterion.name}"
@@ -45,4 +46,5 @@ SOLVER = Solver(
     options=OPTIONS | rounding.OPTIONS,
     prepare=lambda: import_module("oasis_solvers.backends.sdp_programs"),
     refuses=_refuses,
+    composite=True,
 )

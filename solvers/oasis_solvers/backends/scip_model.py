@@ -12,14 +12,15 @@ from pyscipopt import SCIP_PARAMSETTING, SCIP_RESULT, Conshdlr, Model, quicksum
 
 from oasis_opt import Run
 from oasis_opt.arrays import Floats
-from oasis_solvers.proving.turns import evaluation_seconds
+from oasis_opt.solving.nominal import evaluation_seconds
 
 _CLEARLY = 1e-4  # a row that is broken by less might not move SCIP off the point
 _SMALLEST = 1e-7  # SCIP would drop smaller coefficients; raising them only weakens a cover
 _MARGIN = 0.002  # At a fractional point, a row must be broken by this much to be worth adding.
 _BLENDS = (0.3, 0.03)
 # Cuts that are this quick to take are not worth keeping for long.
-_CHEAP_SECONDS, _MOST_CHEAP_CUTS = 1e-3, 2000
+_CHEAP_SECONDS = 1e-3
+_MOST_CHEAP_CUTS = 2000
 _ROWS_PER_ROUND = 3
 _MOST_ENTRIES = 10_000_000
 
@@ -39,9 +40,10 @@ _SETTINGS = {
 }
 
 
-def exhaust(run: Run, nodes: int) -> bool:
+def exhaust(run: Run, *, nodes: int) -> bool:
     """Whether SCIP finished: every feasible selection was submitted, or is below the threshold by a cut."""
-    model, instance = Model(), run.instance
+    instance = run.instance
+    model = Model()
     model.hideOutput()
     for switch in (model.setPresolve, model.setHeuristics, model.setSeparating):
         switch(SCIP_PARAMSETTING.OFF)
@@ -69,7 +71,8 @@ def exhaust(run: Run, nodes: int) -> bool:
         handler, "cuts", "lazy cuts", enfopriority=last, chckpriority=last, sepafreq=1, needscons=False
     )
     model.optimize()
-    status, failure = model.getStatus(), handler.failure
+    status = model.getStatus()
+    failure = handler.failure
     model.freeProb()
     if failure:
         raise failure
@@ -84,9 +87,13 @@ def _sum(row: Floats, w: list[Any]) -> Any:
 
 class _LazyCuts(Conshdlr):  # type: ignore[misc]
     def __init__(self, run: Run, w: list[Any], cuts: Floats) -> None:
-        self._run, self._w = run, w
-        self._cuts, self._covers, self._level = cuts, np.zeros((0, len(w))), -1.0
-        self._cheap, self._centre = evaluation_seconds(run.instance) < _CHEAP_SECONDS, run.centre
+        self._run = run
+        self._w = w
+        self._cuts = cuts
+        self._covers = np.zeros((0, len(w)))  # The cuts as cover rows,
+        self._level = -1.0  # for this threshold.
+        self._cheap = evaluation_seconds(run.instance) < _CHEAP_SECONDS
+        self._centre = run.centre
         self.failure: BaseException | None = None
 
     def conslock(self, constraint: Any, locktype: Any, positive: int, negative: int) -> None:
@@ -136,7 +143,8 @@ class _LazyCuts(Conshdlr):  # type: ignore[misc]
         return np.array([self.model.getSolVal(solution, variable) for variable in self._w])
 
     def _settle(self, point: Floats) -> None:
-        run, selection = self._run, np.abs(np.round(point))
+        run = self._run
+        selection = np.abs(np.round(point))
         heights = self._cuts @ np.append(selection, 1.0)
         if run.instance.constraints.feasible(selection) and heights.min(initial=np.inf) > run.threshold:
             self._keep(run.refute(selection, run.threshold))
@@ -154,7 +162,8 @@ class _LazyCuts(Conshdlr):  # type: ignore[misc]
 
     def _separate(self, point: Floats, margin: float) -> Any:
         if self._level != self._run.threshold:
-            self._level, self._covers = self._run.threshold, self._as_covers(self._cuts)
+            self._level = self._run.threshold
+            self._covers = self._as_covers(self._cuts)
         totals = self._covers @ point
         broken = np.flatnonzero(totals < 1 - margin)
         for cover in self._covers[broken[np.argsort(totals[broken])[:_ROWS_PER_ROUND]]]:
@@ -169,7 +178,7 @@ class _LazyCuts(Conshdlr):  # type: ignore[misc]
                 return SCIP_RESULT.CUTOFF
         return SCIP_RESULT.SEPARATED if len(broken) else None
 
-    def _enforce(self, by_rows: bool = True) -> Any:
+    def _enforce(self, *, by_rows: bool = True) -> Any:
         """Cut the point off by a row or, failing that, branch until it stands alone and drop it."""
         point = self._point(None)
         self._settle(point)

@@ -12,10 +12,12 @@ from oasis_opt import InputError, Run, Scenario
 from oasis_opt.arrays import Floats
 from oasis_opt.criteria.formula import psd_root
 from oasis_opt.evaluation.cone import cone_program, linear_rows
-from oasis_opt.solving.highs import nearest_weights
-from oasis_solvers.relaxation.cutting_planes import interior_start
+from oasis_opt.solving.region.highs import nearest_weights
+from oasis_solvers.relaxation.cutting_planes import by_cutting_planes, interior_start
 
-_NEW_VECTORS, _DUAL_VECTORS, _MOST_VECTORS = 3, 8, 24
+_NEW_VECTORS = 3  # The subspace gains this many eigenvectors in a round,
+_DUAL_VECTORS = 8  # keeps this many from the dual's range,
+_MOST_VECTORS = 24  # and holds no more than this in all.
 _SCS_INTERRUPTED = -5
 
 
@@ -23,14 +25,17 @@ class _Best:
     """The best weights so far. A cone solver's answer is only nearly feasible, so it is projected first."""
 
     def __init__(self, run: Run) -> None:
-        self._run, self.weights, self.value = run, run.best, -1.0
+        self._run = run
+        self.weights = run.best
+        self.value = -1.0
         self.offer(interior_start(run))
 
     def offer(self, answer: Floats) -> Floats:
         weights = nearest_weights(self._run.instance.constraints.region, answer)
         if weights is None:
             return self.weights
-        if (value := self._run.evaluate(weights).value) > self.value:
+        value = self._run.evaluate(weights).value
+        if value > self.value:
             self.weights, self.value = weights, value
             self._run.relaxed(weights, value)
         return weights
@@ -41,16 +46,23 @@ class _Best:
 
 
 def solve_whole(run: Run) -> Floats:
-    best, program = _Best(run), cone_program(run.instance)
+    best = _Best(run)
+    program = cone_program(run.instance)
     scaled = cp.Problem(
         cp.Maximize(program.problem.objective.expr / program.unit), program.problem.constraints
     )
     for accuracy in (1e-2, 1e-4):
         if _solve(run, scaled, accuracy * run.options["tolerance"]):
             lifts = program.lifts()
-            if all(np.isfinite(z).all() for z in lifts):
+            if lifts and all(np.isfinite(z).all() for z in lifts):
                 run.add_cut(lifts)
             best.offer(program.weights.value)
+        if best.is_close():
+            return best.weights
+    if run.instance.composition:  # The answer may barely miss a level, and a loss gives no cut from its dual.
+        weights, value = by_cutting_planes(run, run.options["tolerance"], report=True)
+        if value > best.value:
+            best.weights, best.value = weights, value
         if best.is_close():
             return best.weights
     run.warn("The cone solver stopped short of the tolerance; the bound holds, but is looser.")
@@ -59,23 +71,26 @@ def solve_whole(run: Run) -> Floats:
 
 def solve_on_subspaces(run: Run) -> Floats:
     """Zᵀ I(w) Z ⪰ t XᵀX for a few lifted eigenvectors Z. Solve, keep the dual's range, add more, repeat."""
-    instance, best = run.instance, _Best(run)
+    instance = run.instance
+    best = _Best(run)
     bases = run.eigenvectors(best.weights)
     recent = list(bases)
     for _ in range(run.options["rounds"]):
         if best.is_close():
             return best.weights
-        w, t = cp.Variable(instance.size), cp.Variable(len(bases))
+        w = cp.Variable(instance.size)
+        t = cp.Variable(len(bases))
         cones = []
         for index, scenario in enumerate(instance.scenarios):
             bases[index], grams = _whitened(scenario, bases[index], best.weights)
-            x, shape = bases[index][scenario.interest], grams.shape[1:]
+            x = bases[index][scenario.interest]
+            shape = grams.shape[1:]
             along = instance.criterion.matrices[index].T @ x if instance.criterion.matrices else x[:0]
             information = cp.reshape(
                 grams.reshape(len(grams), -1).T @ cp.hstack([w, np.ones(1)]), shape, order="C"
             )
             cones.append(information - t[index] * (run.bound * (x.T @ x - along.T @ along)) >> 0)
-        combined = instance.combination.expression(cp, t)
+        combined = instance.combination.expression(cp, t, np.ones(len(bases)))
         program = cp.Problem(cp.Maximize(combined), [*cones, *linear_rows(instance.constraints.region, w)])
         gap = run.bound / best.value - 1 if best.value > 0 else 1.0
         if not _solve(run, program, float(np.clip(gap / 100, 1e-9, 1e-4))):
@@ -113,7 +128,8 @@ def _whitened(scenario: Scenario, z: Floats, weights: Floats) -> tuple[Floats, F
 def _solve(run: Run, program: Any, accuracy: float) -> bool:
     """Whether there is an answer. It need not be a good one."""
     run.checkpoint()
-    name, seconds = run.options["solver"].upper(), min(0.8 * run.time_left, 1e9)
+    name = run.options["solver"].upper()
+    seconds = min(0.8 * run.time_left, 1e9)
     options = {
         "SCS": {"max_iters": max(run.options["max_iters"], 1), "eps": accuracy, "time_limit_secs": seconds},
         "CLARABEL": {"max_iter": max(run.options["max_iters"], 1), "time_limit": seconds},

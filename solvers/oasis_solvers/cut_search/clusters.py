@@ -26,8 +26,9 @@ def cluster(features: Floats, room: Ints, merit: Floats, checkpoint: Callable[[]
     """
     points = np.ascontiguousarray(features)
     members: list[Ints] = [np.arange(len(points))]
-    children, radius = [], []
-    for group in members:
+    children = []
+    radius = []
+    for group in members:  # The list grows on the way, so the nodes are visited breadth first.
         if len(group) == 1:
             children.append((-1, int(group[0])))
             radius.append(-1.0)
@@ -52,7 +53,8 @@ def _bisect(group: Ints, centred: Floats, farthest: int) -> tuple[Ints, Ints]:
         along = centred @ (along @ centred / (np.abs(along).max() or 1.0))
     order = np.argsort(along, kind="stable")
     size = len(group)
-    sums, counts = np.cumsum(centred[order], axis=0)[:-1], np.arange(1, size)
+    sums = np.cumsum(centred[order], axis=0)[:-1]
+    counts = np.arange(1, size)
     between = (np.einsum("kd,kd->k", sums, sums) + 1e-300) / (counts * (size - counts))
     margin = size // _LOPSIDED
     cut = 1 + margin + int(between[margin : size - 1 - margin].argmax())

@@ -2,146 +2,228 @@
 
 A node of the search says how many picks fall in each of a few clusters of candidates. Within a cluster a cut
 can give at most its largest coefficients, and a table holds those sums for every cluster, count and cut. The
-node dies when some cut, so summed, cannot exceed the threshold. Otherwise the most varied cluster is split in
-every way that its picks can fall on its two halves. Near-duplicate candidates thus live and die together,
-which is what lets a pool grow. Side constraints are further columns of the same table.
-
-A cluster's rows hold the sums of its 1, 2, ... DEPTH largest coefficients, and then the last of those alone,
-which bounds each further pick.
+node is pruned when some cut, so summed, cannot exceed the threshold. Otherwise the most varied cluster is
+split in every way that its picks can fall on its two halves. Near-duplicate candidates are thus pruned
+together, which is what lets a pool grow. Side constraints are further columns of the same table.
 """
 
-import numpy as np
+from typing import NamedTuple
 
-from oasis_opt.arrays import Floats, Ints
-from oasis_opt.compiling import IndexTable, Indices, Matrix, Vector, kernel, subroutine
-from oasis_opt.factorisation.simd import LANES, add_scaled, lanes_not_positive, load
+from oasis_opt.kernels.compiling import IndexTable, Indices, Matrix, Vector, inlined, kernel
+from oasis_opt.kernels.vectors import LANES, bits, lowest_bit
+from oasis_opt.kernels.views import View, lanes, view
 
-FINISHED, FULL, PAUSED = 0, 1, 2
-DEPTH = 8
-BLOCK = 4 * LANES  # columns tested at a time
+FINISHED, FULL, PAUSED = range(3)
+DEPTH = 8  # The table holds the sums of up to this many of a cluster's largest coefficients.
+BLOCK = 4 * LANES  # This many columns are tested at a time.
 
-# Entries of `position`, columns of `groups`, and columns of `stack`, which has a row per split.
-SPLITS, GROUPS, SEEN, LAST_BLOCK, FOUND = 0, 1, 2, 3, 4
-CLUSTER, PICKS = 0, 1
-_GROUP, _PARENT, _TOTAL, _FIRST, _GROUPS_BEFORE = 0, 1, 2, 3, 4
+
+class Hierarchy(NamedTuple):
+    """A binary tree of clusters, with the root first and each cluster before its halves."""
+
+    halves: IndexTable  # For a single candidate: -1, and that candidate.
+    capacities: Indices  # The most picks that a cluster can take.
+    radii: Vector  # How much a cluster's members differ. It is negative for a single candidate.
+    first_rows: Indices  # Where a cluster's rows start in the table.
+
+
+class Columns(NamedTuple):
+    """A column for each cut or side constraint.
+
+    A cluster's rows hold the sums of its 1, 2, ... DEPTH largest coefficients, and then the last of those
+    alone, which bounds each further pick.
+    """
+
+    table: Matrix
+    margins: Vector  # A column's constant, less the threshold. It is infinite in the unused ones.
+    hits: Vector  # How many nodes each column has pruned.
+    used: int
+
+
+class Node(NamedTuple):
+    """The present node is a list of *groups*, each of which puts some picks in one cluster."""
+
+    clusters: Indices
+    picks: Indices
+    rows: Indices  # Room for the rows of the table that the groups add up,
+    factors: Vector  # and for how often each counts.
+
+
+class Splits(NamedTuple):
+    """The splits that led to the present node, in their order."""
+
+    groups: Indices  # The group that was split. It now holds one of the halves.
+    clusters: Indices  # That group's cluster before.
+    picks: Indices  # Its picks before.
+    left_picks: Indices  # How many of those now fall in the left half.
+    group_counts: Indices  # The number of groups before.
+
+
+class Position(NamedTuple):
+    """Where the search has got to."""
+
+    splits: int
+    groups: int
+    is_settled: bool  # Whether the present node has been dealt with.
+    last_block: int  # The first column of the block that pruned last, which is tested first.
 
 
 @kernel
-def tabulate(
-    cuts: Matrix, columns: Indices, children: IndexTable, capacity: Indices, first_row: Indices, table: Matrix
-) -> None:
-    """Write each cut (a coefficient per leaf candidate) to its column of the table."""
-    largest = np.empty((len(children), DEPTH))
-    for index in range(len(cuts)):
-        for node in range(len(children) - 1, -1, -1):
-            left, right = children[node, 0], children[node, 1]
-            held, a, b, total = min(capacity[node], DEPTH), 0, 0, 0.0
-            for k in range(held):
+def tabulate(cuts: Matrix, first_column: int, hierarchy: Hierarchy, table: Matrix, largest: Matrix) -> None:
+    """Write each cut, which has a coefficient per candidate, to its column of the table.
+
+    `largest` is room for the `DEPTH` largest coefficients of each cluster, which merge those of its halves.
+    """
+    halves, capacities, _, first_rows = view(hierarchy)
+    coefficients, sums, tops = view(cuts), view(table), view(largest)
+    for cut in range(len(coefficients)):
+        column = first_column + cut
+        for cluster in range(len(halves) - 1, -1, -1):
+            left, right = halves[cluster, 0], halves[cluster, 1]
+            from_left = from_right = 0
+            total = 0.0
+            for k in range(min(capacities[cluster], DEPTH)):
                 if left < 0:
-                    entry = cuts[index, right]
-                elif b == capacity[right] or (a < capacity[left] and largest[left, a] >= largest[right, b]):
-                    entry, a = largest[left, a], a + 1
+                    entry = coefficients[cut, right]
+                elif from_right == capacities[right] or (
+                    from_left < capacities[left] and tops[left, from_left] >= tops[right, from_right]
+                ):
+                    entry = tops[left, from_left]
+                    from_left += 1
                 else:
-                    entry, b = largest[right, b], b + 1
-                largest[node, k] = entry
+                    entry = tops[right, from_right]
+                    from_right += 1
+                tops[cluster, k] = entry
                 total += entry
-                table[first_row[node] + k, columns[index]] = total
-            if capacity[node] > DEPTH:
-                table[first_row[node] + DEPTH, columns[index]] = largest[node, DEPTH - 1]
-
-
-@subroutine
-def _failing_column(table: Floats, margins: Floats, rows: Ints, times: Floats, terms: int, start: int) -> int:
-    """The first column of the block at `start` whose margin and terms add up to 0 or less, or -1."""
-    a, b = load(margins, start), load(margins, start + LANES)
-    c, d = load(margins, start + 2 * LANES), load(margins, start + 3 * LANES)
-    for term in range(np.uintp(terms)):
-        at, factor = rows[term] + start, times[term]
-        a = add_scaled(a, factor, load(table, at))
-        b = add_scaled(b, factor, load(table, at + LANES))
-        c = add_scaled(c, factor, load(table, at + 2 * LANES))
-        d = add_scaled(d, factor, load(table, at + 3 * LANES))
-    failing = (
-        lanes_not_positive(a)
-        | lanes_not_positive(b) << 8
-        | lanes_not_positive(c) << 16
-        | lanes_not_positive(d) << 24
-    )
-    if not failing:
-        return -1
-    while not failing & 1:
-        failing >>= 1
-        start += 1
-    return start
+                sums[first_rows[cluster] + k, column] = total
+            if capacities[cluster] > DEPTH:
+                sums[first_rows[cluster] + DEPTH, column] = tops[cluster, DEPTH - 1]
 
 
 @kernel
 def advance(
-    table: Matrix, margins: Vector, hits: Vector, columns: int,
-    children: IndexTable, capacity: Indices, radius: Vector, first_row: Indices,
-    groups: IndexTable, stack: IndexTable, position: Indices, steps: int, found: Matrix,
-) -> int:  # fmt: skip
-    """Go on from `position`. Each selection that survives is written to a row of `found`, which is 0.
+    columns: Columns,
+    hierarchy: Hierarchy,
+    node: Node,
+    splits: Splits,
+    start: Position,
+    steps: int,
+    found: Matrix,
+) -> tuple[int, int, Position]:
+    """Go on from `start`, and write each selection that is not pruned to a row of `found`, which is 0.
 
-    A column's margin is its constant less the threshold. `hits` counts the nodes that each column kills.
+    Return the outcome, the number of those selections, and the new position.
     """
-    splits, used, seen, last_block = position[SPLITS], position[GROUPS], position[SEEN], position[LAST_BLOCK]
-    rows, times = np.empty(2 * len(groups), np.int64), np.empty(2 * len(groups))
-    outcome, position[FOUND] = PAUSED, 0
+    table, margins, hits, used = view(columns)
+    tree, groups, trail, selections = view(hierarchy), view(node), view(splits), view(found)
+    depth, group_count, is_settled, last_block = start
+    outcome = PAUSED
+    count = 0
     while steps > 0:
-        if not seen:
-            terms, widest, width = 0, -1, -1.0
-            for group in range(used):
-                node, picks = groups[group, CLUSTER], groups[group, PICKS]
-                rows[terms], times[terms] = (first_row[node] + min(picks, DEPTH) - 1) * table.shape[1], 1.0
-                terms += 1
-                if picks > DEPTH:
-                    rows[terms], times[terms] = (first_row[node] + DEPTH) * table.shape[1], picks - DEPTH
-                    terms += 1
-                if radius[node] * picks > width and radius[node] >= 0:
-                    widest, width = group, radius[node] * picks
-            failing, start = _failing_column(table, margins, rows, times, terms, last_block), 0
-            while failing < 0 and start < columns:
-                failing = _failing_column(table, margins, rows, times, terms, start)
-                start += BLOCK
-            steps -= 10 + (terms + 1) * (start // BLOCK)
+        if not is_settled:
+            terms, widest = _list_rows(tree, groups, group_count)
+            rows = groups.rows[:terms]
+            failing = _failing_column(table, margins, rows, groups.factors, last_block)
+            block = 0
+            while failing < 0 and block < used:
+                failing = _failing_column(table, margins, rows, groups.factors, block)
+                block += BLOCK
+            steps -= 10 + (terms + 1) * (block // BLOCK)
             if failing >= 0:
                 hits[failing] += 1
-                last_block, seen = failing // BLOCK * BLOCK, True
-            elif widest < 0:
-                for group in range(used):
-                    found[position[FOUND], children[groups[group, CLUSTER], 1]] = groups[group, PICKS]
-                position[FOUND], seen = position[FOUND] + 1, True
-                if position[FOUND] == len(found):
+                last_block = failing // BLOCK * BLOCK
+            elif widest >= 0:
+                _begin_split(tree, groups, trail, depth, widest, group_count)
+                depth += 1
+            else:  # Each group is one candidate.
+                for group in range(group_count):
+                    selections[count, tree.halves[groups.clusters[group], 1]] = groups.picks[group]
+                count += 1
+                if count == len(selections):
+                    is_settled = True
                     outcome = FULL
                     break
-            else:
-                node, picks = groups[widest, CLUSTER], groups[widest, PICKS]
-                stack[splits, _GROUP], stack[splits, _PARENT], stack[splits, _TOTAL] = widest, node, picks
-                stack[splits, _FIRST], stack[splits, _GROUPS_BEFORE] = (
-                    min(picks, capacity[children[node, 0]]) + 1,
-                    used,
-                )
-                splits += 1
-
-        # On to the next way of sharing the picks of the latest split.
-        if not splits:
+        if not depth:
             outcome = FINISHED
             break
-        split = splits - 1
-        group, node, total = stack[split, _GROUP], stack[split, _PARENT], stack[split, _TOTAL]
-        first, used = stack[split, _FIRST] - 1, stack[split, _GROUPS_BEFORE]
-        stack[split, _FIRST] = first
-        seen = first < 0 or total - first > capacity[children[node, 1]]
-        if seen:
-            groups[group, CLUSTER], groups[group, PICKS] = node, total
-            splits -= 1
-        elif first == 0:
-            groups[group, CLUSTER], groups[group, PICKS] = children[node, 1], total
-        else:
-            groups[group, CLUSTER], groups[group, PICKS] = children[node, 0], first
-            if first < total:
-                groups[used, CLUSTER], groups[used, PICKS] = children[node, 1], total - first
-                used += 1
-    position[SPLITS], position[GROUPS], position[SEEN], position[LAST_BLOCK] = splits, used, seen, last_block
-    return outcome
+        group_count, is_settled = _share_anew(tree, groups, trail, depth - 1)
+        if is_settled:
+            depth -= 1
+    return outcome, count, Position(depth, group_count, is_settled, last_block)
+
+
+@inlined
+def _list_rows(hierarchy: Hierarchy, node: Node, group_count: int) -> tuple[int, int]:
+    """Fill in the node's `rows` and `factors`. Return their number, and the most varied group or -1."""
+    terms = 0
+    widest = -1
+    most_variety = -1.0
+    for group in range(group_count):
+        cluster, picks = node.clusters[group], node.picks[group]
+        node.rows[terms] = hierarchy.first_rows[cluster] + min(picks, DEPTH) - 1
+        node.factors[terms] = 1.0
+        terms += 1
+        if picks > DEPTH:
+            node.rows[terms] = hierarchy.first_rows[cluster] + DEPTH
+            node.factors[terms] = picks - DEPTH
+            terms += 1
+        radius = hierarchy.radii[cluster]
+        if radius >= 0 and radius * picks > most_variety:
+            widest = group
+            most_variety = radius * picks
+    return terms, widest
+
+
+@inlined
+def _failing_column(table: View, margins: View, rows: View, factors: View, start: int) -> int:
+    """Return the first column of the block at `start` whose margin and rows add up to 0 or less, or -1."""
+    j = lanes(start)
+    first = margins[j]
+    second = margins[j + LANES]
+    third = margins[j + 2 * LANES]
+    fourth = margins[j + 3 * LANES]
+    for term in range(len(rows)):
+        row, factor = table[rows[term]], factors[term]
+        first += factor * row[j]
+        second += factor * row[j + LANES]
+        third += factor * row[j + 2 * LANES]
+        fourth += factor * row[j + 3 * LANES]
+    failing = bits(first <= 0) | bits(second <= 0) << 8 | bits(third <= 0) << 16 | bits(fourth <= 0) << 24
+    return start + lowest_bit(failing) if failing else -1
+
+
+@inlined
+def _begin_split(
+    hierarchy: Hierarchy, node: Node, splits: Splits, split: int, group: int, count: int
+) -> None:
+    """Note a split of this one of `count` groups. `_share_anew` then fills its left half as far as it can."""
+    cluster, picks = node.clusters[group], node.picks[group]
+    splits.groups[split] = group
+    splits.clusters[split] = cluster
+    splits.picks[split] = picks
+    splits.left_picks[split] = min(picks, hierarchy.capacities[hierarchy.halves[cluster, 0]]) + 1
+    splits.group_counts[split] = count
+
+
+@inlined
+def _share_anew(hierarchy: Hierarchy, node: Node, splits: Splits, split: int) -> tuple[int, bool]:
+    """Move one pick of the split to the right, or undo the split if none can move.
+
+    Return the number of groups, and whether it was undone.
+    """
+    group, cluster, count = splits.groups[split], splits.clusters[split], splits.group_counts[split]
+    left, right = hierarchy.halves[cluster, 0], hierarchy.halves[cluster, 1]
+    splits.left_picks[split] -= 1
+    left_picks = splits.left_picks[split]
+    right_picks = splits.picks[split] - left_picks
+    if left_picks < 0 or right_picks > hierarchy.capacities[right]:
+        node.clusters[group] = cluster
+        node.picks[group] = splits.picks[split]
+        return count, True
+    node.clusters[group] = left if left_picks else right
+    node.picks[group] = left_picks if left_picks else right_picks
+    if left_picks and right_picks:
+        node.clusters[count] = right
+        node.picks[count] = right_picks
+        count += 1
+    return count, False

@@ -7,54 +7,65 @@ import numpy as np
 
 from oasis_opt import Run
 from oasis_opt.arrays import Floats, Ints
+from oasis_opt.solving.nominal import evaluation_seconds
+from oasis_opt.solving.tuning import TUNING
 from oasis_opt.standard.region import fill_box
 from oasis_solvers.cut_search import kernel as tree
 from oasis_solvers.cut_search.clusters import Clusters, cluster
 from oasis_solvers.cut_search.table import Table, fits
-from oasis_solvers.heuristics.exchanges import submit_if_above
-from oasis_solvers.proving.turns import evaluation_seconds, screening_seconds
+from oasis_solvers.heuristics.exchanges import screened_value
 
-_SHARE = 0.4  # One pass closes this share of the open gap.
-_LARGE_LOG_COUNT = 32  # With more than e³² selections, early passes close less, so that they finish in time.
-# Once the gap is below this share of what it was, and a pass has paused fewer times than this, the next pass
-# goes straight to the end.
-_NEARLY_DONE, _QUICK_PASS = 0.1, 10
-_FEATURES = 96  # Candidates are compared by their coefficients in so many cuts.
-_TIDY_EVERY = 4  # The table is put in order after so many pauses.
 _PAUSE_SECONDS = 0.02  # The nominal time between two pauses of the kernel.
-_BATCH_ENTRIES = 600_000  # A batch for the screen holds so many numbers.
-_MOST_PICKS = 2000  # Past this many free picks, or
-_MOST_SIDE_ENTRIES = 20_000_000  # this many coefficients of the side rows, no pass would ever finish.
+_RECALL_EVALUATIONS = 0.2  # What it costs to refute a selection without an evaluation.
+_BATCH_ENTRIES = 600_000  # A batch for the screen holds this many numbers.
+_MOST_SIDE_ENTRIES = 20_000_000  # The side rows are held as a dense matrix.
 _ROUNDING = 1e-13  # The error of the kernel's sums, as a share of their terms.
 
 
 class CutSearch:
     """If the selections are few enough to be `screened`, one pass does that to all that the cuts leave."""
 
-    def __init__(self, run: Run, screened: bool = False) -> None:
-        self._run, self._screened = run, screened
+    def __init__(self, run: Run, *, screened: bool = False) -> None:
+        self._run = run
+        self._screened = screened
         self.bound = np.inf  # What this search has proved.
 
     def turns(self) -> Iterator[float]:
-        """Search until the proof is done. After each turn it gives about the seconds that the turn took."""
-        run, region = self._run, self._run.instance.constraints.region
+        """Search until the proof is done, and yield the nominal seconds of each turn."""
+        run = self._run
+        tuning = TUNING.cut_search
         first_gap = run.open_bound - run.threshold
-        too_large = region.side_row_count * run.instance.size > _MOST_SIDE_ENTRIES
-        if (
-            too_large
-            or run.best.sum() - region.lower.sum() > _MOST_PICKS
-            or not (passes := _Passes(run, self._screened)).fits
-        ):
+        passes = self._passes()
+        if passes is None:
             run.warn("The problem is too large to search, so the bound is the relaxation's.")
             return
-        share = _SHARE / 4 if region.most * log(run.instance.size) > _LARGE_LOG_COUNT else _SHARE
+        log_selections = run.instance.constraints.region.most * log(run.instance.size)
+        is_large = log_selections > tuning.large_log_selections
+        fraction = tuning.first_large_pass_gap_fraction if is_large else tuning.pass_gap_fraction
         while (gap := run.open_bound - run.threshold) > 10 * _ROUNDING * run.threshold:
-            last = not run.threshold or gap < 10 * run.tolerance * run.threshold or gap < 1e-6 * first_gap
-            last |= self._screened
-            last |= gap < _NEARLY_DONE * first_gap and passes.pauses < _QUICK_PASS
-            self.bound = yield from passes.sweep(0.0 if last else run.open_bound - share * gap)
+            is_last = self._goes_to_the_end(gap, first_gap, passes.pauses)
+            self.bound = yield from passes.sweep(level=0.0 if is_last else run.open_bound - fraction * gap)
             run.prove(self.bound)
-            share = min(1.5 * share, _SHARE)
+            fraction = min(tuning.pass_growth_factor * fraction, tuning.pass_gap_fraction)
+
+    def _passes(self) -> "_Passes | None":
+        run = self._run
+        region = run.instance.constraints.region
+        if region.side_row_count * run.instance.size > _MOST_SIDE_ENTRIES:
+            return None
+        if run.best.sum() - region.lower.sum() > TUNING.cut_search.most_picks:
+            return None
+        passes = _Passes(run, screened=self._screened)
+        return passes if passes.fits else None
+
+    def _goes_to_the_end(self, gap: float, first_gap: float, pauses: int) -> bool:
+        """Whether the next pass is to prune at the run's threshold, and so finish the proof."""
+        run = self._run
+        tuning = TUNING.cut_search
+        is_negligible = gap < max(10 * run.tolerance * run.threshold, 1e-6 * first_gap)
+        is_nearly_done = gap < tuning.nearly_done_gap_fraction * first_gap
+        was_quick = pauses < tuning.quick_pass_pauses
+        return self._screened or not run.threshold or is_negligible or (is_nearly_done and was_quick)
 
 
 class _Passes:
@@ -63,33 +74,28 @@ class _Passes:
     When the count is free, a dummy candidate with zero gain fills the unused picks.
     """
 
-    def __init__(self, run: Run, screened: bool) -> None:
-        self._run, self._screened, instance = run, screened, run.instance
+    def __init__(self, run: Run, *, screened: bool) -> None:
+        instance = run.instance
+        self._run = run
+        self._screened = screened
         self._base = instance.lower.astype(np.float64)
         least, most = (side - int(self._base.sum()) for side in instance.constraints.count_range)
 
         cuts = run.cuts()
-        self._free = _worth_adding(run, cuts[-1], least, most)
-
-        region = instance.constraints.region
-        matrix, lower, upper = region.rows.toarray(), region.row_lower, region.row_upper
-        covers = np.vstack([np.column_stack([matrix, -lower]), np.column_stack([-matrix, upper])])
-        covers = covers[np.isfinite(covers[:, -1])]
-        # Rounding must not strike a feasible selection; the constraints themselves have the last word.
-        size = np.abs(covers[:, :-1]).max(axis=1) * (most + self._base.sum()) + np.abs(covers[:, -1])
-        covers[:, -1] += _ROUNDING * size + 1e-300
-        self._covers = self._restricted(covers)
+        self._free = _not_fixed_by_reduced_cost(run, cuts[-1], least, most)
+        self._side_rows = self._restricted(_side_rows(run))
         room = (instance.upper - instance.lower)[self._free]
-        self._least, self._picks = least, min(most, _affordable(self._covers, room))
+        self._least = least
+        self._picks = min(most, _affordable(self._side_rows, room))
         self._room = np.append(room, max(self._picks - least, 0))
-        self._cuts = self._restricted(cuts)[::-1]  # the LP's mix first, then the newest
+        self._cuts = self._restricted(cuts)[::-1]  # The LP's mix comes first, and then the newest.
         self._clusters: Clusters | None = None
         self._batch = max(_BATCH_ENTRIES // instance.size, 1) if screened else 1
         self.pauses = 0  # How often the latest pass paused, which measures its work.
 
     @property
     def fits(self) -> bool:
-        return fits(self._room, len(self._covers))
+        return fits(self._room, len(self._side_rows))
 
     def _restricted(self, rows: Floats) -> Floats:
         """A coefficient for each free candidate, 0 for the dummy, and the constant."""
@@ -103,24 +109,22 @@ class _Passes:
 
         It yields the nominal seconds of each turn, and returns the highest level that was used.
         """
-        run, level = self._run, max(level, self._run.threshold)
+        run = self._run
+        level = max(level, run.threshold)
         if self._picks < max(self._least, 1):
             if run.instance.constraints.feasible(self._base):
                 run.submit(self._base)
             return level
         if self._clusters is None or self.pauses:  # a pass that never paused would gain nothing from new ones
             self._clusters = self._cluster(level or run.open_bound)
-        clusters = self._clusters
-        table = Table(clusters, self._covers, self._cuts)
-        groups = np.zeros((min(self._picks, len(self._room)) + 1, 2), np.int64)
-        groups[0, tree.PICKS] = self._picks
-        stack, position = np.zeros((len(self._room), 5), np.int64), np.array([0, 1, 0, 0, 0])
+        table = Table(self._clusters, self._side_rows, self._cuts, self._picks)
         self.pauses = 0
         while True:
             run.checkpoint()
-            level, found = max(level, run.threshold), np.zeros((self._batch, len(self._room)))
-            outcome = table.advance(level, groups, stack, position, found)
-            if count := position[tree.FOUND]:
+            level = max(level, run.threshold)
+            found = np.zeros((self._batch, len(self._room)))
+            outcome, count = table.advance(level, found)
+            if count:
                 selections = np.tile(self._base, (count, 1))
                 selections[:, self._free] += found[:count, :-1]
                 yield from self._settle(selections, level, table)
@@ -130,42 +134,59 @@ class _Passes:
             if outcome == tree.PAUSED:
                 yield _PAUSE_SECONDS
                 self.pauses += 1
-                if self.pauses % (_TIDY_EVERY * (1 + len(self._room) // 300)) == 0:
+                if self.pauses % (TUNING.cut_search.tidy_every_pauses * (1 + len(self._room) // 300)) == 0:
                     table.tidy()
 
     def _settle(self, selections: Floats, level: float, table: Table) -> Iterator[float]:
         """Refute or submit each of these, the most promising first."""
-        run, evaluation = self._run, evaluation_seconds(self._run.instance)
+        run = self._run
+        evaluation = evaluation_seconds(run.instance)
         bounds = run.screen(selections, level) if self._screened else None
         if bounds is None:
             bounds = np.full(len(selections), np.inf)
         else:
-            yield screening_seconds(run.instance) * len(selections)
+            yield run.cheap_bounds[0].seconds * len(selections)
         for index in np.argsort(-bounds, kind="stable"):
-            level, before = max(level, run.threshold), run.evaluations
+            level = max(level, run.threshold)
             if bounds[index] <= level:
                 return
-            if not run.instance.constraints.feasible(selection := selections[index]):
+            selection = selections[index]
+            if not run.instance.constraints.feasible(selection):
                 continue
+            before = run.evaluations
             if self._screened:
-                submit_if_above(run, selection, level)
+                screened_value(run, selection, level)
             else:
                 table.add(self._restricted(run.refute(selection, level)))
-            yield evaluation * (0.2 + run.evaluations - before)
+            yield evaluation * (_RECALL_EVALUATIONS + run.evaluations - before)
 
     def _cluster(self, level: float) -> Clusters:
         """Candidates are alike when they cover like shares of what the cuts lack and of the side rows."""
-        cuts = self._cuts[:_FEATURES]
+        cuts = self._cuts[: TUNING.cut_search.clustering_cuts]
         lack = np.maximum(level - cuts[:, -1:], 1e-6 * level)
         shares = np.clip(cuts[:, :-1] / lack, -1, 1) / np.sqrt(len(cuts))
-        covers = self._covers[:_FEATURES]
-        scale = np.maximum(np.abs(covers[:, -1:]), np.abs(covers[:, :-1]).max(axis=1, keepdims=True))
-        features = np.vstack([shares, covers[:, :-1] / scale / np.sqrt(max(len(covers), 1))]).T
+        sides = self._side_rows[: TUNING.cut_search.clustering_cuts]
+        scale = np.maximum(np.abs(sides[:, -1:]), np.abs(sides[:, :-1]).max(axis=1, keepdims=True))
+        features = np.vstack([shares, sides[:, :-1] / scale / np.sqrt(max(len(sides), 1))]).T
         kept = slice(None) if self._room[-1] else slice(-1)
         return cluster(features[kept], self._room[kept], self._cuts[0, :-1][kept], self._run.checkpoint)
 
 
-def _worth_adding(run: Run, cut: Floats, least: int, most: int) -> Ints:
+def _side_rows(run: Run) -> Floats:
+    """Return a row r for each side of each side constraint, with r @ (w, 1) > 0 at every feasible w."""
+    region = run.instance.constraints.region
+    matrix = region.rows.toarray()
+    at_least = np.column_stack([matrix, -region.row_lower])
+    at_most = np.column_stack([-matrix, region.row_upper])
+    rows = np.vstack([at_least, at_most])
+    rows = rows[np.isfinite(rows[:, -1])]
+    # Rounding must not strike a feasible selection; the constraints themselves have the last word.
+    size = np.abs(rows[:, :-1]).max(axis=1) * region.most + np.abs(rows[:, -1])
+    rows[:, -1] += _ROUNDING * size + 1e-300
+    return np.asarray(rows)
+
+
+def _not_fixed_by_reduced_cost(run: Run, cut: Floats, least: int, most: int) -> Ints:
     """The free candidates that pass the threshold by `cut` when the best others are picked beside them."""
     instance = run.instance
     free = np.flatnonzero(instance.upper > instance.lower)
@@ -177,12 +198,13 @@ def _worth_adding(run: Run, cut: Floats, least: int, most: int) -> Ints:
     return np.asarray(free[~(heights + rounding <= run.threshold)])
 
 
-def _affordable(covers: Floats, room: Ints) -> int:
+def _affordable(side_rows: Floats, room: Ints) -> int:
     """The most picks that each budget allows, with the cheapest candidates."""
     most = int(room.sum())
-    for row in covers[(covers[:, :-2] <= 0).all(axis=1)]:
+    for row in side_rows[(side_rows[:, :-2] <= 0).all(axis=1)]:
         order = np.argsort(-row[:-2])
-        costs, offered = -row[:-2][order], room[order]
+        costs = -row[:-2][order]
+        offered = room[order]
         left = row[-1] - (np.cumsum(costs * offered) - costs * offered)
         paid = np.floor(
             np.divide(left, costs, out=np.full(len(costs), np.inf), where=costs > 0) * (1 + 1e-12)

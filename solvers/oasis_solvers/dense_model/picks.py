@@ -9,9 +9,6 @@ from oasis_opt import Instance
 from oasis_opt.arrays import Floats, Sparse
 from oasis_opt.standard.region import reduce_rows
 
-# Each way to combine scenarios that the dense kernels know is a power mean, with this power.
-POWERS = {"mean": 1.0, "pooled": -1.0, "worst": -np.inf}
-
 
 @dataclass(frozen=True, eq=False)
 class Picks:
@@ -30,16 +27,23 @@ class Picks:
     @classmethod
     def of(cls, instance: Instance) -> "Picks":
         region = instance.constraints.region
-        sides = np.concatenate([region.row_upper, -region.row_lower])
-        rows = sparse.vstack([region.rows, -region.rows], format="csr")[np.flatnonzero(np.isfinite(sides))]
-        sides, total = sides[np.isfinite(sides)], region.most
+        both_sides = np.concatenate([region.row_upper, -region.row_lower])
+        finite = np.flatnonzero(np.isfinite(both_sides))
+        rows = sparse.vstack([region.rows, -region.rows], format="csr")[finite]
+        sides = both_sides[finite]
+
         # A budget that every pick draws on limits the count, and a lower count means a smaller dummy.
+        total = region.most
         cheapest = reduce_rows(np.minimum, rows, rows.data, np.inf)
-        if (budgets := (np.diff(rows.indptr) == instance.size) & (cheapest > 0)).any():
-            total = min(total, int(min((sides[budgets] / cheapest[budgets]).min() * (1 + 1e-12), total)))
+        is_budget = (np.diff(rows.indptr) == instance.size) & (cheapest > 0)
+        if is_budget.any():
+            affordable = (sides[is_budget] / cheapest[is_budget]).min() * (1 + 1e-12)
+            total = int(min(affordable, total))
+
         rows.resize(len(sides), instance.size + 1)
-        upper = np.append(np.minimum(region.upper, total), total - region.least)
-        return cls(np.append(region.lower, 0.0), upper.astype(np.float64), float(total), rows, sides)
+        lower = np.append(region.lower, 0.0)
+        upper = np.append(np.minimum(region.upper, total), total - region.least).astype(np.float64)
+        return cls(lower, upper, float(total), rows, sides)
 
     def with_dummy(self, weights: Floats) -> Floats:
         return np.append(weights, max(self.total - weights.sum(), 0.0))

@@ -12,42 +12,53 @@ import numpy as np
 
 from oasis_opt import Run
 from oasis_opt.arrays import Floats, Ints
-from oasis_solvers.heuristics.rounding import repair
+from oasis_opt.solving.nominal import evaluation_seconds
+from oasis_opt.solving.tuning import TUNING
+from oasis_solvers.heuristics.rounding import connected, repair
 
-_REACH = (1.5, 40.0)  # A batch is drawn from between so many times its size, at each end of the ranking.
-_MEMORY = 0.7  # The share of the earlier cuts in the ranking, which steadies it where eigenvalues are close.
 
-
-def batch_exchanges(run: Run) -> Iterator[None]:
-    """Climb from the run's best selection for ever, with a pause after each evaluation."""
-    instance, rng = run.instance, run.rng
-    selection, value, size = run.best, -1.0, 0.0
+def batch_exchanges(run: Run) -> Iterator[float]:
+    """Climb from the run's best selection for ever, and yield the nominal seconds of each evaluation."""
+    memory = TUNING.heuristics.batch_memory_fraction
+    seconds = evaluation_seconds(run.instance)
+    value = -1.0
     while True:
         if run.value > value * (1 + 1e-6):  # This is the start, or someone else has found a better one.
-            selection, size = run.best, max(run.best.sum() / 30, 1.0)
+            selection = run.best
+            size = max(selection.sum() / 30, 1.0)
             evaluation = run.evaluate(selection)
-            value, gains = max(evaluation.value, run.value), evaluation.cuts[0, :-1]
-        count = max(int(size * rng.uniform(0.5, 1.5)), 1)
-        leaving = _from_the_top(-gains, np.flatnonzero(selection > instance.lower), count, rng)
-        entering = _from_the_top(gains, np.flatnonzero(selection < instance.upper), len(leaving), rng)
-        trial = selection.copy()
-        trial[leaving[: len(entering)]] -= 1
-        trial[entering] += 1
-        if not instance.constraints.feasible(trial):
-            trial = repair(run, trial, trial * (1 + gains / (gains.max() or 1.0)))
+            value = max(evaluation.value, run.value)
+            gains = evaluation.cuts[0, :-1]
+        trial = _exchanged(run, selection, gains, count=max(int(size * run.rng.uniform(0.5, 1.5)), 1))
         evaluation = run.evaluate(trial)
         if evaluation.value > value:
-            selection, value, size = trial, evaluation.value, 1.3 * size
-            gains = _MEMORY * gains + (1 - _MEMORY) * evaluation.cuts[0, :-1]
+            selection, value = trial, evaluation.value
+            size *= 1.3
+            gains = memory * gains + (1 - memory) * evaluation.cuts[0, :-1]
             run.submit(trial)
         else:
             size = max(0.85 * size, 1.0)
-            if evaluation.value > 0.98 * value:
+            if evaluation.value > 0.98 * value:  # A near miss still says something about the ranking.
                 gains = 0.95 * gains + 0.05 * evaluation.cuts[0, :-1]
-        yield
+        yield seconds
+
+
+def _exchanged(run: Run, selection: Floats, gains: Floats, count: int) -> Floats:
+    """Return a feasible selection in which about `count` picks of low gain give way to some of high gain."""
+    instance = run.instance
+    leaving = _from_the_top(-gains, np.flatnonzero(selection > instance.lower), count, run.rng)
+    entering = _from_the_top(gains, np.flatnonzero(selection < instance.upper), len(leaving), run.rng)
+    trial = selection.copy()
+    trial[leaving[: len(entering)]] -= 1
+    trial[entering] += 1
+    merit = gains / (gains.max() or 1.0)
+    if instance.constraints.feasible(trial):
+        # In a graph, an edge that enters stays, and pushes out the weakest edge of the cycle that it closes.
+        return connected(run, trial, merit + trial - selection)
+    return repair(run, trial, trial * (1 + merit))
 
 
 def _from_the_top(scores: Floats, candidates: Ints, count: int, rng: np.random.Generator) -> Ints:
-    reach = int(count * np.exp(rng.uniform(*np.log(_REACH)))) + 1
+    reach = int(count * np.exp(rng.uniform(*np.log(TUNING.heuristics.batch_reach_factors)))) + 1
     best = candidates[np.argsort(-scores[candidates], kind="stable")[:reach]]
     return np.asarray(rng.choice(best, min(count, len(best)), replace=False))

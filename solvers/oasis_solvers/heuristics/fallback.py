@@ -6,16 +6,14 @@ import numpy as np
 
 from oasis_opt import Run
 from oasis_opt.arrays import Floats
-from oasis_solvers.heuristics.rounding import madow, repair, round_weights
+from oasis_opt.solving.tuning import TUNING
+from oasis_solvers.heuristics.rounding import madow, repair, rounding
 from oasis_solvers.heuristics.starts import completed, rank_one_greedy_applies
 from oasis_solvers.relaxation.cutting_planes import interior_start
 
-_MANY_PICKS = 30
-_STEPS, _DRAWS = 20, 3  # So many steps of Frank-Wolfe, and so many of Madow's draws from their weights.
-
 
 def has_many_picks(run: Run) -> bool:
-    return bool(run.centre.sum() - run.instance.lower.sum() > _MANY_PICKS)
+    return bool(run.centre.sum() - run.instance.lower.sum() > TUNING.opening.many_picks)
 
 
 def keep_a_fallback(run: Run, partial: Callable[[], Floats] | None = None) -> None:
@@ -24,8 +22,9 @@ def keep_a_fallback(run: Run, partial: Callable[[], Floats] | None = None) -> No
 
     def fall_back() -> None:
         nonlocal hurried
-        if (weights := run.relaxed_weights) is not None:
-            round_weights(run, weights, "kmax")
+        weights = run.relaxed_weights
+        if weights is not None:
+            rounding(run, weights, "kmax")
             run.submit(repair(run, madow(weights, run.rng, shuffled=False), weights))
         if partial or not hurried:
             run.submit(completed(run, partial() if partial else run.instance.lower.astype(np.float64)))
@@ -38,19 +37,22 @@ def keep_a_fallback(run: Run, partial: Callable[[], Floats] | None = None) -> No
 
 
 def quick_answer(run: Run) -> Floats:
-    """Take a few steps of Frank-Wolfe and round them, which suits many picks. Gives the best weights."""
+    """Take a few steps of Frank-Wolfe and round them, which suits many picks. Return the best weights."""
+    draws = TUNING.heuristics.hurried_draws
     weights = best = interior_start(run)
-    before, value = run.time_left, -1.0
+    value = -1.0
+    before = run.time_left
     run.submit(repair(run, madow(weights, run.rng, shuffled=False), weights))
     step_seconds = before - run.time_left if before < np.inf else 0.0
-    for step in range(_STEPS):
-        if run.time_left < (_DRAWS + 3) * step_seconds:  # What is left is needed for the rounding.
+    for step in range(TUNING.heuristics.hurried_steps):
+        if run.time_left < (draws + 3) * step_seconds:  # What is left is needed for the rounding.
             break
         evaluation = run.evaluate(weights)
         if evaluation.value > value:
             best, value = weights, evaluation.value
         weights = weights + 2 / (step + 4) * (run.vertex(evaluation.cuts[0, :-1]) - weights)
-    for shuffled in (*[False] * _DRAWS, True):
-        run.submit(repair(run, madow(best, run.rng, shuffled), best))
-    round_weights(run, best, "kmax")
+    for _ in range(draws):
+        run.submit(repair(run, madow(best, run.rng, shuffled=False), best))
+    run.submit(repair(run, madow(best, run.rng, shuffled=True), best))
+    rounding(run, best, "kmax")
     return best

@@ -1,45 +1,41 @@
-"""Sharing the time among workers: searches that lower the bound, and heuristics that raise the value.
+"""Sharing the time among workers: searches that lower the bound, and a heuristic that raises the value.
 
-Turns are counted in *nominal* seconds, which each worker reckons from its work and not from a clock. So the
-same input gives the same answer on any machine, unless the time limit ends the run.
+Turns are counted in nominal seconds, which each worker reckons from its work and not from a clock.
 """
 
 from bisect import bisect_right
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from math import exp, inf, log
 
-from oasis_opt import Instance, Run
+from oasis_opt import Run
+from oasis_opt.solving.nominal import evaluation_seconds
+from oasis_opt.solving.tuning import TUNING
 from oasis_solvers.proving.counting import count_selections
+from oasis_solvers.proving.plan import Lineup, Search, Start, Task
 
-_LOOK_BACK = 8.0  # The outlook compares the bound with what it was at this fraction of the time so far.
-
-
-@dataclass(eq=False)
-class Worker:
-    turns: Iterator[float]  # It gives the nominal seconds of each turn, and ends when it has no more to do.
-    share: Callable[[], float]  # Its claim on the time, beside those of the others.
-    proves: bool = False  # The run goes on for as long as one such worker does.
-    starts_at: float = 0.0  # It waits until the others have worked for so long.
+_IMPROVEMENT = 1e-5  # A value that rises by a smaller share has not improved.
 
 
 class Outlook:
-    """How the value and the bound have moved, and what that promises."""
+    """How the value and the bound have moved, and what that promises. Times are nominal."""
 
-    def __init__(self, run: Run) -> None:
-        self._run, self._times, self._bounds = run, [0.0], [run.open_bound]
+    def __init__(self, run: Run, longest_seconds: float = inf) -> None:
+        self._run = run
+        self._longest_seconds = longest_seconds
+        self._times = [0.0]  # When the bound fell,
+        self._bounds = [run.open_bound]  # and to what.
         self._threshold = run.threshold
-        self.seconds = self.improved_at = 0.0
-
-    @cached_property
-    def _seconds_to_score_all(self) -> float:
-        return count_selections(self._run.instance, 1e18) * evaluation_seconds(self._run.instance)
+        self.seconds = 0.0
+        self.improved_at = 0.0
 
     def note(self, seconds: float) -> None:
+        """Count a turn of this length."""
         self.seconds += seconds
-        if self._run.threshold > self._threshold * (1 + 1e-5):
-            self._threshold, self.improved_at = self._run.threshold, self.seconds
+        if self._run.threshold > self._threshold * (1 + _IMPROVEMENT):
+            self._threshold = self._run.threshold
+            self.improved_at = self.seconds
         if self._run.open_bound < self._bounds[-1]:
             self._times.append(self.seconds)
             self._bounds.append(self._run.open_bound)
@@ -52,43 +48,68 @@ class Outlook:
         # Under a bias the search scores nearly every selection, and the bound falls only at the end.
         if self._run.instance.has_bias:
             return self._seconds_to_score_all / max(self.seconds, 1e-3)
-        earlier = self._bounds[bisect_right(self._times, self.seconds / _LOOK_BACK) - 1]
-        if not (fall := earlier - self._bounds[-1]) > 0:
-            return inf
-        return exp(min((self._bounds[-1] - self._run.threshold) / fall * log(_LOOK_BACK), 700.0))
+        look_back = TUNING.plan.look_back_factor
+        earlier = self._bounds[bisect_right(self._times, self.seconds / look_back) - 1]
+        fall = earlier - self._bounds[-1]
+        at_most = self._longest_seconds / max(self.seconds, 1e-3)
+        if not fall > 0:
+            return at_most
+        falls_to_go = (self._bounds[-1] - self._run.threshold) / fall
+        return min(exp(min(falls_to_go * log(look_back), 700.0)), at_most)
+
+    @cached_property
+    def _seconds_to_score_all(self) -> float:
+        return count_selections(self._run.instance, cap=1e18) * evaluation_seconds(self._run.instance)
 
 
-def take_turns(run: Run, workers: list[Worker], outlook: Outlook, give_up: Callable[[], bool]) -> None:
-    """Until the proof is done, or no worker that could do it is left."""
-    used = dict.fromkeys(workers, 0.0)  # Each one's time, over its share of it.
-    while run.open_bound > run.threshold * (1 + run.tolerance / 4) and any(worker.proves for worker in used):
-        if give_up():
+@dataclass(eq=False)
+class _Worker:
+    turns: Iterator[float]
+    share: Callable[[], float]  # Its present claim on the time, beside those of the others.
+    proves: bool  # The run goes on for as long as one such worker does.
+    waits_seconds: float = 0.0
+    used: float = 0.0  # Its time so far, over its share. Whoever has used least is next.
+
+
+def take_turns(run: Run, lineup: Lineup, start: Start, give_up: Callable[[Outlook], bool]) -> None:
+    """Work until the proof is done, no search is left, or `give_up` says so."""
+    outlook = Outlook(run, lineup.longest_seconds)
+    workers = _workers(run, lineup, start, outlook)
+    while run.open_bound > run.threshold * (1 + run.tolerance / 4):
+        if not any(worker.proves for worker in workers) or give_up(outlook):
             return
-        ready = [worker for worker in used if worker.starts_at <= outlook.seconds]
+        ready = [worker for worker in workers if worker.waits_seconds <= outlook.seconds]
         if not any(worker.proves for worker in ready):
-            ready = list(used)
-        worker = min(ready, key=used.__getitem__)
-        seconds, now = next(worker.turns, None), used[worker]
+            ready = workers
+        chosen = min(ready, key=lambda worker: worker.used)
+        seconds = next(chosen.turns, None)
         if seconds is None:
-            del used[worker]
+            workers.remove(chosen)
             continue
         outlook.note(seconds)
-        used |= {waiting: now for waiting in used if waiting not in ready}
-        used[worker] += seconds / worker.share()
+        for worker in workers:
+            if worker not in ready:  # Waiting earns no claim on later turns.
+                worker.used = chosen.used
+        chosen.used += seconds / chosen.share()
 
 
-def evaluation_seconds(instance: Instance) -> float:
-    """The nominal time of one evaluation."""
-    # Under a bias most evaluations read only the rows of the picks, and only in some of the scenarios.
-    per_entry = (
-        3e-8 / instance.size if instance.has_bias else 4e-9 if instance.criterion.kind == "E" else 1e-8
-    )
-    return float(
-        sum(3e-4 + per_entry * s.jacobian.nnz + 1e-6 * s.jacobian.shape[1] for s in instance.scenarios)
-    )
+def _workers(run: Run, lineup: Lineup, start: Start, outlook: Outlook) -> list[_Worker]:
+    tuning = TUNING.plan
+    searches = [(task, task.begin(run, start.weights)) for task in lineup.tasks]
+    racers = [search for task, search in searches if task.races]
 
+    def share(task: Task, search: Search) -> float:
+        is_trailing = task.races and search is not min(racers, key=lambda racer: racer.bound)
+        return tuning.trailing_share if is_trailing else task.share
 
-def screening_seconds(instance: Instance) -> float:
-    """The nominal time to screen one selection. Most are ruled out in the first few scenarios."""
-    variables = len(instance.scenarios[0].interest)
-    return float(5e-8 * variables * min(len(instance.scenarios), 3))
+    def heuristic_share() -> float:
+        is_out_of_reach = outlook.seconds * outlook.slowdown() > tuning.out_of_reach_nominal_seconds
+        return tuning.out_of_reach_share if is_out_of_reach else lineup.heuristic_share
+
+    workers = [
+        _Worker(search.turns(), partial(share, task, search), proves=True, waits_seconds=task.waits_seconds)
+        for task, search in searches
+    ]
+    if start.heuristic:
+        workers.append(_Worker(start.heuristic, heuristic_share, proves=False))
+    return workers

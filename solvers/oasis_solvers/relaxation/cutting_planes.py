@@ -1,4 +1,4 @@
-"""The Boolean relaxation by stabilised cutting planes."""
+"""The Boolean relaxation by cutting planes, stabilised by the in-out scheme of Ben-Ameur and Neto."""
 
 from collections.abc import Iterator
 
@@ -7,65 +7,120 @@ from scipy import sparse
 
 from oasis_opt import Run
 from oasis_opt.arrays import Floats
+from oasis_opt.solving.nominal import evaluation_seconds, lp_seconds
+from oasis_opt.solving.tuning import TUNING
+from oasis_solvers.relaxation.inside import Inside
 
-# It has stalled after so many steps that close less than this share of the gap.
-_PROGRESS, _PATIENCE = 1e-6, 30
-
-
-def interior_start(run: Run) -> Floats:
-    """Weights that meet the constraints and use as many candidates as is easy."""
-    region, centre, inside = run.instance.constraints.region, run.centre, run.best
-    if not region.side_row_count:
-        return centre if region.least <= centre.sum() + 1e-9 else inside
-    draws = [run.complete(np.zeros(len(centre)), run.rng.random(len(centre))) for _ in range(8)]
-    inside = np.mean([inside, *(draw for draw in draws if draw is not None)], axis=0)
-    # Go from the mean of those selections towards the centre, as far as the rows allow.
-    rows = sparse.vstack([region.rows, np.ones((1, len(centre)))], format="csr")
-    at, change = rows @ inside, rows @ (centre - inside)
-    ends = np.where(
-        change > 0, np.append(region.row_upper, region.most), np.append(region.row_lower, region.least)
-    )
-    moving = np.abs(change) > 1e-13 * (abs(rows) @ centre)
-    step = max(((ends - at)[moving] / change[moving]).min(initial=1.0), 0.0)
-    return np.asarray(inside + step * (centre - inside))
+_ROUNDING = 1e-13  # A row's total that changes by a smaller share does not change.
 
 
 def by_cutting_planes(
-    run: Run, tolerance: float, evaluations: float = np.inf, *, report: bool
+    run: Run, tolerance: float, *, evaluations: float = np.inf, report: bool
 ) -> tuple[Floats, float]:
-    """Weights and their value, within `tolerance` of the bound unless `evaluations` run out or it stalls.
+    """Return weights and their value, within `tolerance` of the bound unless it stalls or `evaluations` end.
 
     With `report` the weights become part of the solution. Without, it is enough to prove the best selection.
     """
     last = run.evaluations + evaluations
-    for weights, value in cutting_plane_steps(run, interior_start(run)):
+    for weights, value in _steps(run, interior_start(run)):
         enough = run.relaxed(weights, value) * (1 + tolerance) if report else run.threshold
         if run.bound <= max(value * (1 + tolerance), enough) or run.evaluations >= last:
             break
     return weights, value
 
 
-def cutting_plane_steps(run: Run, start: Floats) -> Iterator[tuple[Floats, float]]:
-    """The best weights so far and their value, after each solve of the LP, until rounding stalls it.
+class RelaxationSearch:
+    """Cutting planes in turns with other searches, for as long as they could close some of the open gap.
 
-    The LP's answer alone jumps from corner to corner, so each cut is taken part of the way to it from the
-    best weights so far.
+    A cut counts as `cost_factor` ordinary ones, and has to promise more than `least_gap_fraction` of the gap.
     """
-    best, value, step, stalled, gap = start, _relaxed_value(run, start), 0.5, 0, np.inf
+
+    def __init__(
+        self, run: Run, weights: Floats, *, cost_factor: float = 1.0, least_gap_fraction: float = 0.0
+    ) -> None:
+        self._run = run
+        self._weights = weights
+        evaluation = evaluation_seconds(run.instance, fractional=True)
+        self._seconds = cost_factor * (2 * evaluation + lp_seconds(run.instance))
+        self._least_gap_fraction = least_gap_fraction
+        self.bound = np.inf  # Its cuts lower the run's bound directly.
+
+    def turns(self) -> Iterator[float]:
+        run = self._run
+        for _, value in _steps(run, self._weights):
+            # No cut can take the bound below the value of feasible weights.
+            promise = run.open_bound - value * (1 + run.tolerance)
+            if promise <= self._least_gap_fraction * (run.open_bound - run.threshold):
+                return
+            yield self._seconds
+
+
+def interior_start(run: Run) -> Floats:
+    """Return weights that meet the constraints and use as many candidates as is easy."""
+    region = run.instance.constraints.region
+    centre = run.centre
+    if not region.side_row_count:
+        return centre if region.least <= centre.sum() + 1e-9 else run.best
+    selections = [run.best]
+    for _ in range(TUNING.cutting_planes.interior_draws):
+        drawn = run.complete(np.zeros(len(centre)), preference=run.rng.random(len(centre)))
+        if drawn is not None:
+            selections.append(drawn)
+    inside = np.mean(selections, axis=0)
+
+    # Go from the mean of those selections towards the centre, as far as the side rows and the count allow.
+    rows = sparse.vstack([region.rows, np.ones((1, len(centre)))], format="csr")
+    lower = np.append(region.row_lower, region.least)
+    upper = np.append(region.row_upper, region.most)
+    change = rows @ (centre - inside)
+    slack = np.where(change > 0, upper, lower) - rows @ inside
+    moving = np.abs(change) > _ROUNDING * (abs(rows) @ centre)
+    step = max((slack[moving] / change[moving]).min(initial=1.0), 0.0)
+    return np.asarray(inside + step * (centre - inside))
+
+
+def _steps(run: Run, start: Floats) -> Iterator[tuple[Floats, float]]:
+    """Yield the best weights so far and their value after each solve of the LP, until rounding stalls it.
+
+    The LP's optimum alone jumps from vertex to vertex, so each cut is taken only part of the way to it from
+    the best weights so far.
+    """
+    tuning = TUNING.cutting_planes
+    shortest, longest = tuning.step_fractions
+    inside = Inside(run, start)
+    best = inside.weights
+    value = _relaxed_value(run, best)[0]
+    step = tuning.first_step_fraction
+    gap = np.inf
+    stalled = 0
     while True:
-        corner = run.tighten()
+        vertex = run.tighten()
         yield best, value
-        stalled, gap = stalled + 1 if run.bound - value > (1 - _PROGRESS) * gap else 0, run.bound - value
-        if stalled > _PATIENCE + np.count_nonzero(corner):
+        if run.bound - value > (1 - tuning.stall_gap_fraction) * gap:
+            stalled += 1
+        else:
+            stalled = 0
+        if stalled > tuning.stall_steps + np.count_nonzero(vertex):
             return
-        trial = best + step * (corner - best)
-        found = _relaxed_value(run, trial)
-        step = min(1.5 * step, 0.8) if found > value else max(0.8 * step, 0.1)
+        gap = run.bound - value
+
+        trial = best + step * (vertex - best)
+        found, margin = _relaxed_value(run, trial)
+        if (mended := inside.mended(trial, margin)) is not None:
+            trial, found = mended, _relaxed_value(run, mended)[0]
         if found > value:
             best, value = trial, found
+            step = min(tuning.step_growth_factor * step, longest)
+        else:
+            step = max(tuning.step_shrink_factor * step, shortest)
 
 
-def _relaxed_value(run: Run, weights: Floats) -> float:
-    """Under a bias the cuts are those of a larger, concave function, and it is that one which we maximise."""
+def _relaxed_value(run: Run, weights: Floats) -> tuple[float, float]:
+    """Return the value, which is 0 where a level is missed, and the least ratio of a value to its level.
+
+    Under a bias the cuts are those of a larger, concave function, and it is that one which we maximise.
+    """
     evaluation = run.evaluate(weights)
-    return float(evaluation.cuts[0] @ np.append(weights, 1.0)) if run.instance.has_bias else evaluation.value
+    if run.instance.has_bias and evaluation.margin >= 1:
+        return float(evaluation.cuts[0] @ np.append(weights, 1.0)), evaluation.margin
+    return evaluation.value, evaluation.margin

@@ -1,162 +1,224 @@
-"""The model, the work space and the open nodes of the tree, as the kernels take them."""
+"""The model and the work space of the tree, as the kernels take them.
 
-from collections.abc import Sequence
+Rows of numbers are padded to multiples of eight. The kernels see views of all these arrays.
+"""
+
 from typing import NamedTuple
 
 import numpy as np
 
 from oasis_opt.arrays import Floats
-from oasis_opt.compiling import IndexTable, IndexTable32, Indices, Matrix, Stack, Vector
-from oasis_opt.factorisation.simd import aligned_zeros
+from oasis_opt.kernels.compiling import Indices, Matrix, Stack, Vector
+from oasis_opt.kernels.vectors import aligned_zeros
+from oasis_opt.solving.tuning import TUNING
+from oasis_solvers.dense_model.formula import Composed, by_rows
+from oasis_solvers.dense_model.means import MeanTree
 from oasis_solvers.dense_model.picks import Picks
-from oasis_solvers.dense_model.scenarios import Dense, padded
+from oasis_solvers.dense_model.scenarios import padded
 
-_NODE_BYTES = 400_000_000  # When the open nodes fill this much memory, the search goes on depth first.
 
-# The columns of `Model.sizes`. COLUMNS is the width of K.
-VARIABLES, NUISANCE, COLUMNS, PRIOR_ROWS = range(4)
-# The columns of `Nodes.notes`. The last four say how the node was made, from which branching learns.
-BOUND, SYMMETRIC, CANDIDATE, UPWARDS, DISTANCE, PARENT_VALUE = range(6)
-IN_HEAP, ON_STACK, FREED, ALLOCATED, VISITED, DIVING = range(6)  # The entries of `Nodes.counts`.
+class Scenarios(NamedTuple):
+    """Each has an information matrix M(w) = prior + Σ w_k J_kᵀ J_k, with its nuisance variables first."""
+
+    rows: Stack  # (scenario, row, variable). Row r of candidate k is at k * rows_each + r.
+    prior_rows: Stack  # (scenario, row, variable)
+    prior: Stack  # (scenario, variable, variable): the prior's information.
+    variables: Indices
+    nuisance: Indices
+    prior_row_counts: Indices
+    rows_each: int
+
+
+class Terms(NamedTuple):
+    """The leaves of the `MeanTree`. Each is a D or an L of one scenario."""
+
+    first: Indices  # Scenario s has the terms from first[s] up to first[s + 1].
+    functions: Indices  # Each term's number in the `MeanTree`.
+    constants: Vector  # The value is this times det(S)^(1/p), or this over tr(Kᵀ S⁻¹ K).
+    K: Stack  # (term, variable, column), with rows of zeros for the nuisance variables.
+    columns: Indices  # How many columns K has. It is 0 for D.
+
+
+class Constraints(NamedTuple):
+    """The weights add up to `total`, and `rows @ w ≤ sides`. No entry of a row is larger than 1."""
+
+    rows: Matrix
+    sides: Vector
+    total: float
 
 
 class Model(NamedTuple):
-    rows: Stack  # By scenario: row r of candidate k is at k * each + r.
-    prior: Stack  # By scenario: the prior's rows.
-    known: Stack  # By scenario: the prior's information matrix.
-    K: Stack  # By scenario, with rows of zeros for the nuisance variables. D has none.
-    sizes: IndexTable
-    constants: Vector
-    side_rows: Matrix  # side_rows @ w ≤ sides
-    sides: Vector
-    each: int  # The number of rows that each candidate has.
-    total: float  # The number of picks.
-    power: float  # The scenarios are combined by the power mean with this power.
+    scenarios: Scenarios
+    terms: Terms
+    means: MeanTree
+    constraints: Constraints
 
 
-class Work(NamedTuple):
+class Box(NamedTuple):
     """A node's *active* candidates are those that it may still pick. They are numbered afresh at each node.
 
-    Below, w stands for the padded number of candidates, and row r of active candidate k is column r * w + k.
+    The padding has the bounds and the weight 0.
     """
 
-    active: Indices
+    candidates: Indices  # Each one's number in the pool.
     lower: Vector
     upper: Vector
     weights: Vector
-    previous: Vector  # The weights before the latest Newton step.
-    columns: Vector  # By scenario: the active rows, as columns.
-    whitened: Vector  # By scenario: the same times W, where W I Wᵀ = 1.
-    images: Vector  # By scenario: the same times Zᵀ. For D, `whitened` holds them already.
-    lengths: Matrix  # By scenario: each active candidate's sum of squares.
-    small: Stack  # Four square matrices.
-    slopes: Matrix  # By scenario: the gradient of the log of its value.
-    values: Vector  # By scenario.
-    offsets: Vector  # By scenario: the constant of its cut, over its value.
-    shares: Vector  # By scenario: its part in the combined value.
-    side_rows: Matrix
-    duals: Vector  # A price for each side row, and then a log-multiplier for each scenario under `worst`.
-    prices: Vector  # The prices that the latest cut used.
-    totals: Vector  # side_rows @ weights − sides
+    total: float
+
+
+class Rows(NamedTuple):
+    """The active candidates' rows x, as columns. Row r of candidate k is column r * (padded count) + k."""
+
+    plain: Stack  # (scenario, variable, column): x
+    whitened: Stack  # (scenario, variable, column): u = W x, where W M Wᵀ = 1, so that uᵀu′ = xᵀ M⁻¹ x′.
+    images: Stack  # (term, column of K, column): y = Kᵀ M⁻¹ x, for an L.
+    squares: Matrix  # (scenario, candidate): the sum of squares of its rows.
+    small: Stack  # Room for four matrices of the size of M.
+
+
+class Tangents(NamedTuple):
+    """For each function of the `MeanTree`, its value and its cut at the present weights.
+
+    The cut is `height * (slopes @ w + offset)`. Its slopes are the gradient of the value's logarithm, with
+    each minimum smoothed as `cuts.mix_cuts` says.
+    """
+
+    values: Vector  # The true value, which tells what the relaxation reaches.
+    smoothed: Vector  # The value with each minimum smoothed, which Newton's method maximises.
+    heights: Vector  # The cut at the present weights. With no minimum in the function, all three are equal.
+    slopes: Matrix  # (function, candidate)
+    offsets: Vector
+    shares: Vector  # Its part in the mean that it belongs to. Those of one mean add up to 1.
+    minimum_weights: Vector  # For a part of a minimum: its weight when that is smoothed. It starts at 1.
+
+
+class Penalty(NamedTuple):
+    """The side constraints and then the levels, as `rows @ w ≤ sides` on the active candidates."""
+
+    rows: Matrix
+    sides: Vector
+    violations: Vector  # By how much each is broken at the present weights. It is negative if there is slack.
+    duals: Vector
+    prices: Vector  # max(dual + stiffness · violation, 0)
+    stiffness: float
+
+
+class Quadratic(NamedTuple):
+    """The model of the merit along a Newton step d: gradient @ d − d @ curvature @ d / 2.
+
+    The gradient includes the penalty's. The curvature does not, since the penalty's changes within a step.
+    """
+
     gradient: Vector
-    curvature: Matrix  # Minus the Hessian. A row is filled when it is first needed.
-    filled: Indices
-    cut: Vector
-    best_cut: Vector
-    scratch: Matrix
+    curvature: Matrix  # Minus the Hessian. A row is computed when it is first needed.
+    has_row: Indices
+    rough_diagonal: Vector  # A cheap estimate of the diagonal of `curvature`.
+    importance: Vector  # By function: the derivative of the merit by its logarithm.
+    outer_factors: Vector  # By function: the factor of the outer product of its slopes in `curvature`.
 
 
-class Nodes(NamedTuple):
-    """The open nodes wait in a heap, the highest bound first, or on a stack, which is emptied first."""
-
-    lower: IndexTable32
-    upper: IndexTable32
-    weights: IndexTable32  # The parent's, in units of `WEIGHT_UNIT` times the number of picks.
-    duals: Matrix
-    notes: Matrix
-    heap: Indices
-    stack: Indices
-    freed: Indices  # Slots that can be used again.
-    counts: Indices
-    losses: (
-        Stack  # By direction: the sum of the losses that branching on each candidate gave, and their number.
-    )
-
-
-WEIGHT_UNIT = 2.0**-30
+class Work(NamedTuple):
+    box: Box
+    rows: Rows
+    tangents: Tangents
+    penalty: Penalty
+    quadratic: Quadratic
+    reduced_costs: Vector  # Those of the node's lowest cut.
+    last_weights: Vector  # The weights before the latest Newton step.
+    scratch: Matrix  # Four rows, as long as those of `rows`. Only a function's own callees may rely on them.
 
 
 def _zeros(*shape: int) -> Floats:
     return aligned_zeros(int(np.prod(shape))).reshape(shape)
 
 
-def model_of(scenarios: Sequence[Dense], picks: Picks, power: float) -> Model:
-    count, size = len(scenarios), len(picks.lower)
-    each, n = max(dense.rows.shape[1] for dense in scenarios), padded(max(d.rows.shape[2] for d in scenarios))
-    rows, prior, K = _zeros(count, size, each, n), _zeros(count, n, n), _zeros(count, n, n)
-    sizes = np.zeros((count, 4), np.int64)
-    for s, dense in enumerate(scenarios):
-        _, own_rows, variables = dense.rows.shape
-        rows[s, :-1, :own_rows, :variables], prior[s, : len(dense.prior), :variables] = (
-            dense.rows,
-            dense.prior,
-        )
-        columns = dense.narrow_k.shape[1]
-        K[s, dense.nuisance : variables, :columns] = dense.narrow_k
-        sizes[s] = variables, dense.nuisance, columns, len(dense.prior)
-    return Model(
-        rows=rows.reshape(count, size * each, n),
-        prior=prior,
-        known=np.ascontiguousarray(prior.transpose(0, 2, 1) @ prior),
-        K=K,
-        sizes=sizes,
-        constants=np.array([dense.constant for dense in scenarios]),
-        side_rows=np.ascontiguousarray(picks.rows.toarray()),
-        sides=picks.sides,
-        each=each,
-        total=picks.total,
-        power=power,
+def model_of(composed: Composed, picks: Picks) -> Model:
+    groups = by_rows(composed.terms)
+    denses = [group[0].dense for group in groups]
+    size = len(picks.lower)
+    rows_each = max(dense.rows.shape[1] for dense in denses)
+    n = padded(max(dense.variables for dense in denses))
+
+    rows = _zeros(len(denses), size, rows_each, n)
+    prior_rows = _zeros(len(denses), n, n)
+    for s, dense in enumerate(denses):
+        rows[s, :-1, : dense.rows.shape[1], : dense.variables] = dense.rows  # The dummy keeps its zeros.
+        prior_rows[s, : len(dense.prior), : dense.variables] = dense.prior
+    scenarios = Scenarios(
+        rows=rows.reshape(len(denses), size * rows_each, n),
+        prior_rows=prior_rows,
+        prior=np.ascontiguousarray(prior_rows.transpose(0, 2, 1) @ prior_rows),
+        variables=np.array([dense.variables for dense in denses], np.int64),
+        nuisance=np.array([dense.nuisance for dense in denses], np.int64),
+        prior_row_counts=np.array([len(dense.prior) for dense in denses], np.int64),
+        rows_each=rows_each,
     )
+
+    matrices = [term.dense.narrow_k for term in composed.terms]
+    columns = np.array([matrix.shape[1] for matrix in matrices], np.int64)
+    K = _zeros(len(matrices), n, padded(columns.max()))
+    for t, term in enumerate(composed.terms):
+        K[t, term.dense.nuisance : term.dense.variables, : columns[t]] = matrices[t]
+    terms = Terms(
+        first=np.cumsum([0, *map(len, groups)]),
+        functions=np.array([term.function for term in composed.terms], np.int64),
+        constants=np.array([term.dense.constant for term in composed.terms]),
+        K=K,
+        columns=columns,
+    )
+    constraints = Constraints(np.ascontiguousarray(picks.rows.toarray()), picks.sides, picks.total)
+    return Model(scenarios, terms, composed.means, constraints)
 
 
 def work_for(model: Model) -> Work:
-    (count, rows, n), sides = model.rows.shape, len(model.sides)
-    width = padded(rows // model.each)
-    vectors = ("lower", "upper", "weights", "previous", "gradient", "cut", "best_cut")
+    scenarios, row_count, n = model.scenarios.rows.shape
+    terms, _, columns = model.terms.K.shape
+    functions = len(model.means.powers)
+    priced = len(model.constraints.sides) + model.means.levels
+    width = padded(row_count // model.scenarios.rows_each)
+    length = width * model.scenarios.rows_each
     return Work(
-        **{name: _zeros(width) for name in vectors},
-        **{name: _zeros(count * n * width * model.each) for name in ("columns", "whitened", "images")},
-        **{name: _zeros(count, width) for name in ("lengths", "slopes")},
-        **{name: _zeros(count) for name in ("values", "offsets", "shares")},
-        active=np.zeros(width, np.int64),
-        filled=np.zeros(width, np.int64),
-        small=_zeros(4, n, n),
-        side_rows=_zeros(sides, width),
-        duals=_zeros(sides + count),
-        prices=_zeros(sides),
-        totals=_zeros(sides),
-        curvature=_zeros(width, width),
-        scratch=_zeros(5, width * model.each),
+        box=Box(
+            candidates=np.zeros(width, np.int64),
+            lower=_zeros(width),
+            upper=_zeros(width),
+            weights=_zeros(width),
+            total=model.constraints.total,
+        ),
+        rows=Rows(
+            plain=_zeros(scenarios, n, length),
+            whitened=_zeros(scenarios, n, length),
+            images=_zeros(terms, columns, length),
+            squares=_zeros(scenarios, width),
+            small=_zeros(4, n, n),
+        ),
+        tangents=Tangents(
+            values=_zeros(functions),
+            smoothed=_zeros(functions),
+            heights=_zeros(functions),
+            slopes=_zeros(functions, width),
+            offsets=_zeros(functions),
+            shares=_zeros(functions),
+            minimum_weights=_zeros(functions),
+        ),
+        penalty=Penalty(
+            rows=_zeros(priced, width),
+            sides=_zeros(priced),
+            violations=_zeros(priced),
+            duals=_zeros(priced),
+            prices=_zeros(priced),
+            stiffness=TUNING.tree.penalty_stiffness / max(model.constraints.total, 1.0),
+        ),
+        quadratic=Quadratic(
+            gradient=_zeros(width),
+            curvature=_zeros(width, width),
+            has_row=np.zeros(width, np.int64),
+            rough_diagonal=_zeros(width),
+            importance=_zeros(functions),
+            outer_factors=_zeros(functions),
+        ),
+        reduced_costs=_zeros(width),
+        last_weights=_zeros(width),
+        scratch=_zeros(4, length),
     )
-
-
-def root_node(model: Model, picks: Picks, weights: Floats, bound: float) -> Nodes:
-    size, duals = len(picks.lower), len(model.sides) + len(model.rows)
-    slots = _NODE_BYTES // (12 * size + 8 * duals + 72)
-    nodes = Nodes(
-        lower=np.empty((slots, size), np.int32),
-        upper=np.empty((slots, size), np.int32),
-        weights=np.empty((slots, size), np.int32),
-        duals=np.empty((slots, duals)),
-        notes=np.empty((slots, 6)),
-        heap=np.empty(slots, np.int64),
-        stack=np.empty(slots, np.int64),
-        freed=np.empty(slots, np.int64),
-        counts=np.zeros(6, np.int64),
-        losses=np.zeros((2, 2, size + 1)),
-    )
-    nodes.lower[0], nodes.upper[0] = picks.lower, picks.upper
-    nodes.weights[0], nodes.duals[0] = weights / (WEIGHT_UNIT * max(picks.total, 1.0)), 0.0
-    nodes.notes[0], nodes.heap[0] = (bound, 1.0, -1.0, 0.0, 0.0, 0.0), 0
-    nodes.counts[[IN_HEAP, ALLOCATED]] = 1
-    return nodes

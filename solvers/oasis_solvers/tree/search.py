@@ -6,27 +6,37 @@ import numpy as np
 
 from oasis_opt import Run
 from oasis_opt.arrays import Floats, Ints
-from oasis_solvers.dense_model.picks import POWERS, Picks
-from oasis_solvers.dense_model.scenarios import Dense, dense_scenarios, fits, rows_each
+from oasis_solvers.dense_model.formula import compose, count_terms, is_made_of_power_means
+from oasis_solvers.dense_model.picks import Picks
+from oasis_solvers.dense_model.scenarios import dense_scenarios, fits, rows_each
 from oasis_solvers.tree import arrays, branching
+from oasis_solvers.tree.nodes import highest_bound, root_node
+from oasis_solvers.tree.pseudocosts import no_pseudocosts
 from oasis_solvers.tree.symmetry import symmetry_group
 
-_MOST_VARIABLES, _MOST_CANDIDATES, _MOST_SIDE_ROWS, _MOST_ENTRIES = 64, 4000, 300, 2_000_000
-_EFFORT, _SECONDS = 200_000, 0.01  # The kernel's count of work for one turn, and about how long that takes.
-_SELECTION_SECONDS = 5e-4
+_MOST_VARIABLES = 64
+_MOST_CANDIDATES = 4000
+_MOST_SIDE_ROWS = 300
+_MOST_ENTRIES = 2_000_000  # Of the rows of all scenarios.
+_MOST_IMAGES = 2_000_000  # The candidates' rows times the terms.
+_EFFORT = 200_000  # The kernel's count of work for one turn.
+_TURN_SECONDS = 0.01  # The nominal time of a whole turn.
+_SELECTION_SECONDS = 5e-4  # That of a turn which a selection has cut short.
 _SYMMETRY_ROUNDING = 1e-9  # A symmetry holds only to rounding, so the bound is raised by this share.
 
 
 def tree_applies(run: Run) -> bool:
     instance = run.instance
-    entries = sum(rows_each(each) * instance.size * each.jacobian.shape[1] for each in instance.scenarios)
+    if not (fits(instance, _MOST_VARIABLES) and is_made_of_power_means(instance)):
+        return False
+    rows = [rows_each(scenario) * instance.size for scenario in instance.scenarios]
+    variables = [scenario.jacobian.shape[1] for scenario in instance.scenarios]
     return (
-        instance.criterion.kind != "E"
-        and instance.criterion.combine in POWERS
-        and fits(instance, _MOST_VARIABLES)
+        all(term.criterion.kind != "E" for term in instance.terms)
         and instance.size <= _MOST_CANDIDATES
         and instance.constraints.region.side_row_count <= _MOST_SIDE_ROWS
-        and entries <= _MOST_ENTRIES
+        and bool(np.dot(rows, variables) <= _MOST_ENTRIES)
+        and max(rows) * count_terms(instance) <= _MOST_IMAGES
         and all(dense is not None and dense.exact for dense in dense_scenarios(run))
     )
 
@@ -35,48 +45,55 @@ class Tree:
     """`weights` are the relaxation's optimum, or near it."""
 
     def __init__(self, run: Run, weights: Floats) -> None:
-        self._run, self._picks = run, Picks.of(run.instance)
-        self._scenarios: list[Dense] = [dense for dense in dense_scenarios(run) if dense]
-        self._model = arrays.model_of(self._scenarios, self._picks, POWERS[run.instance.criterion.combine])
-        self._work, self._start = arrays.work_for(self._model), self._picks.with_dummy(weights)
-        self._group: Ints = np.zeros((0, len(self._start)), np.int32)
-        self._generators: Ints = self._group
-        self._nodes = arrays.root_node(self._model, self._picks, self._start, np.inf)
-        self.bound = np.inf
+        self._run = run
+        self._picks = Picks.of(run.instance)
+        self._parts = [dense for dense in dense_scenarios(run) if dense]
+        self._model = arrays.model_of(compose(run.instance, self._parts), self._picks)
+        self._work = arrays.work_for(self._model)
+        self._start = self._picks.with_dummy(weights)
+        self._generators: Ints = np.zeros((0, len(self._start)), np.int32)
+        self._search = self._from_the_root(group=self._generators)
+        self.bound = np.inf  # What the tree has proved.
 
     def turns(self) -> Iterator[float]:
-        """Search until the proof is done. After each turn it gives about the seconds that the turn took."""
-        run, found, effort = self._run, np.zeros(len(self._start)), 0
+        """Search until the proof is done. Yield the nominal seconds of each turn."""
+        run = self._run
+        found = np.zeros(len(self._start))
+        # A list of the best selections needs every image of each, so only a single best uses symmetry.
+        wants_symmetry = run.top == 1
         while True:
             run.checkpoint()
-            threshold = run.threshold
-            outcome = branching.advance(
-                self._model, self._work, self._nodes, self._group, threshold, _EFFORT, found
-            )
+            cutoff = run.threshold
+            outcome = branching.advance(self._model, self._work, self._search, cutoff, _EFFORT, found)
             if outcome == branching.SELECTION and run.instance.constraints.feasible(found[:-1]):
                 run.submit(found[:-1], cuts=False)
-            self._report(threshold)
+            self._report(cutoff)
             if outcome in (branching.FINISHED, branching.OUT_OF_MEMORY):
                 return
-            effort += outcome == branching.PAUSED
-            # A list of the best selections needs every image of each, so only a single best uses symmetry.
-            if outcome == branching.PAUSED and effort == 1 and run.top == 1:
+            if outcome == branching.PAUSED and wants_symmetry:  # A tree of one turn is not worth the search.
+                wants_symmetry = False
                 self._start_again_with_symmetry()
-            yield _SECONDS if outcome == branching.PAUSED else _SELECTION_SECONDS
+            yield _TURN_SECONDS if outcome == branching.PAUSED else _SELECTION_SECONDS
+
+    def _from_the_root(self, group: Ints) -> branching.Search:
+        nodes, queue = root_node(self._model, self._picks, self._start)
+        pseudocosts = no_pseudocosts(len(self._start), slots=len(queue.heap))
+        return branching.Search(nodes, queue, pseudocosts, group, stabiliser=np.zeros(len(group), np.int64))
 
     def _start_again_with_symmetry(self) -> None:
-        self._generators, self._group = symmetry_group(self._scenarios, self._picks, self._run.checkpoint)
-        if len(self._group):
-            self._nodes = arrays.root_node(self._model, self._picks, self._start, np.inf)
+        self._generators, group = symmetry_group(self._parts, self._picks, self._run.checkpoint)
+        if len(group):
+            self._search = self._from_the_root(group)
 
-    def _report(self, threshold: float) -> None:
-        """Whatever is not in an open node has been submitted, or is at most the threshold."""
-        nodes, counts = self._nodes, self._nodes.counts
-        waiting = np.append(
-            nodes.stack[: counts[arrays.ON_STACK]], nodes.heap[: min(counts[arrays.IN_HEAP], 1)]
-        )
-        bound = float(nodes.notes[waiting, arrays.BOUND].max(initial=threshold))
-        if len(self._group):
-            bound = max(bound, self._run.value) * (1 + _SYMMETRY_ROUNDING)
-        self.bound = min(self.bound, bound)
-        self._run.prove(bound * (1 + 1e-12), symmetries=self._generators[:, :-1])
+    def _report(self, cutoff: float) -> None:
+        """Whatever is not in an open node has been submitted, misses a level, or is at most the cutoff."""
+        bound = max(highest_bound(self._search.queue), cutoff)
+        self.bound = min(self.bound, prove_up_to(self._run, bound, self._generators))
+
+
+def prove_up_to(run: Run, bound: float, generators: Ints) -> float:
+    """Tell the run of a bound that holds up to these symmetries. Return it, raised for their rounding."""
+    if len(generators):
+        bound = max(bound, run.value) * (1 + _SYMMETRY_ROUNDING)
+    run.prove(bound * (1 + 1e-12), symmetries=generators[:, :-1])
+    return bound
