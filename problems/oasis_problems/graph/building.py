@@ -7,16 +7,19 @@ from os import PathLike, fspath
 
 import numpy as np
 
-from oasis_opt import InputError, Model, limits
-from oasis_opt.errors import counted, unknown
+from oasis_opt import InputError, Model
+from oasis_opt.toolkit import counted, limits, unknown
+from oasis_problems.g2o import id_ranges
 from oasis_problems.graph.domain import GraphDomain
-from oasis_problems.graph.g2o import read_graph
-from oasis_problems.graph.pose_graph import PoseGraph
-from oasis_problems.graph.scenarios import laplacian
+from oasis_problems.graph.formats.reading import read_graph
+from oasis_problems.graph.information.scenarios import laplacian
+from oasis_problems.graph.poses.pose_graph import PoseGraph
 
 # What the rotation's part of an edge's error is, per radian. A quaternion's vector part is half the angle.
 _PER_RADIAN = {"angle": 1.0, "quaternion": 0.5}
-_POSES, _ACROSS_GAPS = ("file", "optimised"), ("odometry", "candidate")
+_POSES = ("file", "optimised")
+_ACROSS_GAPS = ("odometry", "candidate")
+_LANDMARKS = ("keep", "drop")
 
 
 def read_g2o(
@@ -24,19 +27,27 @@ def read_g2o(
     *,
     across_gaps: str = "odometry",
     ignore: str | Sequence[str] = (),
+    landmarks: str = "keep",
     poses: str = "file",
     rotation_error: str = "angle",
 ) -> Model:
     """The loop closures of a planar or spatial pose graph as candidates, with its odometry as the prior.
 
-    Candidates are in the file's order and are named `i-j`. Lines whose tag is in `ignore` are left out.
-    `across_gaps` says whether an edge over a gap in the ids is `odometry` or a `candidate`.
-    `poses` says where the graph is linearised and drawn: at the vertices of the `file`, or where the whole
-    graph is `optimised`. `rotation_error` says what the information of a spatial edge is about: the `angle`,
-    as GTSAM reads it, or the vector part of the `quaternion`, as g2o does.
+    Candidates are in the file's order and are named `i-j`.
+
+    Args:
+        path: A g2o file.
+        across_gaps: Whether an edge over a gap in the ids is "odometry" or a "candidate".
+        ignore: Tags whose lines are left out.
+        landmarks: Whether to "keep" the vertices that no odometry passes through as poses, or "drop" them.
+        poses: Where the graph is linearised and drawn: at the vertices of the "file", or where the whole
+            graph is "optimised".
+        rotation_error: What the information of a spatial edge is about: the "angle", as GTSAM reads it, or
+            the vector part of the "quaternion", as g2o does.
     """
     for key, value, known in (
         ("across_gaps", across_gaps, _ACROSS_GAPS),
+        ("landmarks", landmarks, _LANDMARKS),
         ("poses", poses, _POSES),
         ("rotation_error", rotation_error, _PER_RADIAN),
     ):
@@ -44,7 +55,8 @@ def read_g2o(
             raise unknown(f"value of {key}", value, known)
     notes: list[str] = []
     tags = _tags(ignore)
-    graph = replace(read_graph(fspath(path), tags, notes), gaps_break_odometry=across_gaps == "candidate")
+    graph = read_graph(fspath(path), tags, notes, drop_landmarks=landmarks == "drop")
+    graph = replace(graph, gaps_break_odometry=across_gaps == "candidate", rotation_error=rotation_error)
     if not len(graph.closures):
         raise InputError(
             f"{graph.path}: every edge joins consecutive poses, so there is no loop closure to choose"
@@ -54,7 +66,7 @@ def read_g2o(
         scale = np.repeat([1.0, _PER_RADIAN[rotation_error]], 3)
         graph = replace(graph, information=graph.information * scale * scale[:, None])
     if poses == "optimised":
-        from oasis_problems.graph.optimisation import at_optimum
+        from oasis_problems.graph.estimation.optimisation import at_optimum
 
         graph = at_optimum(graph, notes)
     first, second = graph.ends[graph.closures].T
@@ -103,5 +115,11 @@ def _odometry_notes(graph: PoseGraph) -> list[str]:
         notes.append(
             f"{graph.path}: the odometry is in {len(breaks) + 1:,} pieces, with the first break between "
             f"poses {before} and {after}. Only loop closures can join them."
+        )
+    if len(graph.likely_landmarks):
+        notes.append(
+            f"{graph.path}: no odometry passes through the vertices "
+            f"{id_ranges(graph.ids, graph.likely_landmarks)}. They count as poses, but may be landmarks, "
+            "such as tags. To leave them out with their edges, add --set landmarks=drop."
         )
     return notes

@@ -5,14 +5,20 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from oasis_opt.errors import InputError, unknown
-from oasis_opt.plugins import ProblemPlugin
+from oasis_opt import InputError, ProblemPlugin
+from oasis_opt.toolkit import Metric, unknown
 
 if TYPE_CHECKING:
     from oasis_opt import Model, Request
 
 _ENDINGS = (".g2o", ".g2o.txt", ".g2o.gz")  # Notepad adds .txt to a name. A packed file is told to unpack.
-_SETTINGS = ("across_gaps", "ignore", "poses", "rotation_error")
+_SETTINGS = ("across_gaps", "ignore", "landmarks", "poses", "rotation_error")
+_METRICS = (
+    Metric("position_rmse_m", "position error", "m", role="predicted", criterion="position"),
+    Metric("measured_rmse_m", "measured error", "m", role="measured"),
+    Metric("aligned_rmse_m", "error after alignment", "m"),
+    Metric("max_distance_m", "largest distance", "m"),
+)
 
 
 def _graphs(sources: Sequence[str]) -> list[str]:
@@ -31,4 +37,9 @@ def _load(sources: Sequence[str], settings: Mapping[str, Any], seed: int | None)
     return read_g2o(sources[0], **settings), Request(criterion="connectivity")
 
 
-PLUGIN = ProblemPlugin("a pose graph (.g2o)", lambda sources: bool(_graphs(sources)), _load)
+PLUGIN = ProblemPlugin(
+    summary="a pose graph (.g2o)",
+    accepts=lambda sources: bool(_graphs(sources)),
+    load=_load,
+    metrics=_METRICS,
+)

@@ -1,119 +1,96 @@
-"""What a regression model knows beyond its information, and the precision that a design gives."""
+"""What a regression model knows beyond its information, and the rows that any run would add to it."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from oasis_opt import Model, Scenario
-from oasis_opt.arrays import Floats, Ints
-from oasis_opt.errors import InputError
-from oasis_problems.regression.blocks import BLOCK, Blocks
-from oasis_problems.regression.points import Points
-from oasis_problems.regression.terms import Terms
-from oasis_problems.regression.weighting import Weighting
-
-RANK_TOLERANCE = 1e-13  # on singular values of columns that have unit length
+from oasis_opt import InputError, Model
+from oasis_opt.toolkit.arrays import Floats, Ints
+from oasis_problems.regression.formula.terms import Terms
+from oasis_problems.regression.points.blocks import Blocks
+from oasis_problems.regression.points.lattice import Lattice
+from oasis_problems.regression.points.runs import Runs
+from oasis_problems.regression.points.table import Points, as_points
+from oasis_problems.regression.response.block_effects import BlockEffects
+from oasis_problems.regression.response.response import Response
 
 
 @dataclass(frozen=True, eq=False)
 class Experiment:
-    """`points` has a row for each candidate: where there are `blocks`, each of the `pool` in each block.
+    """The model's coefficients are those of `terms`, and then those of `effects`, which are nuisance.
 
-    The model's coefficients are those of `terms`, and then the effects of `blocks`. `region` holds the points
-    at which predictions count, and `region_rows` their regressors, for the average block.
+    `points` has a row for each candidate: where there are `blocks`, each of the `pool` in each block.
     """
 
     pool: Points
     points: Points
-    terms: Terms
-    weighting: Weighting
+    response: Response
     interest: Ints
-    region: Points
-    region_rows: Floats
+    region: Points  # where predictions count
     combination: Any = None  # the setting `c`
     blocks: Blocks | None = None
+    effects: tuple[BlockEffects, ...] = ()
     block: str | None = None  # the column within whose levels the runs are shuffled
+    made: Runs | None = None  # the setting `augment`
+    prior_height: int = 0  # the first rows of each scenario, which come from the setting `prior`
+    effect_sizes: Mapping[int, float] = field(default_factory=dict)  # by the place of the coefficient
+    alpha: float = 0.05  # the level of the tests whose power is given
     seed: int = 0
-    sampled: bool = False  # the pool is a sample of the points that were given
+    sample_note: str | None = None  # the warning that the pool is a sample of the points that were given
+    source: Points | Lattice | None = None  # those points, unless the user asked for a sample
+    where: Any = None  # the condition that they must meet
+
+    @property
+    def terms(self) -> Terms:
+        return self.response.terms
+
+    @property
+    def guesses(self) -> Floats:
+        """The coefficients at which information is taken, with a row for each scenario."""
+        return self.response.guesses.values
 
     @property
     def names(self) -> list[str]:
-        return [*self.terms.names, *(self.blocks.names if self.blocks else ())]
+        return [*self.terms.names, *(name for effects in self.effects for name in effects.names)]
 
     @property
     def factors(self) -> list[str]:
         """The columns that the model depends on."""
-        return [*self.terms.factors, *([BLOCK] if self.blocks else [])]
+        return list(dict.fromkeys([*self.terms.factors, *(effects.column for effects in self.effects)]))
 
     @property
     def interest_names(self) -> list[str]:
         return [self.terms.names[j] for j in self.interest]
 
+    def prediction_rows(self, region: Any = None) -> list[Floats]:
+        """For each scenario, the derivatives of the predictor at each point of a region, in the mean block.
 
-def experiment_of(model: Model) -> Experiment:
+        They have a column for each of `names`. Scenarios that agree in them share one array.
+        """
+        points = self.region if region is None else as_points(region, "the region")
+        padding = ((0, 0), (0, len(self.names) - len(self.terms.names)))
+        gradients = self.response.gradients(points)
+        padded = {id(rows): rows for rows in gradients}
+        padded = {key: np.pad(rows, padding) for key, rows in padded.items()}
+        return [padded[id(rows)] for rows in gradients]
+
+    def rows_of_runs(self, points: Points) -> list[Floats]:
+        """For each scenario, the whitened row of one run at each point, which must name its blocks."""
+        return self.response.whitened(points, self.block_regressors(points))
+
+    def rows_of_candidates(self) -> list[Floats]:
+        """The same for each candidate."""
+        copies = self.blocks.count if self.blocks else 1
+        return self.response.whitened(self.pool, self.block_regressors(self.points), copies=copies)
+
+    def block_regressors(self, points: Points) -> Floats:
+        return np.hstack([np.zeros((len(points), 0)), *(each.regressors(points) for each in self.effects)])
+
+
+def experiment_of(model: Model | None) -> Experiment:
     experiment = getattr(getattr(model, "domain", None), "experiment", None)
     if not isinstance(experiment, Experiment):
         raise InputError("this needs a regression model, as regression.model(...) or a table of points gives")
     return experiment
-
-
-def unit_columns(matrix: Floats) -> tuple[Floats, Floats]:
-    """The matrix with columns of length 1 (or 0), and what each was divided by."""
-    lengths = np.sqrt(np.einsum("ij,ij->j", matrix, matrix))
-    lengths[lengths == 0] = 1.0
-    return matrix / lengths, lengths
-
-
-def triangular(matrix: Floats) -> Floats:
-    """The R of a QR factorisation."""
-    return np.asarray(np.linalg.qr(matrix, mode="r"))
-
-
-def principal_axes(matrix: Floats) -> tuple[Floats, Floats]:
-    """The singular values above rounding, and their right singular vectors as columns."""
-    if not matrix.size:
-        return np.zeros(0), np.zeros((matrix.shape[1], 0))
-    _, values, axes = np.linalg.svd(triangular(matrix), full_matrices=False)
-    return values[values > RANK_TOLERANCE], axes[values > RANK_TOLERANCE].T
-
-
-def variances(scenario: Scenario, weights: Floats, combinations: Floats) -> Floats:
-    """The variance of each row of `combinations` times the coefficients; infinite if not estimable."""
-    rows, lengths = unit_columns(scenario.weighted(weights).toarray())
-    values, axes = principal_axes(rows)
-    scaled = combinations / lengths
-    along = scaled @ axes
-    spread = (along * along) @ values**-2.0
-    if len(values) == len(lengths):
-        return np.asarray(spread)
-    outside = np.linalg.norm(scaled - along @ axes.T, axis=1) > 1e-8 * np.linalg.norm(scaled, axis=1)
-    return np.where(outside, np.inf, spread)
-
-
-def mean_variances(model: Model, weights: Floats, combinations: Floats) -> Floats:
-    """`variances`, averaged over the model's scenarios."""
-    return np.asarray(np.mean([variances(world, weights, combinations) for world in model.scenarios], axis=0))
-
-
-def covariance(scenario: Scenario, weights: Floats, combinations: Floats) -> Floats:
-    """The covariance of the rows of `combinations` times the coefficients, which must all be estimable."""
-    rows, lengths = unit_columns(scenario.weighted(weights).toarray())
-    values, axes = principal_axes(rows)
-    root = (combinations / lengths) @ (axes / values)
-    return np.asarray(root @ root.T)
-
-
-def determinant(scenario: Scenario, weights: Floats) -> float:
-    """det S, which is det XᵀX in a linear model with no nuisance."""
-    rows, lengths = unit_columns(scenario.weighted(weights).toarray())
-    whole = principal_axes(rows)[0]
-    nuisance = np.delete(rows, scenario.interest, axis=1)
-    values, axes = principal_axes(nuisance)
-    if len(whole) - len(values) < len(scenario.interest):
-        return 0.0
-    basis = nuisance @ (axes / values)
-    rest = rows[:, scenario.interest] - basis @ (basis.T @ rows[:, scenario.interest])
-    with np.errstate(over="ignore", divide="ignore"):
-        pivots = np.abs(triangular(rest).diagonal()) * lengths[scenario.interest]
-        return float(np.exp(2 * np.log(pivots).sum()))

@@ -1,41 +1,22 @@
 """A design that the user has, from a file: its runs as candidates, whether or not the pool holds them."""
 
-import re
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
-from oasis_opt import Model, Scenario, limits
-from oasis_opt.arrays import Floats, Ints
-from oasis_opt.errors import InputError, counted, listing, unknown
-from oasis_opt.files.tables import name_key
-from oasis_problems.regression.blocks import BLOCK
+from oasis_opt import InputError, Model
+from oasis_opt.toolkit import counted, limits, listing, unknown
+from oasis_opt.toolkit.arrays import Ints
 from oasis_problems.regression.experiment import Experiment
-from oasis_problems.regression.points import Points, as_points
-from oasis_problems.regression.sheet import count_heading
+from oasis_problems.regression.points.blocks import BLOCK, in_blocks
+from oasis_problems.regression.points.runs import run_counts
+from oasis_problems.regression.points.table import Points, as_points
+from oasis_problems.regression.scenarios import scenarios_with
 
 # Spreadsheets keep 15 digits, so settings that differ by less than this share of their size are the same.
 _SAME_SETTING = 1e-12
-_LIKE_A_COUNT = re.compile(r"counts|n|n_?runs|runs|reps?\.*|repeats?|replicat\w+|freq\w*|weights?|proportion")
-
-
-def run_counts(runs: Points, pool: Points) -> tuple[Floats, list[str]]:
-    """How often each row is run, and a warning where an unused column may have been meant for that."""
-    heading = count_heading(pool)
-    if (column := runs.find(heading)) is None:
-        alike = [n for n in runs.columns if _LIKE_A_COUNT.fullmatch(name_key(n)) and pool.find(n) is None]
-        return np.ones(len(runs)), [
-            f"{runs.origin}: each row is taken as one run, and the column {name!r} is not used. "
-            f"If it says how often a row is run, name it {heading!r}."
-            for name in alike
-        ]
-    counts = runs.numbers(column)
-    if (counts < 0).any():
-        raise InputError(f"{runs.where(int(counts.argmin()))}: a count of runs cannot be negative")
-    return counts, []
 
 
 def read_design(model: Model, experiment: Experiment, path: str) -> tuple[Model, Experiment, list[int]]:
@@ -47,9 +28,11 @@ def read_design(model: Model, experiment: Experiment, path: str) -> tuple[Model,
     limits.PICKS.check(counts.sum(), runs.origin)
     if not counts.any():
         raise InputError(f"{runs.origin}: every count is 0, so there is no run")
-    runs, counts = runs.take(np.flatnonzero(counts)), counts[counts > 0]
+    runs = runs.take(np.flatnonzero(counts))
+    counts = counts[counts > 0]
     notes += runs.notes
-    scenarios, points = model.scenarios, experiment.points
+    scenarios = model.scenarios
+    points = experiment.points
     if runs.named and not any(runs.counterpart(name, points) for name in experiment.terms.factors):
         rows = _by_name(runs, points)
     else:
@@ -65,8 +48,11 @@ def read_design(model: Model, experiment: Experiment, path: str) -> tuple[Model,
             new, which = np.unique(first, return_inverse=True)
             rows[missing] = len(points) + which
             own = {name: values[new] for name, values in settings.items()}
-            scenarios = _with_rows(model, experiment, runs.take(new), own)
-            points = _with_points(points, runs.take(new), own)
+            added = runs.take(new)
+            if experiment.blocks:
+                added = in_blocks(added, own[BLOCK].astype(np.int64) - 1)
+            scenarios = scenarios_with(model, added)
+            points = points.followed_by(_as_candidates(added, own, points))
             notes.append(_outside_note(runs.origin, int(counts[missing].sum()), own, experiment.pool))
     extended = Model(scenarios, points.names, points.columns, notes=[*model.notes, *notes])
     return extended, replace(experiment, points=points), np.repeat(rows, counts.astype(np.int64)).tolist()
@@ -82,9 +68,11 @@ def _by_name(runs: Points, points: Points) -> Ints:
 
 def _settings(runs: Points, experiment: Experiment) -> dict[str, NDArray[Any]]:
     """The runs' values of the columns that decide their information, and of the column of blocks."""
-    pool, noise, block = experiment.pool, experiment.weighting.noise, experiment.block
-    needed = list(experiment.terms.factors)
+    pool = experiment.pool
+    noise = experiment.response.noise
+    block = experiment.block
     optional = [pool.require(noise) if isinstance(noise, str) else None, None if experiment.blocks else block]
+    needed = [name for name in experiment.factors if name in pool.columns]
     needed += [name for name in optional if name and runs.counterpart(name, pool)]
     settings = {name: runs.values_like(name, pool) for name in needed}
     if experiment.blocks:
@@ -98,7 +86,8 @@ def _by_settings(runs: Points, settings: dict[str, NDArray[Any]], points: Points
     Candidates may share their settings and differ in a cost or a site. The run's name then decides, or its
     other columns; and failing those, runs go to such candidates in turn.
     """
-    theirs, ours = [], []
+    theirs = []
+    ours = []
     for name, values in settings.items():
         levels, codes = np.unique(points.columns[name], return_inverse=True)
         theirs.append(codes)
@@ -114,7 +103,8 @@ def _by_settings(runs: Points, settings: dict[str, NDArray[Any]], points: Points
         for name in points.columns
         if name not in settings and (own := runs.counterpart(name, points))
     }
-    rows, uses = np.full(len(runs), -1), np.zeros(len(points), np.int64)
+    rows = np.full(len(runs), -1)
+    uses = np.zeros(len(points), np.int64)
     for run, key in enumerate(zip(*(codes.tolist() for codes in ours), strict=True)):
 
         def unlikeness(row: int, run: int = run) -> tuple[bool, int, int]:
@@ -137,47 +127,27 @@ def _nearest(levels: NDArray[Any], values: NDArray[Any]) -> Ints:
     return np.where(np.abs(levels[places] - values) <= tolerance, places, -1)
 
 
-def _with_rows(
-    model: Model, experiment: Experiment, new: Points, settings: dict[str, NDArray[Any]]
-) -> tuple[Scenario, ...]:
-    regressors = experiment.terms.regressors(new)
-    if experiment.blocks:
-        regressors = np.hstack(
-            [regressors, experiment.blocks.contrasts(settings[BLOCK].astype(np.int64) - 1)]
-        )
-    owners = len(model) + np.arange(len(new))
-    return tuple(
-        Scenario(
-            sparse.vstack([old.jacobian, rows], format="csr"),
-            np.append(old.owner, owners),
-            old.interest,
-            old.name,
-        )
-        for old, rows in zip(model.scenarios, experiment.weighting.whitened(new, regressors), strict=True)
-    )
-
-
-def _with_points(points: Points, new: Points, settings: dict[str, NDArray[Any]]) -> Points:
-    """The pool and then the new points, with only those columns whose values are known for both."""
-    columns = {}
-    for name, values in points.columns.items():
+def _as_candidates(new: Points, settings: dict[str, NDArray[Any]], points: Points) -> Points:
+    """The new points, named after their lines, with those of the pool's columns whose values they have."""
+    columns = dict(settings)
+    for name in points.columns.keys() - settings.keys():
         own = new.counterpart(name, points)
-        if name in settings:
-            columns[name] = np.concatenate([values, settings[name]])
-        elif own and own not in new.faults and new.is_numeric(own) == points.is_numeric(name):
-            columns[name] = np.concatenate([values, new.values_like(name, points)])
-    taken, names = set(points.names), [f"{new.line_word} {line}" for line in new.lines]
+        if own and own not in new.faults and new.is_numeric(own) == points.is_numeric(name):
+            columns[name] = new.values_like(name, points)
+    taken = set(points.names)
+    names = [f"{new.line_word} {line}" for line in new.lines]
     while not taken.isdisjoint(names):
         names = [f"{name}'" for name in names]
-    lines = np.concatenate([points.lines, new.lines])
-    return replace(points, columns=columns, names=[*points.names, *names], lines=lines, table=None)
+    return replace(new, columns=columns, names=names)
 
 
 def _outside_note(origin: str, count: int, settings: dict[str, NDArray[Any]], pool: Points) -> str:
     note = f"{origin}: {counted(count, 'run')} at points that are not in the pool, scored as given."
     beyond = []
     for name in (name for name in settings if name in pool.columns and pool.is_numeric(name)):
-        values, low, high = settings[name], pool.columns[name].min(), pool.columns[name].max()
+        values = settings[name]
+        low = pool.columns[name].min()
+        high = pool.columns[name].max()
         excess = np.maximum(values - high, low - values)
         if excess.max() > _SAME_SETTING * (high - low):
             beyond.append(f"{name} ({values[excess.argmax()]:g}, where the pool has {low:g} to {high:g})")

@@ -56,7 +56,9 @@ def tokenize(source: str) -> list[Token]:
     brackets: list[bool] = []  # for each open bracket, whether Python is written inside it
     end = 0
     for match in _TOKEN.finditer(source):
-        text, gap, end = match[0], source[end : match.start()], match.end()
+        text = match[0]
+        gap = source[end : match.start()]
+        end = match.end()
         if text in (")", "]", "}") and brackets:
             brackets.pop()
         tokens.append(Token(str(match.lastgroup), text, gap, len(brackets), any(brackets)))
@@ -89,7 +91,9 @@ def split_list(given: Any) -> list[str]:
         return [str(word) for word in (given if np.ndim(given) else [given])]
     text = given.strip()
     text = text[1:-1] if text.startswith("[") and text.endswith("]") else text
-    words, depth, start = [], 0, 0
+    words = []
+    depth = 0
+    start = 0
     for place, letter in enumerate(text):
         depth += (letter in "([") - (letter in ")]")
         if not depth and (letter == "," or text[place - 1 : place + 2] == " + "):

@@ -6,14 +6,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from oasis_opt import limits
-from oasis_opt.arrays import Floats, Ints
-from oasis_opt.errors import InputError, unknown
-from oasis_opt.language.domain import Domain
-from oasis_opt.language.model import Model
-from oasis_opt.language.square_root import square_root
-from oasis_opt.standard.scenario import PRIOR, Scenario
-from oasis_problems.slam.position_error import KnownPositions
+from oasis_opt import Domain, InputError, Model, Scenario
+from oasis_opt.toolkit import limits, unknown
+from oasis_opt.toolkit.arrays import Floats, Ints
+from oasis_opt.toolkit.modelling import PRIOR, square_root
+from oasis_problems.slam.information.position_error import KnownPositions
 
 Owner = str | int | None
 
@@ -40,11 +37,18 @@ def from_gtsam(
     fixed: Collection[int] = (),
     attributes: Mapping[str, Any] | None = None,
 ) -> Model:
-    """The model of a `NonlinearFactorGraph`, linearised at `values`.
+    """The model of a GTSAM factor graph.
 
-    `owners[i]` is the candidate of factor i, by name or by index; None or -1 makes it part of the prior.
-    `interest` lists the keys to estimate well (default: every Pose3 and Pose2, or all where there is none),
-    and the rest are eliminated. The keys in `fixed`, and those that a hard prior pins, are known exactly.
+    Args:
+        graph: A `NonlinearFactorGraph`.
+        values: The `Values` at which it is linearised.
+        owners: The candidate of each factor, by name or by index. None or -1 makes it part of the prior.
+            It may be a mapping from factor indices, and the other factors are then the prior.
+        names: The candidates' names.
+        interest: The keys to estimate well; the rest are eliminated. The default is every Pose3 and Pose2, or
+            all where there is none.
+        fixed: Keys that are known exactly, as are those that a `NonlinearEquality` in the prior pins.
+        attributes: By each attribute's name, one number or one text per candidate.
     """
     gtsam = require_gtsam()
     if not isinstance(graph, gtsam.NonlinearFactorGraph) or not isinstance(values, gtsam.Values):
@@ -107,7 +111,8 @@ def _linearised(gtsam: Any, graph: Any, values: Any, owner: Ints) -> tuple[_Fact
         linear = graph.linearize(values)
     except (RuntimeError, ValueError, IndexError) as error:
         raise InputError(f"GTSAM cannot linearise the graph at these values: {error}") from None
-    factors, pinned = {}, set()
+    factors = {}
+    pinned = set()
     for place in range(linear.size()):  # the wrapper hands factors out one by one
         factor = linear.at(place)
         if factor is None or not len(keys := list(factor.keys())):
@@ -138,7 +143,10 @@ def _stacked(
         key: starts[key] + np.arange(size) if key in starts else np.full(size, -1)
         for key, size in sizes.items()
     }
-    data, indices, rows, widths = [np.zeros(0)], [np.zeros(0, np.int64)], [], []
+    data = [np.zeros(0)]
+    indices = [np.zeros(0, np.int64)]
+    rows = []
+    widths = []
     for keys, matrix in factors.values():
         places = np.concatenate([columns[key] for key in keys])
         used = places >= 0

@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from oasis_opt.arrays import Bools, Floats, finite
-from oasis_opt.errors import InputError
+from oasis_opt import InputError
+from oasis_opt.toolkit.arrays import Bools, Floats, finite
 
+FARTHEST_M = 1e12  # a larger coordinate is a mistake
 # A rotation matrix that was rounded to two digits is still this close to orthonormal.
 _ROUNDING = 0.03
 _DIRECTIONS = {
@@ -20,9 +21,12 @@ _DIRECTIONS = {
 
 
 def transform(rotation: Any, translation: Any = (0.0, 0.0, 0.0)) -> Floats:
-    rotation, translation = np.asarray(rotation), np.asarray(translation)
+    rotation = np.asarray(rotation)
+    translation = np.asarray(translation)
     result = np.zeros((*np.broadcast_shapes(rotation.shape[:-2], translation.shape[:-1]), 4, 4))
-    result[..., :3, :3], result[..., :3, 3], result[..., 3, 3] = rotation, translation, 1.0
+    result[..., :3, :3] = rotation
+    result[..., :3, 3] = translation
+    result[..., 3, 3] = 1.0
     return result
 
 
@@ -35,6 +39,11 @@ def into(a_from_b: Floats, points: Floats) -> Floats:
     """Points of frame a, in frame b. The origin is subtracted first, which keeps large coordinates exact."""
     offset = points - a_from_b[..., :3, 3]
     return np.asarray(np.einsum("...ji,...j->...i", a_from_b[..., :3, :3], offset))
+
+
+def out_of(a_from_b: Floats, points: Floats) -> Floats:
+    """Points of frame b, in frame a."""
+    return np.asarray(np.einsum("...ij,...j->...i", a_from_b[..., :3, :3], points) + a_from_b[..., :3, 3])
 
 
 def step_lengths(poses: Floats) -> Floats:
@@ -58,7 +67,8 @@ def from_rpy(roll: Any, pitch: Any, yaw: Any) -> Floats:
     """URDF's angles: about the fixed x, then y, then z. A positive pitch looks down."""
     result = np.eye(3)
     for axis, angle in zip(np.eye(3), (roll, pitch, yaw), strict=True):
-        turn, cross = np.asarray(angle, dtype=np.float64)[..., None, None], skew(axis)
+        turn = np.asarray(angle, dtype=np.float64)[..., None, None]
+        cross = skew(axis)
         result = (np.eye(3) + np.sin(turn) * cross + (1 - np.cos(turn)) * cross @ cross) @ result
     return result
 
@@ -81,6 +91,15 @@ def is_rotation(matrices: Floats) -> Bools:
     return np.asarray((error < _ROUNDING) & (volume > 0))
 
 
+def rotation_fault(matrix: Floats) -> str:
+    """Why the first three columns of a matrix fail `is_rotation`, in words."""
+    rotation = np.clip(matrix[:3, :3], -1e6, 1e6)
+    error = np.abs(rotation.T @ rotation - np.eye(3)).max()
+    if error < _ROUNDING:
+        return "its rotation R is a mirror image, with determinant -1"
+    return f"RᵀR is off the identity by {error:.2g}, and rounding allows {_ROUNDING:g}"
+
+
 def nearest_rotation(matrices: Floats) -> Floats:
     """The nearest rotations to matrices that pass `is_rotation`, by Newton's iteration."""
     for _ in range(4):
@@ -96,7 +115,11 @@ def rigid(matrices: Any, what: str) -> Floats:
     good = is_rotation(array[:, :3, :3]) & (np.abs(array[:, 3:] - [0, 0, 0, 1]) < 1e-6).all(axis=(1, 2))
     if not good.all():
         which = f"matrix {np.argmin(good)}" if len(array) > 1 else "the matrix"
-        raise InputError(f"{what}: {which} is not a rotation and a translation above the row 0 0 0 1")
+        matrix = array[np.argmin(good)]
+        cause = "its last row differs" if is_rotation(matrix[:3, :3]) else rotation_fault(matrix)
+        raise InputError(
+            f"{what}: {which} is not a rotation and a translation above the row 0 0 0 1: {cause}"
+        )
     return transform(nearest_rotation(array[:, :3, :3]), array[:, :3, 3])
 
 

@@ -8,20 +8,22 @@ from typing import Any
 
 import numpy as np
 
-from oasis_opt import limits
-from oasis_opt.arrays import Bools, Floats
-from oasis_opt.errors import InputError
-from oasis_opt.language.model import Model
-from oasis_problems.slam.baselines import SQUARE
-from oasis_problems.slam.calibration import Calibration, CalibrationLike
-from oasis_problems.slam.domain import SlamDomain
-from oasis_problems.slam.files.log_records import Records, read_records
-from oasis_problems.slam.geometry import BODY_FROM_OPTICAL, from_quaternion, into, transform
-from oasis_problems.slam.scene import Anchor, Candidate, Scene, Sightings
-from oasis_problems.slam.sensors import Pinhole
-from oasis_problems.slam.sensors.base import NEAREST_M
+from oasis_opt import InputError, Model
+from oasis_opt.toolkit import limits
+from oasis_opt.toolkit.arrays import Bools, Floats
+from oasis_problems.slam.analysis.baselines import SQUARE
+from oasis_problems.slam.formats.log.log_records import Records, read_records
+from oasis_problems.slam.geometry import BODY_FROM_OPTICAL, FARTHEST_M, from_quaternion, into, transform
+from oasis_problems.slam.rig.calibration import Calibration, CalibrationLike
+from oasis_problems.slam.rig.candidate import Candidate
+from oasis_problems.slam.rig.sensors import Pinhole
+from oasis_problems.slam.rig.sensors.base import NEAREST_M
+from oasis_problems.slam.scene.anchor import Anchor
+from oasis_problems.slam.scene.rig_model import RigModel
+from oasis_problems.slam.scene.scene import Scene
+from oasis_problems.slam.scene.sightings import Sightings
 from oasis_problems.slam.settings import several
-from oasis_problems.slam.simulation import FARTHEST_M, assemble
+from oasis_problems.slam.simulation import assemble
 
 _KINDS = {
     "e": ("candidate", limits.CANDIDATES),
@@ -42,7 +44,10 @@ def read_log(
 ) -> Model:
     """The model of one log, or of several as scenarios. A candidate's name is its number.
 
-    A log does not hold its camera, so the keywords describe it. The last two are those of `simulate`.
+    Args:
+        paths: One log, or several with the same candidates.
+        focal_px, centre_px, noise_px: The camera, which a log does not hold, as for `Pinhole`.
+        anchor, calibration, matching: As for `simulate`.
     """
     files = [Path(path) for path in ([paths] if isinstance(paths, str | PathLike) else paths)]
     if not files:
@@ -66,7 +71,7 @@ def read_log(
         for scene in scenes
         if (last := scene.sightings.pose.max()) < len(scene.world_from_body) - 1
     ]
-    return assemble(SlamDomain(candidates, scenes), notes)
+    return assemble(RigModel(candidates, scenes), notes)
 
 
 def _mount_name(body_from_sensor: Floats) -> str:
@@ -97,7 +102,9 @@ def _read(path: Path, anchor: Anchor) -> tuple[Floats, Scene]:
     again = np.zeros(len(key), dtype=bool)
     again[order[1:]] = np.diff(key[order]) == 0
     _refuse(path, measured, again, "this candidate has already seen this landmark at this pose")
-    return mounts, Scene(path.name, poses, landmarks, Sightings(candidate, pose, landmark)[order], anchor)
+    return mounts, Scene(
+        path.name, poses, landmarks, Sightings.of_points(candidate, pose, landmark)[order], anchor
+    )
 
 
 def _numbered(path: Path, kind: str, records: Records) -> Records:
@@ -109,7 +116,8 @@ def _numbered(path: Path, kind: str, records: Records) -> Records:
     too_large = np.abs(records.numbers).max(axis=1) > FARTHEST_M
     _refuse(path, records, too_large, f"a number is beyond {FARTHEST_M:g}")
     order = np.argsort(records.numbers[:, 0], kind="stable")
-    index, lines = records.numbers[order, 0], records.lines[order]
+    index = records.numbers[order, 0]
+    lines = records.lines[order]
     wrong = np.flatnonzero(index != np.arange(len(index)))
     if len(wrong):
         at = wrong[0]

@@ -7,14 +7,14 @@ from inspect import signature
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from oasis_opt.errors import InputError, listing
-from oasis_opt.plugins import ProblemPlugin
+from oasis_opt import InputError, ProblemPlugin
+from oasis_opt.toolkit import listing
 from oasis_problems import slam
+from oasis_problems.slam.metrics import METRICS
 from oasis_problems.slam.settings import keywords
 
 if TYPE_CHECKING:
-    from oasis_opt.language.model import Model
-    from oasis_opt.language.request import Request
+    from oasis_opt import Model, Request
 
 
 def _accepts(sources: Sequence[str]) -> bool:
@@ -23,7 +23,7 @@ def _accepts(sources: Sequence[str]) -> bool:
 
 
 def _load(sources: Sequence[str], settings: Mapping[str, Any], seed: int | None) -> tuple[Model, Request]:
-    from oasis_opt.language.request import Request
+    from oasis_opt import Request
 
     for name in sources:
         if name != "room" and Path(name).is_dir():
@@ -64,10 +64,10 @@ def _starter() -> Mapping[str, str]:
     return starter_files()
 
 
-def _drafter(files: Mapping[str, str], folder: Path) -> Mapping[str, str]:
+def _drafter(files: Mapping[str, str], folder: Path) -> Mapping[str, str | bytes]:
     from oasis_problems.slam.design.draft import draft
 
-    return {"design.toml": draft({role: Path(name) for role, name in files.items()}, folder)}
+    return draft({role: Path(name) for role, name in files.items()}, folder)
 
 
 PLUGIN = ProblemPlugin(
@@ -78,4 +78,5 @@ PLUGIN = ProblemPlugin(
     fallback=True,
     starter=_starter,
     drafter=_drafter,
+    metrics=METRICS,
 )

@@ -4,10 +4,12 @@ from collections.abc import Collection, Iterable, Mapping
 from numbers import Real
 from typing import Any
 
-from oasis_opt.errors import InputError, unknown
+from oasis_opt import InputError
+from oasis_opt.toolkit import unknown
 
 # Sizes past these are mistakes, and their squares would leave the range in which bounds are proved.
-SMALLEST, LARGEST = 1e-9, 1e9
+SMALLEST = 1e-9
+LARGEST = 1e9
 
 
 def number(key: str, value: Any, least: float = -LARGEST, most: float = LARGEST) -> float:
@@ -59,7 +61,7 @@ def keywords(settings: Mapping[str, Any], known: Collection[str]) -> dict[str, A
     """`settings` as keyword arguments, with dotted keys such as `anchor.pose` gathered into their tables."""
     found: dict[str, Any] = {}
     tables: dict[str, dict[str, Any]] = {}
-    names = ["anchor", *(name for name in ("calibration", "imu") if name in known)]
+    names = ["anchor", *(name for name in ("calibration", "imu", "tracking") if name in known)]
     for key, value in settings.items():
         name, _, inner = key.partition(".")
         if key == "anchor" and isinstance(value, str):

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import yaml
 
-from oasis_opt import limits
-from oasis_opt.arrays import Floats
-from oasis_opt.errors import InputError
-from oasis_opt.files.text import read_text
+from oasis_opt import InputError
+from oasis_opt.toolkit import limits
+from oasis_opt.toolkit.arrays import Floats
+from oasis_opt.toolkit.files import read_text
 from oasis_problems.slam.geometry import rigid
 from oasis_problems.slam.settings import LARGEST
 

@@ -4,10 +4,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from oasis_opt.arrays import Bools, Floats, Ints, Sparse
-from oasis_problems.graph.geometry import inverse, nearest_rotations
-from oasis_problems.graph.pose_graph import PoseGraph
-from oasis_problems.graph.scenarios import edge_rows
+from oasis_opt.toolkit.arrays import Bools, Floats, Ints, Sparse
+from oasis_problems.graph.information.scenarios import edge_rows
+from oasis_problems.graph.poses.geometry import inverse, nearest_rotations
+from oasis_problems.graph.poses.pose_graph import PoseGraph
 
 _LEAST_WEIGHT = 1e-6  # No edge weighs less than this share of the mean, so that the equations are regular.
 _BETTER_FIT = 0.25  # An estimate replaces the graph's poses if its misfit is under this share of theirs.
@@ -35,8 +35,11 @@ def chordal_estimate(graph: PoseGraph, used: Ints) -> Floats:
 
     The edges that are `used` must join every pose to a known one.
     """
-    d, ends, measured = graph.dimension, graph.ends[used], graph.measured[used]
-    poses, known = graph.world_from_pose.copy(), np.isin(np.arange(graph.size), graph.anchors)
+    d = graph.dimension
+    ends = graph.ends[used]
+    measured = graph.measured[used]
+    poses = graph.world_from_pose.copy()
+    known = np.isin(np.arange(graph.size), graph.anchors)
     # R_j = R_i Z for each edge. The unknowns are the transposes, so that each column is a problem of its own.
     root = _root_weights(graph.precision[used])
     rows = edge_rows(ends, graph.size, -root * measured[:, :d, :d].swapaxes(1, 2), root * np.eye(d))
@@ -56,7 +59,8 @@ def _root_weights(weights: Floats) -> Floats:
 
 def _least_squares(rows: Sparse, right: Floats, given: Floats, known: Bools) -> Floats:
     """The x that minimises ‖rows x − right‖, with its `known` rows as `given`."""
-    free, x = rows[:, ~known], given.copy()
+    free = rows[:, ~known]
+    x = given.copy()
     target = right - rows[:, known] @ given[known]
     normal = splu(sparse.csc_array(free.T @ free), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0)
     x[~known] = normal.solve(free.T @ target)

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from oasis_opt.arrays import Floats, Ints
-from oasis_opt.errors import InputError
-from oasis_problems.graph.chordal import chordal_estimate
-from oasis_problems.graph.geometry import from_numbers, identities, to_numbers
-from oasis_problems.graph.information import square_roots
-from oasis_problems.graph.pose_graph import PoseGraph
-from oasis_problems.graph.scenarios import require_position
+from oasis_opt import InputError
+from oasis_opt.toolkit.arrays import Floats, Ints
+from oasis_problems.graph.estimation.chordal import chordal_estimate
+from oasis_problems.graph.information.scenarios import require_position
+from oasis_problems.graph.poses.edge_information import square_roots
+from oasis_problems.graph.poses.geometry import from_numbers, identities, to_numbers
+from oasis_problems.graph.poses.pose_graph import PoseGraph
 
 _MOST_STEPS = 100
 _SETTLED = 1e-9  # The fit ends when a step lowers the cost by less than this share of it.
@@ -37,7 +37,8 @@ def at_optimum(graph: PoseGraph, notes: list[str]) -> PoseGraph:
 def optimise(graph: PoseGraph, edge_weights: Floats) -> Fit:
     """Levenberg-Marquardt on the edges in use, which must join every pose to a known one."""
     require_position(graph)
-    gtsam, used = _gtsam(), np.flatnonzero(edge_weights)
+    gtsam = _gtsam()
+    used = np.flatnonzero(edge_weights)
     factors = _factors(gtsam, graph, used, edge_weights[used])
     # A file's vertices may be the optimum already, or dead reckoning from which a descent goes astray.
     starts = [_values(gtsam, poses) for poses in (graph.world_from_pose, chordal_estimate(graph, used))]
@@ -51,8 +52,10 @@ def optimise(graph: PoseGraph, edge_weights: Floats) -> Fit:
     if graph.dimension == 2:
         poses = from_numbers(gtsam.utilities.extractPose2(found))
     else:
-        rows, poses = gtsam.utilities.extractPose3(found), identities(graph.size, 3)
-        poses[:, :3, :3], poses[:, :3, 3] = rows[:, :9].reshape(-1, 3, 3), rows[:, 9:]
+        rows = gtsam.utilities.extractPose3(found)
+        poses = identities(graph.size, 3)
+        poses[:, :3, :3] = rows[:, :9].reshape(-1, 3, 3)
+        poses[:, :3, 3] = rows[:, 9:]
     return Fit(poses, optimiser.iterations() < _MOST_STEPS and bool(np.isfinite(optimiser.error())))
 
 

@@ -2,17 +2,18 @@
 
 import numpy as np
 
-from oasis_opt.arrays import Floats
-from oasis_problems.graph.geometry import nearest_rotations
-from oasis_problems.graph.optimisation import Fit, optimise
-from oasis_problems.graph.pose_graph import PoseGraph
+from oasis_opt.toolkit.arrays import Floats
+from oasis_problems.graph.estimation.optimisation import Fit, optimise
+from oasis_problems.graph.poses.geometry import nearest_rotations
+from oasis_problems.graph.poses.pose_graph import PoseGraph
 
 
 def distances(graph: PoseGraph, weights: Floats, whole: Fit) -> dict[str, float | int]:
     """Both fits use the file's own measurements, and hold the same poses fixed."""
     thinned = optimise(graph, graph.edge_weights(weights))
     ours, theirs = (fit.world_from_pose[:, :-1, -1] for fit in (thinned, whole))
-    centred, target = ours - ours.mean(axis=0), theirs - theirs.mean(axis=0)
+    centred = ours - ours.mean(axis=0)
+    target = theirs - theirs.mean(axis=0)
     rotation = nearest_rotations((target.T @ centred)[None])[0]
     return {
         "measured_rmse_m": _rms(ours - theirs),

@@ -8,10 +8,14 @@ import numpy as np
 from scipy import sparse
 
 from oasis_opt import D, Domain, E, InputError, Scenario, Selection
-from oasis_opt.language.objectives import Objective
-from oasis_opt.standard.criterion import Criterion
-from oasis_problems.graph.pose_graph import PoseGraph
-from oasis_problems.graph.scenarios import laplacian, linearised, position_columns, require_position
+from oasis_opt.toolkit.modelling import Criterion, Objective
+from oasis_problems.graph.information.scenarios import (
+    laplacian,
+    linearised,
+    position_columns,
+    require_position,
+)
+from oasis_problems.graph.poses.pose_graph import PoseGraph
 
 
 class _OnPoses(Criterion):
@@ -51,7 +55,11 @@ class GraphCriteria(Domain):
 
 
 def connectivity(selection: Selection) -> Objective:
-    """The algebraic connectivity: the second least eigenvalue λ₂ of the weighted Laplacian."""
+    """The algebraic connectivity: the second least eigenvalue λ₂ of the weighted Laplacian.
+
+    Args:
+        selection: A selection of a model from `read_g2o`.
+    """
     poses = _domain(selection, "connectivity").graph.size
     return _named(E(selection, without=np.ones(poses)), "connectivity")
 
@@ -60,13 +68,20 @@ def trees(selection: Selection) -> Objective:
     """The weighted number of spanning trees, to the power 1 / (poses − 1).
 
     By Kirchhoff's theorem that is D of the Laplacian with one pose grounded, whichever pose it is.
+
+    Args:
+        selection: A selection of a model from `read_g2o`.
     """
     _domain(selection, "trees")
     return _named(D(selection), "trees")
 
 
 def position(selection: Selection) -> Objective:
-    """poses / Σ position variances, so that 1 / √value is the RMS position error in metres."""
+    """poses / Σ position variances, so that 1 / √value is the RMS position error in metres.
+
+    Args:
+        selection: A selection of a model from `read_g2o`.
+    """
     domain = _domain(selection, "position")
     require_position(domain.graph)
     return Objective(selection, _OnPoses(**vars(domain.position_criterion)))

@@ -3,15 +3,14 @@
 import numpy as np
 from scipy import sparse
 
-from oasis_opt.arrays import Floats, Ints, Sparse
-from oasis_opt.errors import InputError
-from oasis_opt.standard.scenario import Scenario
-from oasis_problems.graph.geometry import adjoint, inverse
-from oasis_problems.graph.information import square_roots
-from oasis_problems.graph.pose_graph import PoseGraph
+from oasis_opt import InputError, Scenario
+from oasis_opt.toolkit.arrays import Floats, Ints, Sparse
+from oasis_problems.graph.poses.edge_information import square_roots
+from oasis_problems.graph.poses.geometry import adjoint, inverse
+from oasis_problems.graph.poses.pose_graph import PoseGraph
 
 
-def laplacian(graph: PoseGraph, grounded: bool = False) -> Scenario:
+def laplacian(graph: PoseGraph, *, grounded: bool = False) -> Scenario:
     """One variable for each pose, and the row √precision · (x_j − x_i) for each edge."""
     root = np.sqrt(graph.precision)[:, None, None]
     return _scenario(graph, -root, root, graph.anchors[: int(grounded)])
@@ -36,6 +35,13 @@ def position_columns(graph: PoseGraph) -> Sparse:
 def has_position(graph: PoseGraph) -> bool:
     """Whether a position error is defined."""
     return not graph.indefinite.any() and len(graph.anchors) < graph.size
+
+
+def is_held_firmly(graph: PoseGraph, weights: Floats) -> bool:
+    """Whether edges that inform on every axis tie each pose to a known one. The error is then finite."""
+    strengths = np.linalg.eigvalsh(graph.information)
+    is_firm = strengths[:, 0] > 1e-12 * strengths[:, -1]
+    return graph.is_anchored(is_firm & (graph.edge_weights(weights) > 0))
 
 
 def require_position(graph: PoseGraph) -> None:

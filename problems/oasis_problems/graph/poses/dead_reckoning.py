@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 
-from oasis_opt.arrays import Bools, Ints
-from oasis_problems.graph.geometry import identities, inverse
-from oasis_problems.graph.pose_graph import PoseGraph
+from oasis_opt.toolkit.arrays import Bools, Ints
+from oasis_problems.graph.poses.geometry import identities, inverse
+from oasis_problems.graph.poses.pose_graph import PoseGraph
 
 
 def completed(graph: PoseGraph, known: Bools) -> PoseGraph:
@@ -24,7 +24,8 @@ def completed(graph: PoseGraph, known: Bools) -> PoseGraph:
     forward = graph.ends[edge[hung], 1] == hung
     parent_from_pose[hung] = np.where(forward[:, None, None], measured, inverse(measured))
     while (parent != world).any():  # Each pass halves the depth of the tree.
-        parent_from_pose, parent = parent_from_pose[parent] @ parent_from_pose, parent[parent]
+        parent_from_pose = parent_from_pose[parent] @ parent_from_pose
+        parent = parent[parent]
     return replace(graph, world_from_pose=parent_from_pose[:world])
 
 

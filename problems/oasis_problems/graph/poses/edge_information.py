@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from oasis_opt.arrays import Bools, Floats, Ints
-from oasis_opt.errors import InputError, counted
+from oasis_opt import InputError
+from oasis_opt.toolkit import counted
+from oasis_opt.toolkit.arrays import Bools, Floats, Ints
 
 # Files have about six digits, so with a unit diagonal a singular matrix may have an eigenvalue this negative.
 _PRINTED = 1e-5
@@ -24,7 +25,8 @@ def checked_information(
     rows, columns = np.triu_indices(size)
     information[:, rows, columns] = information[:, columns, rows] = triangles
     rotation = information[:, d:, d:]
-    indefinite, least = _least_eigenvalues(information) < -_PRINTED, _least_eigenvalues(rotation)
+    indefinite = _least_eigenvalues(information) < -_PRINTED
+    least = _least_eigenvalues(rotation)
     negative = (np.einsum("eii->ei", information) < 0).any(axis=1)
     regular = least > _SINGULAR
     if len(bad := np.flatnonzero(negative | (indefinite & ~regular))):

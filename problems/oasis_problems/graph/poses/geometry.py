@@ -6,7 +6,7 @@ A small change of a pose is taken in its own frame, with the translation before 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from oasis_opt.arrays import Floats
+from oasis_opt.toolkit.arrays import Floats
 
 
 def identities(count: int, dimension: int) -> Floats:
@@ -42,10 +42,12 @@ def inverse(poses: Floats) -> Floats:
 
 def adjoint(a_from_b: Floats) -> Floats:
     """The matrices that carry a small change from frame b into frame a."""
-    rotation, shift = a_from_b[:, :-1, :-1], a_from_b[:, :-1, -1]
+    rotation = a_from_b[:, :-1, :-1]
+    shift = a_from_b[:, :-1, -1]
     if shift.shape[1] == 2:
         planar = a_from_b.copy()
-        planar[:, 0, 2], planar[:, 1, 2] = shift[:, 1], -shift[:, 0]
+        planar[:, 0, 2] = shift[:, 1]
+        planar[:, 1, 2] = -shift[:, 0]
         return planar
     spatial = np.zeros((len(a_from_b), 6, 6))
     spatial[:, :3, :3] = spatial[:, 3:, 3:] = rotation

@@ -8,11 +8,9 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from oasis_opt.arrays import Bools, Floats, Ints
-from oasis_opt.standard.scenario import PRIOR
-from oasis_problems.graph.records import Records
-
-_ROBOT_BITS = np.uint64(56)  # A key of GTSAM has a letter, often the robot's, above these bits.
+from oasis_opt.toolkit.arrays import Bools, Floats, Ints
+from oasis_opt.toolkit.modelling import PRIOR
+from oasis_problems.g2o import Records, off_the_path, robots_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +31,10 @@ class PoseGraph:
     information: Floats  # (edges, 3 or 6, 3 or 6), with the translation first and angles in radians
     precision: Floats  # each edge's weight in the Laplacian
     indefinite: Bools  # the edges whose information has a negative eigenvalue
+    priors: tuple[str, ...] = ()  # the file's lines on single poses, which only the thinned file uses
+    dropped: frozenset[int] = frozenset()  # the ids of the landmarks that were left out
     gaps_break_odometry: bool = False
+    rotation_error: str = "angle"  # what the file's rotational information was taken to be about
 
     @property
     def size(self) -> int:
@@ -55,8 +56,13 @@ class PoseGraph:
         first, second = self.ends.T
         if self.gaps_break_odometry:
             return np.asarray(np.ptp(self.edges.ids, axis=1) == 1)
-        robot = self.ids >> _ROBOT_BITS
+        robot = robots_of(self.ids)
         return np.asarray((np.abs(first - second) == 1) & (robot[first] == robot[second]))
+
+    @cached_property
+    def likely_landmarks(self) -> Ints:
+        """The vertices that the odometry does not pass through."""
+        return np.flatnonzero(off_the_path(self.ids, self.ends))
 
     @cached_property
     def closures(self) -> Ints:

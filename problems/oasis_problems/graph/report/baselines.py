@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from oasis_problems.graph.pose_graph import PoseGraph
+from oasis_problems.graph.poses.pose_graph import PoseGraph
 
 
 def standard_selections(graph: PoseGraph, count: int) -> dict[str, list[int]]:

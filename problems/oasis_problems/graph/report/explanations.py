@@ -3,16 +3,20 @@
 import numpy as np
 
 from oasis_opt import Instance
-from oasis_opt.arrays import Floats, Ints
-from oasis_opt.errors import counted, listing
-from oasis_problems.graph.pose_graph import PoseGraph
+from oasis_opt.toolkit import counted
+from oasis_opt.toolkit.arrays import Floats, Ints
+from oasis_problems.g2o import id_ranges
+from oasis_problems.graph.information.scenarios import is_held_firmly
+from oasis_problems.graph.poses.pose_graph import PoseGraph
 
 _NEGLIGIBLE_GAIN = 0.05  # Loop closures that add less than this share to the odometry are hardly a choice.
 _FAR = 0.1  # Poses that are off by this share of the graph's radius have noticeably wrong lever arms.
+_READINGS = {"angle": "the angle, like GTSAM", "quaternion": "the quaternion, like g2o"}
 
 
 def explain_zero(graph: PoseGraph, weights: Floats) -> str:
-    used, weighs = graph.edge_weights(weights) > 0, graph.precision > 0
+    used = graph.edge_weights(weights) > 0
+    weighs = graph.precision > 0
     whole = graph.parts(np.ones(len(used), bool))
     if whole.any():
         return (
@@ -31,6 +35,12 @@ def explain_zero(graph: PoseGraph, weights: Floats) -> str:
             f"Only edges that do not determine the rotation join {_cut_off(graph, weighed)} to the rest. "
             "Check their information matrices."
         )
+    if is_held_firmly(graph, weights):
+        return (
+            "The graph is connected and its edges are sound, but double precision cannot give this value: "
+            "the path is too long between loop closures, or the edges' information differs by many orders "
+            "of magnitude. On a long path, choose by connectivity or trees."
+        )
     return (
         "The graph is connected, but its information is singular, or too nearly so for double precision. "
         "Look for edges whose information is 0 along an axis, or many orders of magnitude from the others'."
@@ -41,15 +51,22 @@ def _cut_off(graph: PoseGraph, parts: Ints) -> str:
     """The poses of the smallest part, as ranges of ids."""
     sizes = np.bincount(parts)
     poses = np.flatnonzero(parts == len(sizes) - 1 - sizes[::-1].argmin())
-    runs = np.split(graph.ids[poses], np.flatnonzero(np.diff(poses) > 1) + 1)
-    ranges = [f"{run[0]} to {run[-1]}" if len(run) > 1 else str(run[0]) for run in runs]
-    return f"pose{'s' * (len(poses) > 1)} {listing(ranges, 4)}"
+    return f"pose{'s' * (len(poses) > 1)} {id_ranges(graph.ids, poses)}"
+
+
+def rotation_reading(graph: PoseGraph) -> str:
+    """A spatial file does not say what its rotational information is about, and the error depends on it."""
+    other = "quaternion" if graph.rotation_error == "angle" else "angle"
+    return (
+        f"Rotational information: read as on {_READINGS[graph.rotation_error]}. "
+        f"--set rotation_error={other} reads it as on {_READINGS[other]}"
+    )
 
 
 def linearisation_warnings(graph: PoseGraph) -> list[str]:
     """A warning if the poses at which `position` is taken are far from where the edges put them."""
-    from oasis_opt.reports.wording import length
-    from oasis_problems.graph.chordal import better_poses
+    from oasis_opt.toolkit.report import length
+    from oasis_problems.graph.estimation.chordal import better_poses
 
     if (better := better_poses(graph)) is None:
         return []
@@ -68,7 +85,10 @@ def odometry_warnings(instance: Instance, value: float) -> list[str]:
 
     The odometry bears most of the strain in any pose graph, so its share of the value says nothing.
     """
-    from oasis_opt.evaluation.scores import scenario_values
+    from oasis_opt.toolkit.scoring import scenario_values
+
+    if instance.composition:  # How much is negligible depends on the criterion.
+        return []
 
     def at(weights: Floats) -> float:
         return float(scenario_values(instance.scenarios, instance.criterion, weights)[0])

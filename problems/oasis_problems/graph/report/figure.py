@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from oasis_opt.arrays import Floats
-from oasis_opt.reports.style import COLOURS, INK, label, legend, panels
-from oasis_problems.graph.chordal import better_poses
-from oasis_problems.graph.pose_graph import PoseGraph
+from oasis_opt.toolkit.arrays import Floats
+from oasis_opt.toolkit.drawing import COLOURS, INK, label, legend, panels
+from oasis_problems.graph.estimation.chordal import better_poses
+from oasis_problems.graph.poses.pose_graph import PoseGraph
 
 _FLAT = 0.1  # A spatial graph whose least extent is under this share of the next one needs only one view.
 _MOST_VECTOR_EDGES = 3000  # More edges are drawn as pixels, which keeps the report small.
@@ -20,8 +20,10 @@ def graph_figure(graph: PoseGraph, weights: Floats) -> Figure:
     # At the poses of dead reckoning, the loop closures of a long run are a tangle across the whole picture.
     if (better := better_poses(graph)) is not None:
         graph = replace(graph, world_from_pose=better, placed_by="a quick estimate from all of its edges")
-    places, used = graph.world_from_pose[:, :-1, -1], graph.edge_weights(weights) > 0
-    kept, views = used & ~graph.is_odometry, _views(places)
+    places = graph.world_from_pose[:, :-1, -1]
+    used = graph.edge_weights(weights) > 0
+    kept = used & ~graph.is_odometry
+    views = _views(places)
     figure, axes = panels(len(views), (7.0, 5.6) if len(views) == 1 else (4.8, 4.8))
     thin = float(np.clip(30 / np.sqrt(len(used)), 0.3, 1.2))  # The more edges, the finer their lines.
     bold = float(np.clip(25 / np.sqrt(max(kept.sum(), 1)), 0.7, 2.0))

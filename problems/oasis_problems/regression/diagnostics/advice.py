@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from oasis_opt import Problem, Request, Solution
-from oasis_opt.errors import InputError, listing
+from oasis_opt import InputError, Problem, Request, Solution
+from oasis_opt.toolkit import listing
 from oasis_problems.regression.experiment import Experiment
 
 _MUCH_MORE = 1.1  # repeats are worth a word when they give this many times the value
@@ -42,6 +42,8 @@ def _criterion_notes(experiment: Experiment, request: Request, criterion: str) -
             "No criterion was chosen, so this design is for the default, E. For experiments D is usual "
             "(--criterion D), or I where the aim is to predict."
         )
+    if experiment.response.mean:
+        yield "E and A depend on the units of the parameters. D, which is usual, and I do not."
     if uncoded := _uncoded(experiment):
         yield (
             "E and A depend on the units and the origin of the factors, and these are not coded from -1 to "
@@ -63,7 +65,8 @@ def _criterion_notes(experiment: Experiment, request: Request, criterion: str) -
 
 def _uncoded(experiment: Experiment) -> list[str]:
     """The factors whose unit or origin weighs on A and E, each with its range."""
-    terms, columns = experiment.terms, experiment.pool.columns
+    terms = experiment.terms
+    columns = experiment.pool.columns
     ranges = {name: (columns[name].min(), columns[name].max()) for name in terms.in_own_units}
     ranges = {name: ends for name, ends in ranges.items() if name != experiment.block}
     sizes = [max(-low, high) for low, high in ranges.values()]
@@ -100,10 +103,11 @@ def _repeat_notes(request: Request, problem: Problem, solution: Solution) -> Ite
 
 def _block_notes(experiment: Experiment, request: Request, solution: Solution) -> Iterator[str]:
     """A column of blocks only orders the runs. Its effect and its sizes are the user's to ask for."""
-    block, points = experiment.block, experiment.points
+    block = experiment.block
+    points = experiment.points
     if block is None or experiment.blocks or block not in points.columns:
         return
-    if block not in experiment.terms.factors:
+    if block not in experiment.factors:
         yield (
             f"The runs are ordered by {block!r}, but the model has no effect for it, so the design does not "
             f"guard against differences between blocks. Add + C({block}) to the formula, and set "

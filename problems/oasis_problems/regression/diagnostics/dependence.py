@@ -7,13 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from oasis_opt.arrays import Floats
-from oasis_opt.errors import InputError, listing
-from oasis_problems.regression.experiment import triangular, unit_columns
-from oasis_problems.regression.points import Points
-from oasis_problems.regression.terms import Terms
+from oasis_opt import InputError
+from oasis_opt.toolkit import listing
+from oasis_opt.toolkit.arrays import Floats
+from oasis_problems.regression.formula.terms import Terms
+from oasis_problems.regression.points.table import Points
+from oasis_problems.regression.precision import triangular, unit_columns
 
-_MOST_ROWS = 1000  # a relation that holds in so many rows, drawn from all over the pool, holds in the pool
+_MOST_ROWS = 1000  # a relation that holds in this many rows, drawn from all over the pool, holds in the pool
 _MOST_COLUMNS = 100
 _MOST_DECIMALS = 12
 _NEAR = 0.12  # what a relation may leave of standardised columns; shares with one decimal leave about this
@@ -32,7 +33,8 @@ def dependence_notes(pool: Points, terms: Terms) -> list[str]:
     if len(names) < 2 or len(rows) <= len(names) + 1:
         return []
     values = np.column_stack([pool.columns[name][rows] for name in names])
-    centre, spread = values.mean(axis=0), values.std(axis=0)
+    centre = values.mean(axis=0)
+    spread = values.std(axis=0)
     standard = (values - centre) / spread
     _, sizes, relations = np.linalg.svd(triangular(standard) / np.sqrt(len(rows)))
     for size, relation in zip(sizes[::-1], relations[::-1], strict=True):
@@ -45,7 +47,7 @@ def dependence_notes(pool: Points, terms: Terms) -> list[str]:
         if _loses_rank(pool.take(rows), names, exact, relation * spread, terms):
             part = abs(relation) > _PART * abs(relation).max()
             involved = [name for name, taken in zip(names, part, strict=True) if taken]
-            return [_warning(involved, (relation / spread)[part], values[:, part], size <= _EXACT)]
+            return [_warning(involved, (relation / spread)[part], values[:, part], is_exact=size <= _EXACT)]
     return []
 
 
@@ -71,7 +73,7 @@ def _loses_rank(points: Points, names: list[str], exact: Floats, across: Floats,
     return bool(ranks[0] < ranks[1])
 
 
-def _warning(names: list[str], weights: Floats, values: Floats, is_exact: bool) -> str:
+def _warning(names: list[str], weights: Floats, values: Floats, *, is_exact: bool) -> str:
     rounding = "" if is_exact else " but for rounding"
     harm = (
         "So the model's terms cannot all be estimated."

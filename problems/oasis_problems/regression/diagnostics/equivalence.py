@@ -1,15 +1,12 @@
 """The sensitivity function of the equivalence theorem, which is a cut seen point by point."""
 
-from collections.abc import Iterator
-
 import numpy as np
 from scipy.optimize import linprog
 
-from oasis_opt import Evaluator, Instance, Problem, Solution
-from oasis_opt.arrays import Floats
-from oasis_opt.errors import InputError
-from oasis_opt.evaluation.scenario_set import ScenarioSet
-from oasis_opt.standard.solution import counts_of
+from oasis_opt import Evaluator, InputError, Problem, Solution
+from oasis_opt.toolkit.arrays import Floats
+from oasis_opt.toolkit.modelling import counts_of
+from oasis_opt.toolkit.scoring import certified_cuts
 
 
 def design_weights(problem: Problem, solution: Solution) -> Floats:
@@ -25,27 +22,22 @@ def sensitivity(problem: Problem, solution: Solution) -> Floats:
     For D with no prior this is the variance function over the number of coefficients. One over its maximum
     is a lower bound on the design's efficiency. Where only the count constrains them, weights are optimal
     exactly when it is nowhere above 1, and it is then 1 on their support.
+
+    Args:
+        problem, solution: A problem, and its design.
     """
-    weights, instance = design_weights(problem, solution), problem.compile()
+    weights = design_weights(problem, solution)
+    instance = problem.compile()
     evaluation = Evaluator(instance).evaluate(weights)
     if not evaluation.value:
         raise InputError("a design of value 0 has no sensitivity function")
-    cuts = np.array([*evaluation.cuts, *_certified_cuts(instance, solution, weights)]) / evaluation.value
+    # At a repeated eigenvalue or a singular optimum, only the solver's own cuts prove the design.
+    cuts = np.array([*evaluation.cuts, *certified_cuts(instance, solution, weights)]) / evaluation.value
     heights = cuts @ np.append(weights, 1.0)
     tight = cuts[heights <= max(1 + 1e-4, heights[0])]
     curves = tight[:, :-1] * weights.sum() + tight[:, -1:]
     lowest = curves[curves.max(axis=1).argmin()]
     return np.asarray(lowest if len(curves) == 1 or lowest.max() <= 1 + 1e-5 else _lowest_mix(curves))
-
-
-def _certified_cuts(instance: Instance, solution: Solution, weights: Floats) -> Iterator[Floats]:
-    """The solver's own cuts. At a repeated eigenvalue or a singular optimum only they prove the design."""
-    stored = solution.certificate.lifts if solution.certificate else ()
-    scenarios = ScenarioSet(instance, 1).evaluators if stored else []
-    for lifts in stored:
-        cuts = [scenario.cut_from(z) for scenario, z in zip(scenarios, lifts, strict=True)]
-        if len(found := [cut for cut in cuts if cut is not None]) == len(cuts):
-            yield instance.combination.multipliers(np.array(found) @ np.append(weights, 1.0)) @ found
 
 
 def _lowest_mix(curves: Floats) -> Floats:

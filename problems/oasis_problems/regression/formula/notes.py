@@ -6,11 +6,11 @@ from unicodedata import normalize
 
 import numpy as np
 
-from oasis_opt.errors import listing
-from oasis_opt.files.tables import name_key
-from oasis_problems.regression.points import Points, partly_numeric
-from oasis_problems.regression.spelling import Spelling
-from oasis_problems.regression.terms import Terms
+from oasis_opt.toolkit import listing
+from oasis_opt.toolkit.files import name_key
+from oasis_problems.regression.formula.spelling import Spelling
+from oasis_problems.regression.formula.terms import Terms
+from oasis_problems.regression.points.table import Points, partly_numeric
 from oasis_problems.regression.tokens import Token, joined, operand_before, text_at
 
 _OUTCOMES = re.compile(r"(responses?|resp|results?|outcome|yield|output|measured|observed)_?\d*")
@@ -27,7 +27,8 @@ def formula_notes(spelling: Spelling, terms: Terms) -> list[str]:
 
 def _operator_notes(spelling: Spelling, terms: Terms) -> Iterator[str]:
     """Outside I(...) the signs of arithmetic combine terms, and calculate nothing."""
-    tokens, points = spelling.tokens, spelling.points
+    tokens = spelling.tokens
+    points = spelling.points
 
     def is_number_column(operand: Sequence[Token]) -> bool:
         column = points.find(operand[0].word) if len(operand) == 1 else None
@@ -36,8 +37,10 @@ def _operator_notes(spelling: Spelling, terms: Terms) -> Iterator[str]:
     for place, token in enumerate(tokens):
         if token.in_python or token.kind != "mark" or not place:
             continue
-        left, right = operand_before(tokens, place), tokens[place + 1 : place + 2]
-        a, b = joined(left), text_at(tokens, place + 1)
+        left = operand_before(tokens, place)
+        right = tokens[place + 1 : place + 2]
+        a = joined(left)
+        b = text_at(tokens, place + 1)
         is_sum = any(part.text in ("+", "*", ".", "quad") and not part.in_python for part in left)
         if token.text in ("**", "^") and not is_sum:
             yield f"In a formula {a}{token.text}{b} means just {a}. For the power write I({a}**{b})."
@@ -56,12 +59,20 @@ def _level_notes(points: Points, terms: Terms) -> Iterator[str]:
         if points.is_numeric(column):
             continue
         levels = points.categories(column)
-        if len({normalize("NFKC", level).casefold().rstrip(".") for level in levels}) < len(levels):
-            yield f"Levels of {column!r} differ only in spelling, and count apart: {listing(levels)}."
+        if note := spelling_note(points, column):
+            yield note
         elif partly_numeric(points.columns[column]) and column not in points.levels:
             yield f"Column {column!r} is not plain numbers, so it is categorical: {listing(levels)}."
-        elif len(levels) == 1:
+        elif len(levels) == 1 and not any(f"{column}[" in name for name in terms.names):
             yield f"Column {column!r} has only the level {levels[0]!r}, so its effect is not in the model."
+
+
+def spelling_note(points: Points, column: str) -> str | None:
+    """The warning for a column of text with levels that were probably meant to be one."""
+    levels = [] if points.is_numeric(column) else points.categories(column)
+    if len({normalize("NFKC", level).casefold().rstrip(".") for level in levels}) == len(levels):
+        return None
+    return f"Levels of {column!r} differ only in spelling, and count apart: {listing(levels)}."
 
 
 def column_notes(points: Points, terms: Terms, block: str | None) -> Iterator[str]:

@@ -5,32 +5,38 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from oasis_opt import limits
-from oasis_opt.arrays import Floats, Ints
-from oasis_opt.errors import InputError, listing, unknown
-from oasis_opt.language.trust import UntrustedText
-from oasis_problems.regression.formula_notes import formula_notes
-from oasis_problems.regression.formula_size import check_coefficients, check_products
-from oasis_problems.regression.formula_trust import require_harmless
-from oasis_problems.regression.points import Points
-from oasis_problems.regression.spelling import ALIAS, Spelling, spell
-from oasis_problems.regression.terms import Terms
+from oasis_opt import InputError
+from oasis_opt.toolkit import UntrustedText, limits, listing, unknown
+from oasis_opt.toolkit.arrays import Floats
+from oasis_problems.regression.formula.degree import degree_of
+from oasis_problems.regression.formula.levels import factor_levels
+from oasis_problems.regression.formula.notes import formula_notes
+from oasis_problems.regression.formula.size import check_coefficients, check_products
+from oasis_problems.regression.formula.spelling import ALIAS, Spelling, spell
+from oasis_problems.regression.formula.terms import Terms
+from oasis_problems.regression.formula.trust import require_harmless
+from oasis_problems.regression.points.table import Points
 from oasis_problems.regression.tokens import FUNCTIONS, tokenize
 
 # Without its constraint cr() spans the intercept, which R's ns() leaves out.
 _R_FUNCTIONS = {"factor": "C(x)", "as.factor": "C(x)", "ns": "cr(x, df=4, constraints='center')"}
 _FREE_OF_UNITS = re.compile(r"\b(?:scale|standardize|bs|cr|cs|cc|C)\(|\bpoly\((?!.*True)")
+_CODED = re.compile(rf"\bC\(({ALIAS.pattern})[,)]")
 _REPEATABLE = 1e-9  # of a regressor's largest value: what evaluating it again may change
 
 
-def formula_terms(points: Points, formula: str, reserved: Sequence[str]) -> tuple[Terms, Floats, list[str]]:
-    """The terms in the order in which they are written, their regressors, and warnings about the formula.
+def formula_terms(
+    points: Points, formula: str, reserved: Sequence[str], made: Points | None
+) -> tuple[Terms, list[str]]:
+    """The terms in the order in which they are written, and warnings about the formula.
 
-    This evaluates the formula as Python, once it has been found harmless if it comes from a file.
+    The `made` runs may add levels to its factors. This evaluates the formula as Python, once it has been
+    found harmless if it comes from a file.
     """
     from formulaic import Formula
 
@@ -44,7 +50,9 @@ def formula_terms(points: Points, formula: str, reserved: Sequence[str]) -> tupl
         if isinstance(formula, UntrustedText):
             require_harmless((f.expr for f in factors if f.eval_method.value == "python"), spelling)
         columns = _columns(factors, spelling)
-        frame = _frame(points, points, columns)
+    levels, level_notes = factor_levels([factor.expr for factor in factors], columns, points, made)
+    with _explained(what, spelling):
+        frame = _frame(points, points, columns, levels)
         check_coefficients(written, frame, FUNCTIONS)
         # formulaic codes a term by what the terms before it leave, so main effects must come first here.
         matrix = Formula(written).get_model_matrix(
@@ -54,18 +62,16 @@ def formula_terms(points: Points, formula: str, reserved: Sequence[str]) -> tupl
     by_degree = tuple(map(spelling.restored, specification.column_names))
     if not by_degree:
         raise InputError(f"{what} has no terms")
-    order, groups = list[int](), {}
+    order: list[int] = []
+    groups = {}
     for term in written:
         own = specification.term_indices[term]
         groups[spelling.restored(str(term))] = range(len(order), len(order) + len(own))
         order += own
     names = tuple(by_degree[j] for j in order)
     rows = _finite_rows(matrix, order, names, points)
-    probes = np.unique([0, len(points) // 2, len(points) - 1])
-    coding = _Coding(
-        spelling, columns, specification, order, names, probes, rows[probes], abs(rows).max(axis=0)
-    )
-    raw = (ALIAS.findall(factor.expr) for factor in factors if not _FREE_OF_UNITS.search(factor.expr))
+    coding = _Coding(spelling, columns, levels, specification, order, names, pool_rows=rows)
+    raw = [factor for factor in factors if not _FREE_OF_UNITS.search(factor.expr)]
     used = tuple(dict.fromkeys(columns.values()))
     terms = Terms(
         names,
@@ -76,11 +82,19 @@ def formula_terms(points: Points, formula: str, reserved: Sequence[str]) -> tupl
         names_by_degree=by_degree,
         responses=tuple(spelling.responses),
         implied=tuple(name for name in spelling.implied if name in used),
-        in_own_units=tuple(
-            filter(points.is_numeric, dict.fromkeys(columns[a] for found in raw for a in found))
-        ),
+        in_own_units=tuple(filter(points.is_numeric, _named(raw, ALIAS, columns))),
+        interactions=tuple(frozenset(_named(term.factors, ALIAS, columns)) for term in written),
+        degree=max(degree_of(term.factors) for term in written),
+        as_categories=_named(factors, _CODED, columns),
     )
-    return terms, rows, formula_notes(spelling, terms)
+    return terms, [*formula_notes(spelling, terms), *level_notes]
+
+
+def _named(factors: Sequence[Any], pattern: re.Pattern[str], columns: Mapping[str, str]) -> tuple[str, ...]:
+    """The columns whose aliases the pattern finds in formulaic's factors, each once."""
+    return tuple(
+        dict.fromkeys(columns[alias] for factor in factors for alias in pattern.findall(factor.expr))
+    )
 
 
 def _columns(factors: Sequence[Any], spelling: Spelling) -> dict[str, str]:
@@ -103,44 +117,52 @@ class _Coding:
 
     spelling: Spelling
     columns: Mapping[str, str]
+    levels: Mapping[str, list[Any]]
     specification: Any
     order: list[int]  # of formulaic's columns, as the terms are written
     names: tuple[str, ...]
-    probes: Ints  # a few of the pool's points
-    probe_rows: Floats
-    sizes: Floats  # each regressor's largest value in the pool
+    pool_rows: Floats
 
     def __call__(self, points: Points) -> Floats:
+        if points is self.spelling.points:
+            return self.pool_rows
         limits.REGRESSOR_ENTRIES.check(len(points) * len(self.names), points.origin)
-        for probe, row in zip(self.probes, self.probe_rows, strict=True):
-            alone = self._matrix(self.spelling.points.take(probe[None]))
-            differs = ~(abs(np.asarray(alone, np.float64)[0, self.order] - row) <= _REPEATABLE * self.sizes)
-            if differs.any():
-                raise InputError(
-                    f"{points.origin}: the term {self.names[differs.argmax()]} depends on all of a table's "
-                    "rows, so here it would not mean what it means in the pool. Write center(x) or "
-                    "scale(x), or the number itself"
-                )
+        if (term := self._term_of_all_rows) is not None:
+            raise InputError(
+                f"{points.origin}: the term {term} depends on all of a table's rows, so here it would not "
+                "mean what it means in the pool. Write center(x) or scale(x), or the number itself"
+            )
         return _finite_rows(self._matrix(points), self.order, self.names, points)
+
+    @cached_property
+    def _term_of_all_rows(self) -> str | None:
+        """A term, such as I(x - x.mean()), that changes when one of the pool's points is taken alone."""
+        pool = self.spelling.points
+        tolerance = _REPEATABLE * abs(self.pool_rows).max(axis=0)
+        for probe in np.unique([0, len(pool) // 2, len(pool) - 1]):
+            alone = np.asarray(self._matrix(pool.take(probe[None])), np.float64)[0, self.order]
+            differs = ~(abs(alone - self.pool_rows[probe]) <= tolerance)
+            if differs.any():
+                return self.names[int(differs.argmax())]
+        return None
 
     def _matrix(self, points: Points) -> Any:
         with _explained(f"{points.origin} does not suit the formula", self.spelling):
-            frame = _frame(points, self.spelling.points, self.columns)
+            frame = _frame(points, self.spelling.points, self.columns, self.levels)
             return self.specification.get_model_matrix(frame, context=FUNCTIONS)
 
 
-def _frame(points: Points, pool: Points, columns: Mapping[str, str]) -> Any:
+def _frame(points: Points, pool: Points, columns: Mapping[str, str], levels: Mapping[str, list[Any]]) -> Any:
     import pandas as pd
 
     data = {}
     for alias, column in columns.items():
         values = pool.values(column) if points is pool else points.values_like(column, pool)
-        if not pool.is_numeric(column):
-            levels = pool.categories(column)
-            if points is not pool and not (known := np.isin(values, levels)).all():
-                fault = unknown(f"level of {column}", str(values[known.argmin()]), levels)
+        if alias in levels:
+            if points is not pool and not (known := np.isin(values, levels[alias])).all():
+                fault = unknown(f"level of {column}", str(values[known.argmin()]), map(str, levels[alias]))
                 raise InputError(f"{points.line_word} {points.lines[known.argmin()]}: {fault}")
-            values = pd.Categorical(values, categories=levels)
+            values = pd.Categorical(values, categories=levels[alias])
         data[alias] = values
     return pd.DataFrame(data, index=range(len(points)))
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from oasis_opt import limits
-from oasis_opt.limits import Limit
+from oasis_opt.toolkit import limits
+from oasis_opt.toolkit.limits import Limit
 from oasis_problems.regression.tokens import Token, operand_before, text_at
 
 # The parser forms every product before it drops those that repeat, at about 100,000 a second.
@@ -61,7 +61,6 @@ def check_coefficients(terms: Sequence[Any], frame: Any, context: Mapping[str, A
 
 def _width(factor: Any, frame: Any, context: Mapping[str, Any]) -> tuple[int, bool]:
     """The factor's number of columns or levels, and whether it is categorical."""
-    import pandas as pd
     from formulaic.transforms import TRANSFORMS
 
     if factor.eval_method.value == "literal":
@@ -78,8 +77,14 @@ def _width(factor: Any, frame: Any, context: Mapping[str, Any]) -> tuple[int, bo
     if stand_ins.levels:
         return stand_ins.levels, True
     if np.ndim(values) == 1 and np.asarray(values).dtype.kind not in "biuf":
-        return pd.Series(values).nunique(), True
+        return _level_count(values), True
     return max(stand_ins.columns, np.shape(values)[1] if np.ndim(values) == 2 else 1), False
+
+
+def _level_count(values: Any) -> int:
+    import pandas as pd
+
+    return len(pd.Series(values).astype("category").cat.categories)
 
 
 class _StandIns:
@@ -118,9 +123,7 @@ class _StandIns:
         return self._widen(x, df or 1 + (0 if knots is None else len(knots)))
 
     def _coded(self, data: Any, contrasts: Any = None, *, levels: Any = None, **_: Any) -> Any:
-        import pandas as pd
-
-        self.levels = pd.Series(data).nunique() if levels is None else len(levels)
+        self.levels = _level_count(data) if levels is None else len(levels)
         return data
 
     def _hashed(self, data: Any, levels: int, **_: Any) -> Any:

@@ -12,18 +12,13 @@ from itertools import combinations
 
 import numpy as np
 
-from oasis_opt.errors import InputError
-from oasis_problems.regression.points import Points
+from oasis_opt import InputError
+from oasis_problems.regression.points.table import Points
 from oasis_problems.regression.tokens import Token, joined, text_at, tokenize
 
 ALIAS = re.compile(r"_column\d+[ptq]_")
 _MODULES = ("np", "contr")
 _CONTRASTS = ("Treatment", "Sum", "Poly", "Helmert", "Diff")
-_RANDOM_EFFECTS = (
-    "| is not supported, and random effects are not offered. Fixed blocks are: write + C({0}) for the term "
-    "with the bar, and set nuisance=C({0}) and block={0}. A factor that is constant within a block cannot be "
-    "estimated then"
-)
 
 
 @dataclass(eq=False)
@@ -47,7 +42,7 @@ class Spelling:
         """The text with the user's names in place of the aliases."""
         return ALIAS.sub(lambda alias: self.shown.get(alias[0], alias[0]), text)
 
-    def alias(self, column: str, word: str, in_python: bool) -> str:
+    def alias(self, column: str, word: str, *, in_python: bool) -> str:
         """A column has one alias inside Python code and one outside, where its name needs no backticks."""
         plain = not in_python or all(part.isidentifier() for part in word.split("."))
         return self._register(column, "p" if in_python else "t", word if plain else f"`{word}`")
@@ -72,9 +67,6 @@ def spell(formula: str, points: Points, reserved: Sequence[str]) -> Spelling:
     left, right = (tokens[: tildes[0]], tokens[tildes[0] + 1 :]) if tildes else ([], tokens)
     if not right:  # as when a shell variable is not set
         raise InputError("it has no terms. For the intercept alone write 1")
-    for place, token in enumerate(right):
-        if token.text in ("|", "||") and not token.in_python:
-            raise InputError(_RANDOM_EFFECTS.format(text_at(right, place + 1) or "block"))
     spelling = Spelling(points, right, _responses(left, right, points))
     others = [name for name in points.columns if name not in (*reserved, *spelling.responses)]
     spelling.text = _written_out(spelling, others)
@@ -94,12 +86,16 @@ def _responses(left: Sequence[Token], right: Sequence[Token], points: Points) ->
 
 
 def _written_out(spelling: Spelling, others: list[str]) -> str:
-    tokens, pieces, place = spelling.tokens, [], 0
+    tokens = spelling.tokens
+    pieces = []
+    place = 0
     while place < len(tokens):
-        token, end = tokens[place], place + 1
+        token = tokens[place]
+        end = place + 1
         called = token.kind == "name" and text_at(tokens, end) == "("
         if token.text == "." and not token.in_python:
-            text = f"({' + '.join(spelling.alias(name, name, False) for name in _implied(spelling, others))})"
+            aliases = (spelling.alias(name, name, in_python=False) for name in _implied(spelling, others))
+            text = f"({' + '.join(aliases)})"
         elif called and token.text == "quad" and not token.in_python:
             closing = (k for k in range(end + 1, len(tokens)) if tokens[k].depth <= token.depth)
             if not (end := next(closing, -1) + 1):
@@ -128,10 +124,13 @@ def _implied(spelling: Spelling, others: list[str]) -> list[str]:
 
 def _aliased(spelling: Spelling, place: int) -> str:
     """The token at that place, or its alias where it names a column."""
-    tokens, points = spelling.tokens, spelling.points
-    token, before, after = tokens[place], text_at(tokens, place - 1), text_at(tokens, place + 1)
+    tokens = spelling.tokens
+    points = spelling.points
+    token = tokens[place]
+    before = text_at(tokens, place - 1)
+    after = text_at(tokens, place + 1)
     if token.kind == "quoted":
-        return spelling.alias(points.require(token.word), token.word, token.in_python)
+        return spelling.alias(points.require(token.word), token.word, in_python=token.in_python)
     if token.kind != "name" or (token.in_python and (before == "." or after == "=")):
         return token.text
     called = after == "(" and (token.in_python or not tokens[place + 1].gap)
@@ -142,9 +141,9 @@ def _aliased(spelling: Spelling, place: int) -> str:
         if not is_contrast and (
             column == token.text or not (token.in_python and keyword.iskeyword(token.text))
         ):
-            return spelling.alias(column, token.text, token.in_python)
+            return spelling.alias(column, token.text, in_python=token.in_python)
     elif dot and head not in _MODULES and (column := points.find(head)):
-        return f"{spelling.alias(column, head, True)}.{rest}"
+        return f"{spelling.alias(column, head, in_python=True)}.{rest}"
     return token.text
 
 
@@ -157,10 +156,11 @@ def _quadratic(spelling: Spelling, arguments: Sequence[Token], others: list[str]
         words = {points.require(token.word): token.word for token in arguments if token.text != ","}
     else:
         raise InputError(f"quad({joined(arguments)}) must list columns, as in quad(a, b, c), or be quad(.)")
-    linear, squares = [spelling.alias(column, word, False) for column, word in words.items()], []
+    linear = [spelling.alias(column, word, in_python=False) for column, word in words.items()]
+    squares = []
     for column, word in words.items():
         if points.is_numeric(column) and len(np.unique(points.columns[column])) > 2:
-            squares.append(f"I({spelling.alias(column, word, True)}**2)")
+            squares.append(f"I({spelling.alias(column, word, in_python=True)}**2)")
         elif points.is_numeric(column):
             spelling.notes.append(
                 f"quad() leaves out the square of {word}, which needs three or more levels."

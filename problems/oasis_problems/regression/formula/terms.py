@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from oasis_opt import limits
-from oasis_opt.arrays import Floats, finite
-from oasis_opt.errors import InputError, counted, listing, unknown
-from oasis_problems.regression.points import Points, partly_numeric
+from oasis_opt import InputError
+from oasis_opt.toolkit import counted, limits, listing, unknown
+from oasis_opt.toolkit.arrays import Floats, finite
+from oasis_problems.regression.points.table import Points, partly_numeric
 from oasis_problems.regression.tokens import split_list, tokenize
 
 RESPONSE = "response"  # the heading of a run sheet's empty column, where no formula names it
@@ -28,6 +28,9 @@ class Terms:
     responses: tuple[str, ...] = ()
     implied: tuple[str, ...] = ()  # the factors that the user did not name
     in_own_units: tuple[str, ...] = ()  # the numeric factors whose unit is part of a coefficient's
+    interactions: tuple[frozenset[str], ...] = ()  # the factors of each term
+    degree: int = 1  # the highest of any term, as a polynomial in the factors
+    as_categories: tuple[str, ...] = ()  # the numeric factors that stand in C(...)
 
     def columns(self, word: str) -> list[int]:
         """The coefficients that a term, or one coefficient's name, stands for."""
@@ -75,8 +78,7 @@ class Terms:
         return [
             f"{what} is a list, and was read in the order of the formula: {self.by_name(first)}. "
             f"R orders the terms otherwise ({listing(self.names_by_degree, 40)}). To be sure, write the "
-            "terms "
-            f'in that order, or give {what} by name, as in {{"{self.names[-1]}": {first[-1]:g}}}.'
+            f'terms in that order, or give {what} by name, as in {{"{self.names[-1]}": {first[-1]:g}}}.'
         ]
 
     def wrong_size(self, what: str, size: int) -> InputError:
@@ -117,12 +119,10 @@ class _Columns:
 
     def __call__(self, points: Points) -> Floats:
         limits.REGRESSOR_ENTRIES.check(len(points) * len(self.factors), points.origin)
-        for column in self.factors:
-            self.pool.numbers(column)  # it fails where a cell is no number
         return np.column_stack([points.values_like(column, self.pool) for column in self.factors])
 
 
-def plain_terms(points: Points, reserved: Sequence[str]) -> tuple[Terms, Floats]:
+def plain_terms(points: Points, reserved: Sequence[str]) -> Terms:
     """Every numeric column that is not `reserved`, and no intercept."""
     factors = tuple(
         name
@@ -135,5 +135,13 @@ def plain_terms(points: Points, reserved: Sequence[str]) -> tuple[Terms, Floats]
             'such as --set formula="1 + a + b"'
         )
     limits.COEFFICIENTS.check(len(factors), points.origin)
-    terms = Terms(factors, factors, _Columns(points, factors), implied=factors, in_own_units=factors)
-    return terms, terms.regressors(points)
+    for column in factors:
+        points.numbers(column)  # It fails where a cell is no number.
+    return Terms(
+        factors,
+        factors,
+        _Columns(points, factors),
+        implied=factors,
+        in_own_units=factors,
+        interactions=tuple(frozenset([name]) for name in factors),
+    )

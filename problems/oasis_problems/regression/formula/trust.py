@@ -4,8 +4,8 @@ import ast
 import re
 from collections.abc import Iterable
 
-from oasis_opt.errors import InputError
-from oasis_problems.regression.spelling import Spelling
+from oasis_opt import InputError
+from oasis_problems.regression.formula.spelling import Spelling
 from oasis_problems.regression.tokens import FUNCTIONS
 
 _TRANSFORMS = ("I", "C", "center", "scale", "standardize", "poly", "bs", "cr", "cs", "cc")

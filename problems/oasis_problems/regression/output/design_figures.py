@@ -8,11 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from oasis_opt import Problem, Solution
-from oasis_opt.arrays import Bools, Floats
-from oasis_opt.reports.style import COLOURS, INK, MUTED, label, legend, panels, plain
-from oasis_problems.regression.equivalence import design_weights, sensitivity
+from oasis_opt.toolkit.arrays import Bools, Floats
+from oasis_opt.toolkit.drawing import COLOURS, INK, MUTED, label, legend, panels, plain
+from oasis_problems.regression.diagnostics.equivalence import design_weights, sensitivity
 from oasis_problems.regression.experiment import experiment_of
-from oasis_problems.regression.points import Points
+from oasis_problems.regression.points.table import Points
 
 _MOST_FACTORS = 4
 _MOST_LABELS = 30
@@ -40,7 +40,7 @@ def _factors(problem: Problem) -> list[Factor]:
 
 def factors_of(points: Points, names: list[str], block: str | None = None) -> list[Factor]:
     """The factors that vary. One that is a function of the first, such as its square, adds no dimension."""
-    found = list[Factor]()
+    found: list[Factor] = []
     for name in names:
         values = points.columns[name]
         levels, places = np.unique(values, return_inverse=True)
@@ -76,9 +76,15 @@ def _title(solution: Solution, weights: Floats) -> str:
 
 
 def plot_design(problem: Problem, solution: Solution) -> Figure:
-    """The design on its region: stems along one factor, or discs on each pair of the first four."""
-    weights, factors = design_weights(problem, solution), _factors(problem)
-    relaxed, title = bool(solution.relaxed_value), _title(solution, weights)
+    """The design on its region: stems along one factor, or discs on each pair of the first four.
+
+    Args:
+        problem, solution: A problem on a regression model, and its design.
+    """
+    weights = design_weights(problem, solution)
+    factors = _factors(problem)
+    relaxed = bool(solution.relaxed_value)
+    title = _title(solution, weights)
     amounts = weights / weights.sum() if relaxed else weights
     used = weights > 1e-6 * weights.sum()
     if len(factors) == 1:
@@ -117,7 +123,8 @@ def _annotate(ax: Axes, places: Floats, amounts: Floats, offsets: Floats) -> Non
     """Write the amounts, the largest first, leaving out any that would cover another."""
     if len(places) > _MOST_LABELS or not len(places):
         return
-    scaled, written = places / np.maximum(np.ptp(places, axis=0), 1e-300), list[int]()
+    scaled = places / np.maximum(np.ptp(places, axis=0), 1e-300)
+    written: list[int] = []
     for k in np.argsort(-amounts, kind="stable"):
         if all(np.abs(scaled[k] - scaled[other]).max() > 0.08 for other in written):
             written.append(int(k))
@@ -135,12 +142,14 @@ def _frame(ax: Axes, x: Factor, y: Factor, title: str) -> None:
 
 
 def plot_sensitivity(problem: Problem, solution: Solution) -> Figure:
-    """The sensitivity function: a curve along one factor, a map over two, and sorted for more."""
-    weights, factors, heights = (
-        design_weights(problem, solution),
-        _factors(problem),
-        sensitivity(problem, solution),
-    )
+    """The sensitivity function: a curve along one factor, a map over two, and sorted for more.
+
+    Args:
+        problem, solution: A problem on a regression model, and its design.
+    """
+    weights = design_weights(problem, solution)
+    factors = _factors(problem)
+    heights = sensitivity(problem, solution)
     used = weights > 1e-6 * weights.sum()
     title = f"Sensitivity for {solution.criterion}: the peak is {heights.max():.4f}"
     numeric, groups = split_factors(factors)
@@ -151,7 +160,8 @@ def plot_sensitivity(problem: Problem, solution: Solution) -> Figure:
         x = numeric[0]
     else:
         ranks = np.argsort(np.argsort(-heights, kind="stable")).astype(float)
-        x, groups = Factor("points, from the most to the least sensitive", ranks), []
+        x = Factor("points, from the most to the least sensitive", ranks)
+        groups = []
     draw_curves(ax, x, groups, heights)
     ax.axhline(1, color=MUTED, linestyle="--", linewidth=1, label="level of an optimal approximate design")
     ax.plot(x.places[used], heights[used], "o", color=INK, fillstyle="none", label="points in use")
@@ -183,7 +193,8 @@ def draw_curves(ax: Axes, x: Factor, groups: list[Factor], heights: Floats) -> N
 
 def draw_map(figure: Figure, ax: Axes, x: Factor, y: Factor, heights: Floats, meaning: str) -> None:
     """The heights as colours: an image where the points fill a fine grid, and discs otherwise."""
-    columns, rows = np.unique(x.places), np.unique(y.places)
+    columns = np.unique(x.places)
+    rows = np.unique(y.places)
     if min(len(columns), len(rows)) > 5 and len(columns) * len(rows) <= 2 * len(heights):
         image = np.full((len(rows), len(columns)), np.nan)
         image[np.searchsorted(rows, y.places), np.searchsorted(columns, x.places)] = heights

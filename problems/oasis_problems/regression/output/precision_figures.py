@@ -1,70 +1,52 @@
 """Pictures of what a design will tell: correlations between its estimates, and its prediction variance."""
 
-from dataclasses import replace
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from oasis_opt import Problem, Solution
-from oasis_opt.arrays import Floats
-from oasis_opt.errors import InputError
-from oasis_opt.reports.style import COLOURS, INK, MUTED, label, legend, panels, plain
-from oasis_problems.regression.design_figures import Factor, draw_curves, draw_map, factors_of, split_factors
-from oasis_problems.regression.equivalence import design_weights
-from oasis_problems.regression.experiment import Experiment, covariance, experiment_of, mean_variances
+from oasis_opt.toolkit.arrays import Floats
+from oasis_opt.toolkit.drawing import COLOURS, INK, MUTED, label, legend, panels, plain
+from oasis_problems.regression.diagnostics.aliases import Aliases
+from oasis_problems.regression.diagnostics.coding import coded_coefficients
+from oasis_problems.regression.diagnostics.equivalence import design_weights
+from oasis_problems.regression.experiment import experiment_of
+from oasis_problems.regression.output.design_figures import (
+    Factor,
+    draw_curves,
+    draw_map,
+    factors_of,
+    split_factors,
+)
+from oasis_problems.regression.precision import (
+    covariance,
+    mean_variances,
+    prediction_variances,
+    scenario_mean,
+)
 
 _MOST_NAMED = 40  # coefficients whose names fit along an axis
 _MOST_WRITTEN = 10  # coefficients whose correlations fit in their cells
 _CURVE_POINTS = 500
-_SAME_MODEL = 1e-9  # of a regressor's largest value: what the coded regressors may leave of it
 _VARIANCE = "prediction variance"
 
 
 def precision_figures(problem: Problem, solution: Solution) -> dict[str, Figure]:
     """Each of the two figures, unless the design cannot estimate what it would show."""
-    model, experiment = problem.model, experiment_of(problem.model)
-    weights, found = design_weights(problem, solution), {}
-    change, coding = np.eye(len(experiment.names)), _to_coded_units(experiment)
-    if coding is not None:
-        change[: len(coding), : len(coding)] = coding
-    shown = change[experiment.interest]
+    model = problem.model
+    experiment = experiment_of(problem.model)
+    weights = design_weights(problem, solution)
+    found = {}
+    shown, is_coded = coded_coefficients(experiment)
     if len(shown) > 1 and np.isfinite(mean_variances(model, weights, shown)).all():
-        mean = np.mean([covariance(scenario, weights, shown) for scenario in model.scenarios], axis=0)
-        errors = np.sqrt(mean.diagonal())
-        title = "Correlations" if coding is None else "Correlations in coded units"
-        found["correlations"] = _correlations(
-            mean / np.outer(errors, errors), experiment.interest_names, title
-        )
-    if np.isfinite(spread := mean_variances(model, weights, experiment.region_rows)).all():
+        each = [covariance(scenario, weights, shown) for scenario in model.scenarios]
+        mean = scenario_mean(model, [own / np.sqrt(np.outer(own.diagonal(), own.diagonal())) for own in each])
+        title = "Correlations in coded units" if is_coded else "Correlations"
+        found["correlations"] = _correlations(mean, experiment.interest_names, title)
+    if np.isfinite(spread := prediction_variances(model, weights, experiment.prediction_rows())).all():
         names = [own for name in experiment.terms.factors if (own := experiment.region.find(name))]
         found["prediction"] = _prediction(spread, factors_of(experiment.region, names))
     return found
-
-
-def _to_coded_units(experiment: Experiment) -> Floats | None:
-    """The matrix that gives the coefficients with each factor coded from -1 to 1, if that is the same model.
-
-    In raw units the estimates for x and x² are correlated in any design, which would hide this one's faults.
-    """
-    terms, pool = experiment.terms, experiment.pool
-    ends = {name: (pool.columns[name].min(), pool.columns[name].max()) for name in terms.in_own_units}
-    ends = {name: (low, high) for name, (low, high) in ends.items() if low < high and (low, high) != (-1, 1)}
-    if not ends or "Intercept" not in terms.names:
-        return None
-    columns = {
-        name: (2 * pool.columns[name] - low - high) / (high - low) for name, (low, high) in ends.items()
-    }
-    try:
-        raw, coded = (
-            terms.regressors(pool),
-            terms.regressors(replace(pool, columns={**pool.columns, **columns})),
-        )
-    except InputError:  # such as the logarithm of a coded factor
-        return None
-    change, _, rank, _ = np.linalg.lstsq(coded, raw)
-    same = np.abs(coded @ change - raw) <= _SAME_MODEL * np.abs(raw).max(axis=0)
-    return np.asarray(change) if rank == len(change) and same.all() else None
 
 
 def _correlations(matrix: Floats, names: list[str], title: str) -> Figure:
@@ -79,10 +61,32 @@ def _correlations(matrix: Floats, names: list[str], title: str) -> Figure:
         ax.set_yticks(range(len(names)), shown)
     if len(names) <= _MOST_WRITTEN:
         for (row, column), value in np.ndenumerate(matrix):
-            text, colour = f"{round(value, 2) + 0.0:g}", "white" if abs(value) > 0.6 else INK
+            text = f"{round(value, 2) + 0.0:g}"
+            colour = "white" if abs(value) > 0.6 else INK
             ax.text(column, row, text, ha="center", va="center", fontsize=8, color=colour)
     largest = np.abs(matrix - np.eye(len(names))).max()
     label(ax, f"{title}: up to ±{largest:.2f}")
+    return figure
+
+
+def alias_figure(aliases: Aliases) -> Figure:
+    """The alias matrix as colours."""
+    rows, columns = aliases.matrix.shape
+    size = (float(np.clip(3.0 + 0.25 * columns, 5.0, 11.0)), float(np.clip(1.8 + 0.22 * rows, 3.0, 9.0)))
+    figure, (ax,) = panels(1, size)
+    largest = float(np.abs(aliases.matrix).max())
+    end = max(largest, 1.0)
+    drawn = ax.imshow(
+        aliases.matrix, cmap="RdBu_r", vmin=-end, vmax=end, interpolation="nearest", aspect="auto"
+    )
+    figure.colorbar(drawn, ax=ax).set_label("bias", fontsize=9.5, color=INK)
+    ax.grid(False)
+    if columns <= _MOST_NAMED:
+        shown = [plain(name, 24) for name in aliases.omitted]
+        ax.set_xticks(range(columns), shown, rotation=45, ha="right", rotation_mode="anchor")
+    if rows <= _MOST_NAMED:
+        ax.set_yticks(range(rows), [plain(name, 24) for name in aliases.estimated])
+    label(ax, f"Aliases: up to ±{largest:.2f}", "term that the model lacks", "estimate")
     return figure
 
 

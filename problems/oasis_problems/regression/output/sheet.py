@@ -1,30 +1,21 @@
 """The run sheets: which settings to run, how often and in what order, and how good that is proved to be."""
 
-import math
 from typing import Any
 
 import numpy as np
 
 from oasis_opt import Model, Problem, Solution
-from oasis_opt.files.tables import csv_text, name_key
-from oasis_opt.files.workbook import workbook_bytes
-from oasis_opt.standard.solution import counts_of
+from oasis_opt.toolkit.files import csv_text, name_key, workbook_bytes
+from oasis_opt.toolkit.modelling import counts_of
+from oasis_opt.toolkit.report import Table
 from oasis_problems.regression.experiment import experiment_of
-from oasis_problems.regression.points import Points
-from oasis_problems.regression.terms import RESPONSE
+from oasis_problems.regression.formula.terms import RESPONSE
+from oasis_problems.regression.points.runs import count_heading, free_heading
 
+BYTE_ORDER_MARK = "\ufeff"  # Without it Excel reads UTF-8 as a legacy code page.
 _SHOWN_ROWS = 60
+_REPORTED_ROWS = 2000
 _NEGLIGIBLE = 1e-6  # share of the weight
-_RELAXING = ("relax", "sdp", "frank-wolfe", "oasis")
-
-
-def count_heading(pool: Points) -> str:
-    return _free("count", pool)
-
-
-def _free(heading: str, pool: Points) -> str:
-    """The heading, with underscores added while the pool has a column of that name."""
-    return heading if pool.find(heading) is None else _free(f"{heading}_", pool)
 
 
 def _columns(model: Model, solution: Solution) -> dict[str, list[Any]]:
@@ -33,14 +24,18 @@ def _columns(model: Model, solution: Solution) -> dict[str, list[Any]]:
     added: dict[str, Any] = {count_heading(pool): counts}
     used = counts > 0
     if solution.weights is not None and (total := sum(solution.weights)):
-        added[_free("share", pool)] = shares = np.array(solution.weights) / total
+        added[free_heading("share", pool)] = shares = np.array(solution.weights) / total
         used |= shares > _NEGLIGIBLE
     columns = {"name": np.array(pool.names, dtype=object), **pool.columns, **added}
     return {heading: values[used].tolist() for heading, values in columns.items()}
 
 
 def run_sheet(problem: Problem, solution: Solution) -> Any:
-    """A pandas frame of the points in use: name, settings, `count`, and the `share` of a relaxed design."""
+    """A pandas frame of the points in use: name, settings, `count`, and the `share` of a relaxed design.
+
+    Args:
+        problem, solution: A problem on a regression model, and its design.
+    """
     import pandas as pd
 
     return pd.DataFrame(_columns(problem.model, solution))
@@ -48,7 +43,8 @@ def run_sheet(problem: Problem, solution: Solution) -> Any:
 
 def _run_columns(model: Model, solution: Solution, seed: int | None) -> dict[str, list[Any]]:
     experiment = experiment_of(model)
-    points, block = experiment.points, experiment.block
+    points = experiment.points
+    block = experiment.block
     # The second word keeps this stream apart from the one that sampled the pool.
     rng = np.random.default_rng([experiment.seed if seed is None else seed, 1])
     rows = rng.permutation(np.array(solution.selected, dtype=np.int64))
@@ -61,10 +57,10 @@ def _run_columns(model: Model, solution: Solution, seed: int | None) -> dict[str
         rows = rows[np.argsort(values[rows], kind="stable")]
         leading[block] = points.columns[block]
     own = [name for name in points.columns if name_key(name) == RESPONSE and name not in experiment.factors]
-    responses = experiment.terms.responses or own or [_free(RESPONSE, points)]
+    responses = experiment.terms.responses or own or [free_heading(RESPONSE, points)]
     columns = {**leading, "name": np.array(points.names, dtype=object), **points.columns}
     return {
-        _free("run", points): list(range(1, len(rows) + 1)),
+        free_heading("run", points): list(range(1, len(rows) + 1)),
         **{heading: values[rows].tolist() for heading, values in columns.items() if heading not in responses},
         **{heading: [None] * len(rows) for heading in responses},
     }
@@ -73,7 +69,9 @@ def _run_columns(model: Model, solution: Solution, seed: int | None) -> dict[str
 def runs(problem: Problem, solution: Solution, seed: int | None = None) -> Any:
     """A pandas frame with a row for each run, in random order within blocks, and an empty response.
 
-    The order follows from `seed`, or else from the model's.
+    Args:
+        problem, solution: A problem on a regression model, and its design.
+        seed: For the order. The default is the model's.
     """
     import pandas as pd
 
@@ -84,10 +82,11 @@ def runs(problem: Problem, solution: Solution, seed: int | None = None) -> Any:
 
 
 def sheet_files(model: Model, solution: Solution) -> dict[str, bytes | str]:
-    counted, ordered = _columns(model, solution), _run_columns(model, solution, None)
+    counted = _columns(model, solution)
+    ordered = _run_columns(model, solution, None)
     return {
-        "run_sheet.csv": csv_text(list(counted), _rows(counted)),
-        "runs.csv": csv_text(list(ordered), _rows(ordered)),
+        "run_sheet.csv": BYTE_ORDER_MARK + csv_text(list(counted), _rows(counted)),
+        "runs.csv": BYTE_ORDER_MARK + csv_text(list(ordered), _rows(ordered)),
         "runs.xlsx": workbook_bytes("runs", list(ordered), _rows(ordered)),
     }
 
@@ -103,31 +102,31 @@ def _rows(columns: dict[str, list[Any]]) -> list[list[Any]]:
 def sheet_lines(model: Model, solution: Solution) -> list[str]:
     """The sheet as aligned text."""
     columns = _columns(model, solution)
-    size, share = len(columns["name"]), _free("share", experiment_of(model).points)
     aligned = []
     for heading, values in columns.items():
-        form = ".5f" if heading == share else ".10g"
-        texts = [heading, *(x if isinstance(x, str) else format(x, form) for x in values[:_SHOWN_ROWS])]
+        texts = [heading, *_texts(model, heading, values[:_SHOWN_ROWS])]
         width = max(map(len, texts))
         aligned.append(
             [text.ljust(width) if isinstance(values[0], str) else text.rjust(width) for text in texts]
         )
     lines = ["  " + "  ".join(row) for row in zip(*aligned, strict=True)]
-    more = [f"  and {size - _SHOWN_ROWS} more; --out DIR writes them all to run_sheet.csv"]
-    return lines + (more if size > _SHOWN_ROWS else [])
+    if (rest := len(columns["name"]) - _SHOWN_ROWS) > 0:
+        lines.append(f"  and {rest} more; --out DIR writes them all to run_sheet.csv")
+    return lines
 
 
-def efficiency_lines(solution: Solution, sampled: bool) -> list[str]:
-    # A search's bound holds for whole runs only, so it says nothing about the shares.
-    relaxed = solution.relaxed_value if solution.solver in _RELAXING else None
-    return [
-        f"{solution.criterion}-efficiency of the {what}: "
-        f"at least {_percent(value / solution.upper_bound)} (proved{' for the sample' * sampled})"
-        for what, value in (("runs", solution.value), ("shares", relaxed))
-        if value and solution.upper_bound
-    ]
+def sheet_table(model: Model, solution: Solution, note: str) -> Table:
+    """The sheet for a report."""
+    columns = _columns(model, solution)
+    texts = [_texts(model, heading, values[:_REPORTED_ROWS]) for heading, values in columns.items()]
+    if len(columns["name"]) > _REPORTED_ROWS:
+        note += f" The first {_REPORTED_ROWS} are shown."
+    numeric = [not isinstance(values[0], str) for values in columns.values()]
+    return Table(
+        "The selection", list(columns), [list(row) for row in zip(*texts, strict=True)], numeric, note
+    )
 
 
-def _percent(share: float) -> str:
-    """Rounded down, since it is a lower bound."""
-    return f"{math.floor(min(share, 1.0) * 1e6 + 1e-6) / 1e4:.4f}".rstrip("0").rstrip(".") + "%"
+def _texts(model: Model, heading: str, values: list[Any]) -> list[str]:
+    form = ".5f" if heading == free_heading("share", experiment_of(model).points) else ".10g"
+    return [x if isinstance(x, str) else format(x, form) for x in values]

@@ -5,13 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.figure import Figure
 
-from oasis_opt import Evaluator, Model, Problem, Solution
-from oasis_opt.arrays import Floats
-from oasis_opt.errors import InputError, counted
-from oasis_opt.evaluation.scores import information
-from oasis_opt.reports.style import COLOURS, INK, MUTED, label, legend, panels, plain
-from oasis_opt.standard.solution import counts_of
-from oasis_problems.regression.domain import Regression
+from oasis_opt import Evaluator, InputError, Model, Problem, Solution
+from oasis_opt.toolkit import counted
+from oasis_opt.toolkit.arrays import Floats
+from oasis_opt.toolkit.drawing import COLOURS, INK, MUTED, label, legend, panels, plain
+from oasis_opt.toolkit.modelling import counts_of
+from oasis_opt.toolkit.scoring import information
 
 _CHI_SQUARED_95 = -2 * np.log(0.05)  # with two degrees of freedom
 
@@ -19,7 +18,11 @@ _CHI_SQUARED_95 = -2 * np.log(0.05)  # with two degrees of freedom
 def plot_ellipses(model: Model, designs: Mapping[str, Solution], pair: tuple[int, int] = (0, 1)) -> Figure:
     """Each design's 95% confidence ellipse for two variables of interest, in the first scenario.
 
-    A solution that has weights is drawn for them, and any other for its selection.
+    Args:
+        model: The model of the designs.
+        designs: Solutions by their labels. One that has weights is drawn for them, and any other for its
+            selection.
+        pair: The places of the two among the variables of interest.
     """
     scenario = model.scenarios[0]
     size = len(scenario.interest)
@@ -39,25 +42,29 @@ def plot_ellipses(model: Model, designs: Mapping[str, Solution], pair: tuple[int
         ax.plot(*outline, color=COLOURS[number % len(COLOURS)], linewidth=1.8, label=plain(name))
     ax.plot(0, 0, "+", color=INK)
     ax.set_aspect("equal", adjustable="datalim")
-    known = isinstance(model.domain, Regression)
-    names = model.domain.experiment.interest_names if known else [f"variable {j}" for j in range(size)]  # type: ignore[attr-defined]
+    experiment = getattr(model.domain, "experiment", None)
+    names = experiment.interest_names if experiment else [f"variable {j}" for j in range(size)]
     label(ax, "95% confidence ellipses", f"error in {names[pair[0]]}", f"error in {names[pair[1]]}")
     legend(figure, [ax])
     return figure
 
 
 def plot_cuts(problem: Problem, cuts: int = 4, start: float = 0.15) -> Figure:
-    """Cutting planes on a problem of two candidates and a count, with a panel for each new cut.
+    """Cutting planes that close in on the optimum, with a panel for each new cut.
 
-    The first cut is taken where the second candidate has the share `start`, and each later one where the
-    cuts so far peak. Constraints other than the count are not drawn.
+    Args:
+        problem: One of two candidates and a count. Other constraints are not drawn.
+        cuts: How many, from 1 to 12.
+        start: The second candidate's share at the first cut. Each later one is taken where the cuts so far
+            peak.
     """
     instance = problem.compile()
     if instance.size != 2 or not instance.count:
         raise InputError("the picture of cuts needs two candidates and a count, such as s.count() == 1")
     if not (1 <= cuts <= 12 and 0 < start < 1):
         raise InputError("the picture takes 1 to 12 cuts, and a start between 0 and 1")
-    evaluator, shares = Evaluator(instance), np.linspace(0, 1, 401)
+    evaluator = Evaluator(instance)
+    shares = np.linspace(0, 1, 401)
     weights = instance.count * np.column_stack([1 - shares, shares])
     curve = np.array([evaluator.evaluate(point).value for point in weights])
     figure, axes = panels(cuts, (3.3, 2.8), across=2 if cuts == 4 else 3, shared=True)
@@ -66,7 +73,8 @@ def plot_cuts(problem: Problem, cuts: int = 4, start: float = 0.15) -> Figure:
     for ax in axes:
         cut = evaluator.evaluate(weights[taken[-1]]).cuts[0]
         lines.append(weights @ cut[:-1] + cut[-1])
-        roof, best = np.min(lines, axis=0), curve[taken].max()
+        roof = np.min(lines, axis=0)
+        best = curve[taken].max()
         ax.plot(shares, np.transpose(lines), color=MUTED, linewidth=0.6)
         ax.fill_between(shares, curve, roof, color=COLOURS[1], alpha=0.12, linewidth=0)
         ax.plot(shares, curve, color=COLOURS[0], linewidth=2, label="value")

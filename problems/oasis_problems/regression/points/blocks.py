@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from oasis_opt.arrays import Floats, Ints
-from oasis_opt.errors import InputError
-from oasis_opt.limits import Limit
-from oasis_problems.regression.points import Points
+from oasis_opt import InputError
+from oasis_opt.toolkit.arrays import Floats, Ints
+from oasis_opt.toolkit.limits import Limit
+from oasis_problems.regression.points.table import Points
 
 BLOCK = "block"
 BLOCKS = Limit(500, "blocks", "Use fewer and larger blocks.")
@@ -16,7 +16,7 @@ BLOCKS = Limit(500, "blocks", "Use fewer and larger blocks.")
 
 @dataclass(frozen=True)
 class Blocks:
-    """Blocks that the setting `block` adds to a pool, with a fixed effect for each.
+    """Blocks that the setting `block` adds to a pool.
 
     `earlier` counts the blocks of runs that were already made. The new ones are numbered on from them.
     `sizes` is None where the runs are to be shared evenly.
@@ -31,14 +31,9 @@ class Blocks:
         return range(self.earlier + 1, self.earlier + self.count + 1)
 
     @property
-    def names(self) -> list[str]:
-        """Of the coefficients. The last block's effect is minus the sum of the others."""
-        return [f"{BLOCK} {number}" for number in range(1, self.earlier + self.count)]
-
-    def contrasts(self, places: Ints) -> Floats:
-        """The regressors of runs in these blocks, counted from 0. The intercept is then the blocks' mean."""
-        size = len(self.names)
-        return np.vstack([np.eye(size), -np.ones(size)])[places]
+    def all_labels(self) -> Floats:
+        """Those of the earlier blocks too."""
+        return np.arange(1.0, self.earlier + self.count + 1)
 
     def crossed(self, pool: Points) -> Points:
         """Each point once in each block, block by block. Point 17 in block 2 is named 17:2."""
@@ -63,6 +58,11 @@ class Blocks:
                 f"{runs.origin} has {len(labels)} blocks, but the setting block gives {self.count}"
             )
         return places + self.earlier
+
+
+def in_blocks(runs: Points, places: Ints) -> Points:
+    """The runs with a column that holds the label of each one's block. `places` count from 0."""
+    return replace(runs, columns={**runs.columns, BLOCK: places + 1.0}, table=None)
 
 
 def blocks_of(setting: Any, made: Points | None) -> Blocks | None:

@@ -11,9 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from oasis_opt.arrays import Bools, Floats
-from oasis_opt.errors import InputError, unknown
-from oasis_problems.regression.points import Points
+from oasis_opt import InputError
+from oasis_opt.toolkit import unknown
+from oasis_opt.toolkit.arrays import Bools, Floats
+from oasis_problems.regression.points.table import Points
 from oasis_problems.regression.tokens import FUNCTIONS, text_at, tokenize
 
 # Numbers closer than this share of their size are equal, so that 0.1 + 0.2 <= 0.3 holds. It is some
@@ -63,7 +64,7 @@ def satisfied(condition: Any, points: Points) -> Bools:
     try:
         tree, columns = _parse(str(condition), points)
         with np.errstate(all="ignore"):
-            truth = np.broadcast_to(_Interpreter(points, columns).truth(tree), len(points))
+            truth = np.broadcast_to(Interpreter(points, columns).truth(tree), len(points))
         if np.isnan(truth).any():
             raise InputError(f"it has no value at {points.where(int(np.isnan(truth).argmax()))}")
     except (SyntaxError, RecursionError, MemoryError, OverflowError):
@@ -75,7 +76,9 @@ def satisfied(condition: Any, points: Points) -> Bools:
 
 def _parse(condition: str, points: Points) -> tuple[ast.expr, dict[str, str]]:
     """The condition in Python's grammar, and the column that each of its names stands for."""
-    tokens, words, columns = tokenize(condition), [], dict[str, str]()
+    tokens = tokenize(condition)
+    words = []
+    columns: dict[str, str] = {}
     for place, token in enumerate(tokens):
         word = _SYNONYMS.get(token.text, token.text)
         reserved = keyword.iskeyword(word) and (
@@ -86,7 +89,7 @@ def _parse(condition: str, points: Points) -> tuple[ast.expr, dict[str, str]]:
                 is_level = any(
                     token.word in values for values in points.columns.values() if values.dtype.kind == "U"
                 )
-                hint = f" A level is written in quotes: '{token.word}'." * is_level
+                hint = f" A level is written in quotes: '{token.word}'." if is_level else ""
                 raise InputError(f"{unknown('column', token.word, points.columns)}{hint}")
             word = f"column{len(columns)}"
             columns[word] = column
@@ -95,7 +98,9 @@ def _parse(condition: str, points: Points) -> tuple[ast.expr, dict[str, str]]:
 
 
 @dataclass(frozen=True)
-class _Interpreter:
+class Interpreter:
+    """Works out a parsed condition at the points. `columns` gives the column of each name in it."""
+
     points: Points
     columns: Mapping[str, str]
 
@@ -122,14 +127,14 @@ class _Interpreter:
             return _all(1 - equal) if isinstance(relation, ast.NotIn) else 1 - _all(1 - equal)
         if type(relation) not in _ORDER:
             raise InputError("compare with ==, !=, <, <=, >, >= or in")
-        a, b, holds = self._value(left), self._value(right), _ORDER[type(relation)]
+        a = self._value(left)
+        b = self._value(right)
+        holds = _ORDER[type(relation)]
         if a.is_text or b.is_text:
             self._check_levels(a, b, relation)
             return np.asarray(holds(a.values, b.values), dtype=np.float64)
-        difference, tolerance = (
-            a.values - b.values,
-            _EQUALITY_TOLERANCE * np.nan_to_num(a.size + b.size, posinf=0),
-        )
+        difference = a.values - b.values
+        tolerance = _EQUALITY_TOLERANCE * np.nan_to_num(a.size + b.size, posinf=0)
         side = np.where(np.abs(difference) <= tolerance, 0.0, difference)
         return np.where(np.isnan(side), np.nan, holds(side, 0.0))
 
@@ -158,7 +163,8 @@ class _Interpreter:
                 inner = self._number(operand)
                 return _Value(-inner.values if isinstance(sign, ast.USub) else inner.values, inner.size)
             case ast.BinOp(left=left, op=operation, right=right) if type(operation) in _ARITHMETIC:
-                a, b = self._number(left), self._number(right)
+                a = self._number(left)
+                b = self._number(right)
                 result = _ARITHMETIC[type(operation)](a.values, b.values)
                 summed = isinstance(operation, ast.Add | ast.Sub)
                 return _Value(result, a.size + b.size if summed else np.abs(result))

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from oasis_opt.arrays import Floats, Ints, finite
-from oasis_opt.errors import InputError
-from oasis_opt.limits import Limit
-from oasis_problems.regression.points import Points
+from oasis_opt import InputError
+from oasis_opt.toolkit.arrays import Floats, Ints, finite
+from oasis_opt.toolkit.limits import Limit
+from oasis_problems.regression.points.table import Points
 from oasis_problems.regression.tokens import split_list
 
 GRID_POINTS = Limit(10**18, "points in one grid", "Use fewer factors or levels.")
@@ -42,7 +42,9 @@ class Lattice:
         return math.prod(self.shape)
 
     def take(self, rows: Ints) -> Points:
-        columns, levels, stride = dict[str, NDArray[Any]](), dict[str, list[str]](), len(self)
+        columns: dict[str, NDArray[Any]] = {}
+        levels: dict[str, list[str]] = {}
+        stride = len(self)
         for axis, size in zip(self.axes, self.shape, strict=True):
             stride //= size
             columns |= {name: values[rows // stride % size] for name, values in axis.items()}
@@ -64,7 +66,9 @@ def lattice(factors: Any, components: Any, steps: Any) -> Lattice:
         if name in blends or not name.strip() or name.lower() == "name":
             taken = "is a component of the mixture too" if name in blends else "cannot be a factor's name"
             raise InputError(f"{name!r} {taken}")
-    axes = [blends] * bool(blends) + [{name: _levels(name, given)} for name, given in factors.items()]
+    axes = [{name: _levels(name, given)} for name, given in factors.items()]
+    if blends:
+        axes.insert(0, blends)
     found = Lattice(tuple(axes), tuple(blends))
     GRID_POINTS.check(min(math.prod(found.shape), 10**30))
     return found
@@ -117,7 +121,8 @@ def _blends(components: Any, steps: Any) -> dict[str, Floats]:
             "a mixture needs steps, a whole number: with steps=10 the shares are multiples of 1/10"
         )
     # Stars and bars: the dividers take `len(names) - 1` of the places, and the steps between them are shares.
-    places, dividers = int(steps) + len(names) - 1, len(names) - 1
+    places = int(steps) + len(names) - 1
+    dividers = len(names) - 1
     GRID_CELLS.check(min(math.comb(places, dividers) * len(names), 10**30), "the mixture")
     cuts = np.fromiter(chain.from_iterable(combinations(range(places), dividers)), np.int64)
     shares = (np.diff(cuts.reshape(-1, dividers), axis=1, prepend=-1, append=places) - 1) / steps
@@ -129,6 +134,9 @@ def grid(**factors: Any) -> Any:
 
     `grid(x=np.linspace(-1, 1, 21), catalyst=["a", "b"])` has 42 rows. The first of a factor's text levels
     is the baseline of its coding.
+
+    Args:
+        **factors: A list of distinct levels for each factor, by its name.
     """
     import pandas as pd
 
@@ -146,9 +154,13 @@ def grid(**factors: Any) -> Any:
 
 
 def mixture(components: Any, steps: int) -> Any:
-    """A pandas frame of every blend of the components in shares that are multiples of 1 / `steps`.
+    """A pandas frame of blends: Scheffé's simplex lattice.
 
     `mixture(["a", "b", "c"], 2)` has six rows: the pure components, and the even blends of two.
+
+    Args:
+        components: Their names.
+        steps: The shares are all multiples of 1 / `steps` that sum to 1.
     """
     import pandas as pd
 

@@ -1,17 +1,18 @@
 """Which points become candidates: those that meet `where`, or a sample where they are too many."""
 
+import math
 from collections import Counter
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from oasis_opt import limits
-from oasis_opt.arrays import Ints
-from oasis_opt.errors import InputError
-from oasis_problems.regression.condition import satisfied
-from oasis_problems.regression.lattice import Lattice
-from oasis_problems.regression.points import Points
+from oasis_opt import InputError
+from oasis_opt.toolkit import limits
+from oasis_opt.toolkit.arrays import Ints
+from oasis_problems.regression.points.condition import satisfied
+from oasis_problems.regression.points.lattice import Lattice
+from oasis_problems.regression.points.table import Points
 
 USUAL_SAMPLE = 20_000  # a solver's time grows with the pool, and the best design gains little beyond this
 _MOST_TESTED = 2_000_000  # points of a lattice at which `where` is tested, which takes about a second
@@ -19,50 +20,49 @@ _CHUNK = 100_000  # points of a lattice that are made at once
 
 
 def candidates(
-    source: Points | Lattice, where: Any, sample: Any, seed: int, copies: int
-) -> tuple[Points, bool]:
-    """The pool, and whether it is only a sample. Each point is to be offered `copies` times, once a block."""
+    source: Points | Lattice, *, where: Any, sample: Any, seed: int, copies: int
+) -> tuple[Points, str | None]:
+    """The pool, and the warning if it is a sample. Each point is offered `copies` times, once a block."""
     most = limits.CANDIDATES.most // copies
-    if sample is not None and (
-        isinstance(sample, bool) or not isinstance(sample, int) or not 1 <= sample <= most
-    ):
+    is_count = isinstance(sample, int) and not isinstance(sample, bool)
+    if sample is not None and not (is_count and 1 <= sample <= most):
         raise InputError(f"sample is {sample!r}, but must be a whole number of points from 1 to {most:,}")
     rng = np.random.default_rng(seed)
-    rows, tested = _allowed(source, where, rng)
-    whole = tested == len(source)
-    if not len(rows):
-        which = "the" if whole else "a sample of"
+    allowed, tested = _allowed(source, where, rng)
+    all_tested = tested == len(source)
+    if not len(allowed):
+        which = "the" if all_tested else "a sample of"
         raise InputError(f"where {where!r}: none of {which} {tested:,} points meets this condition")
-    total = (
-        f"the {len(rows):,}" if whole or where is None else f"about {len(rows) / tested * len(source):,.0f}"
-    )
-    total = f"the {len(source):,}" if where is None else total
-    size = sample or (len(rows) if whole and len(rows) <= most else min(USUAL_SAMPLE, most))
-    sampled = size < len(rows) or not whole
-    if size < len(rows):
-        rows = rng.choice(rows, size, replace=False)
+    all_fit = all_tested and len(allowed) <= most
+    size = sample or (len(allowed) if all_fit else min(USUAL_SAMPLE, most))
+    rows = rng.choice(allowed, size, replace=False) if size < len(allowed) else allowed
     pool = source if isinstance(source, Points) and len(rows) == len(source) else source.take(np.sort(rows))
     _check_names(pool)
-    if sampled:
-        note = (
-            f"The candidates are a random sample of {len(pool):,} of {total} points (seed {seed}). The "
-            "bound and the efficiency hold for this sample only: a better design may use other points. The "
-            f"setting sample sets its size, up to {most:,}."
-        )
-        pool = replace(pool, notes=(*pool.notes, note))
-    return pool, sampled
+    if all_tested and len(rows) == len(allowed):
+        return pool, None
+    if where is None:
+        total = f"the {len(source):,}"
+    elif all_tested:
+        total = f"the {len(allowed):,}"
+    else:
+        total = f"about {len(allowed) / tested * len(source):,.0f}"
+    note = (
+        f"The candidates are a random sample of {len(pool):,} of {total} points (seed {seed}). The "
+        "bound and the efficiency hold for this sample only: a better design may use other points. The "
+        f"setting sample sets its size, up to {most:,}."
+    )
+    return replace(pool, notes=(*pool.notes, note)), note
 
 
 def _allowed(source: Points | Lattice, where: Any, rng: np.random.Generator) -> tuple[Ints, int]:
     """The rows that meet the condition, and how many were tested: all, unless a lattice is vast."""
-    if isinstance(source, Points):
-        return (np.arange(len(source)) if where is None else np.flatnonzero(satisfied(where, source))), len(
-            source
-        )
-    rows = np.arange(len(source)) if len(source) <= _MOST_TESTED else _distinct_draws(len(source), rng)
+    is_vast = isinstance(source, Lattice) and len(source) > _MOST_TESTED
+    rows = _distinct_draws(len(source), rng) if is_vast else np.arange(len(source))
     if where is None:
         return rows, len(rows)
-    chunks = np.array_split(rows, -(-len(rows) // _CHUNK))
+    if isinstance(source, Points):
+        return rows[satisfied(where, source)], len(rows)
+    chunks = np.array_split(rows, math.ceil(len(rows) / _CHUNK))
     return np.concatenate([chunk[satisfied(where, source.take(chunk))] for chunk in chunks]), len(rows)
 
 

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from oasis_opt import limits
-from oasis_opt.arrays import Floats, Ints
-from oasis_opt.errors import InputError, listing, unknown
-from oasis_opt.files.tables import Table, name_key, read_table, unguarded
+from oasis_opt import InputError
+from oasis_opt.toolkit import limits, listing, unknown
+from oasis_opt.toolkit.arrays import Floats, Ints
+from oasis_opt.toolkit.files import Table, name_key, read_table, unguarded
 
 _NO_LEVEL = ("", "NA", "N/A", "n/a", "#N/A", "nan", "NaN", "None", "<NA>")
 _UNIT = re.compile(r"[\[(](.+)[\])]$")
@@ -52,6 +52,16 @@ class Points:
             return replace(_from_table(kept), names=names, notes=self.notes)
         columns = {name: values[rows] for name, values in self.columns.items()}
         return replace(self, columns=columns, names=names, lines=self.lines[rows])
+
+    def followed_by(self, new: "Points") -> "Points":
+        """These points and then the new ones, with the columns that both have."""
+        columns = {
+            name: np.concatenate([values, new.columns[name]])
+            for name, values in self.columns.items()
+            if name in new.columns
+        }
+        lines = np.concatenate([self.lines, new.lines])
+        return replace(self, columns=columns, names=[*self.names, *new.names], lines=lines, table=None)
 
     def is_numeric(self, column: str) -> bool:
         return self.columns[column].dtype.kind == "f"
@@ -141,11 +151,14 @@ def _from_columns(source: Any, what: str) -> Points:
     if len(shapes) != 1 or len(shape := shapes.pop()) != 1 or not shape[0]:
         raise InputError(f"{what} must have one or more columns, all of one length and not empty")
     _check_distinct([name for name, _ in given], what)
-    columns, faults, levels = {}, {}, {}
+    columns = {}
+    faults = {}
+    levels = {}
     for name, values in given:
         array = np.asarray(values)
         if (categories := getattr(getattr(values, "dtype", None), "categories", None)) is not None:
-            levels[name], array = [str(level) for level in categories], array.astype(str)
+            levels[name] = [str(level) for level in categories]
+            array = array.astype(str)
         elif array.dtype == object and all(isinstance(item, int | float | None) for item in array):
             array = array.astype(np.float64)
         numeric = array.dtype.kind in "biuf"
@@ -154,7 +167,8 @@ def _from_columns(source: Any, what: str) -> Points:
         if bad.any() and (numeric or str(array[bad.argmax()]) not in levels.get(name, ())):
             faults[name] = f"{what}, row {bad.argmax()}, column {name!r}: no value ({array[bad.argmax()]})"
     label = next((name for name in columns if name.lower() == "name"), None)
-    index, rows = np.asarray(getattr(source, "index", [0])), np.arange(shape[0])
+    index = np.asarray(getattr(source, "index", [0]))
+    rows = np.arange(shape[0])
     named = label is not None or all(isinstance(item, str) for item in index)
     if label is not None:
         del columns[label]
@@ -178,17 +192,18 @@ def _from_table(table: Table) -> Points:
         try:
             columns[header[j]] = table.numbers([j])[:, 0] if table.is_numeric(j) else _levels(table, j)
         except InputError as error:
-            columns[header[j]], faults[header[j]] = np.array(_texts(table, j)), str(error)
+            columns[header[j]] = np.array(_texts(table, j))
+            faults[header[j]] = str(error)
     names = [str(k) for k in range(len(table))] if label is None else _texts(table, label)
     if "" in names:
         raise InputError(f"{table.where(names.index(''), label)}: the point has no name")
     return Points(
-        table.path,
-        columns,
-        names,
-        table.lines,
-        table.line_word,
-        faults,
+        origin=table.path,
+        columns=columns,
+        names=names,
+        lines=table.lines,
+        line_word=table.line_word,
+        faults=faults,
         notes=table.notes,
         named=label is not None,
         table=table if faults else None,

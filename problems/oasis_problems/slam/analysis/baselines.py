@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from oasis_problems.slam.geometry import BODY_FROM_OPTICAL, from_rpy, transform
-from oasis_problems.slam.scene import Candidate
+from oasis_problems.slam.rig.candidate import Candidate
 
 SQUARE = {
     "front": (0.15, 0.0),

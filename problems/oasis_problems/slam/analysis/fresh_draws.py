@@ -12,23 +12,25 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from oasis_opt.errors import counted, listing
-from oasis_opt.language.expressions import Selection
-from oasis_opt.reports.wording import length
-from oasis_opt.standard.combination import combination_named
-from oasis_opt.standard.solution import counts_of
-from oasis_problems.slam.position_error import position
-from oasis_problems.slam.rescoring import pooled_error, rig_values, seen_by
+from oasis_opt import Selection
+from oasis_opt.toolkit import counted, listing
+from oasis_opt.toolkit.modelling import counts_of
+from oasis_opt.toolkit.report import length
+from oasis_opt.toolkit.scoring import combined_value
+from oasis_problems.slam.analysis.rescoring import error_text, pooled_error, rig_values
+from oasis_problems.slam.information.position_error import position
+from oasis_problems.slam.visibility.sightings import seen_by
 
 if TYPE_CHECKING:
-    from oasis_opt.arrays import Floats
-    from oasis_opt.language.problem import Problem
-    from oasis_opt.standard.criterion import Criterion
-    from oasis_opt.standard.solution import Ranked, Solution
-    from oasis_problems.slam.domain import SlamDomain
-    from oasis_problems.slam.landmark_source import LandmarkSource
+    from oasis_opt import Problem, Solution
+    from oasis_opt.toolkit.arrays import Floats
+    from oasis_opt.toolkit.modelling import Criterion, Ranked
+    from oasis_problems.slam.rig.tracking import Tracking
+    from oasis_problems.slam.scene.landmark_source import LandmarkSource
+    from oasis_problems.slam.scene.rig_model import RigModel
 
-_RIVALS, _MOST_RIVALS = 4, 16  # The second holds where `top` lists more than the first.
+_RIVALS = 4
+_MOST_RIVALS = 16  # where `top` lists more than `_RIVALS`
 _EQUAL = 1e-9  # a lead that is a smaller share of the values is rounding
 
 
@@ -36,18 +38,23 @@ def nearest_rivals(solution: Solution) -> list[Ranked]:
     return solution.top[1 : 1 + _MOST_RIVALS] if len(solution.top) > _RIVALS else solution.rivals[:_RIVALS]
 
 
-def with_fresh_draws(domain: SlamDomain, problem: Problem, solution: Solution) -> Solution:
+def with_fresh_draws(rig_model: RigModel, problem: Problem, solution: Solution) -> Solution:
     """The solution with the metrics `fresh_rmse_m` and `fresh_draws`, and the warnings that follow."""
-    rivals = nearest_rivals(solution)
-    by_position, instance = position(Selection(problem.model)).criterion, problem.compile()
+    by_position = position(Selection(problem.model)).criterion
+    instance = problem.compile()
+    # The rivals under a composed objective are no rivals by the position error alone.
+    rivals = [] if instance.composition else nearest_rivals(solution)
     # A criterion that was rewritten for another basis does not fit new scenarios.
-    judged_by = by_position if instance.rebased else instance.criterion
+    is_foreign = instance.rebased or instance.composition is not None
+    judged_by = by_position if is_foreign else instance.criterion
     criteria = [judged_by] if judged_by.name == by_position.name else [judged_by, by_position]
-    scores = _scores(domain, criteria, [solution.selected, *(rival.selected for rival in rivals)])
-    values = combination_named(judged_by.combine).value(scores[0])  # (rigs, draws)
-    chosen, *others = (_summary(values[rig], scores[-1][:, rig]) for rig in range(len(values)))
+    scores = _scores(rig_model, criteria, [solution.selected, *(rival.selected for rival in rivals)])
+    values = combined_value(judged_by, scores[0], problem.model.weights)  # (rigs, draws)
+    chosen, *others = (
+        _summary(values[rig], scores[-1][:, rig], problem.model.weights) for rig in range(len(values))
+    )
     fresh = {
-        "draws": domain.fresh_draws,
+        "draws": rig_model.fresh_draws,
         "criterion": judged_by.name,
         **chosen,
         "rivals": [
@@ -55,7 +62,7 @@ def with_fresh_draws(domain: SlamDomain, problem: Problem, solution: Solution) -
             for rival, summary, own in zip(rivals, others, values[1:], strict=True)
         ],
     }
-    if instance.cost and instance.cost.level and not instance.rebased:
+    if instance.cost and instance.cost.level and not is_foreign:
         fresh["reach_level"] = int((values[0] >= instance.cost.needed).sum())
     return replace(
         solution,
@@ -64,31 +71,32 @@ def with_fresh_draws(domain: SlamDomain, problem: Problem, solution: Solution) -
     )
 
 
-def _scores(domain: SlamDomain, criteria: Sequence[Criterion], selections: Sequence[list[int]]) -> Floats:
+def _scores(rig_model: RigModel, criteria: Sequence[Criterion], selections: Sequence[list[int]]) -> Floats:
     """(criteria, scenarios, rigs, draws). Only the sensors of these rigs are simulated."""
-    counts = np.array([counts_of(selected, len(domain.candidates)) for selected in selections])
+    counts = np.array([counts_of(selected, len(rig_model.candidates)) for selected in selections])
     used = np.flatnonzero(counts.any(axis=0))
-    sensors, rigs = [domain.candidates[k] for k in used.tolist()], counts[:, used]
-    scores = np.empty((len(criteria), len(domain.scenes), len(rigs), domain.fresh_draws))
-    first_with: dict[LandmarkSource, int] = {}
-    for place, (scene, source) in enumerate(zip(domain.scenes, domain.landmark_sources(), strict=True)):
+    sensors = [rig_model.candidates[k] for k in used.tolist()]
+    rigs = counts[:, used]
+    scores = np.empty((len(criteria), len(rig_model.scenes), len(rigs), rig_model.fresh_draws))
+    first_with: dict[tuple[LandmarkSource, Tracking | None], int] = {}
+    for place, (scene, source) in enumerate(zip(rig_model.scenes, rig_model.sources, strict=True)):
         if source is None or source.draw is None:
             scores[:, place] = rig_values(sensors, scene.of(used), place, criteria, rigs)[..., None]
-        elif (first := first_with.setdefault(source, place)) < place:
+        elif (first := first_with.setdefault((source, scene.tracking), place)) < place:
             scores[:, place] = scores[:, first]
         else:
-            for draw in range(domain.fresh_draws):
-                redrawn = replace(scene, landmarks=source.draw(source.seed + 1 + draw))
-                fresh = seen_by(sensors, redrawn, domain.body)
+            for draw in range(rig_model.fresh_draws):
+                redrawn = scene.with_landmarks(source.draw(source.seed + 1 + draw))
+                fresh = seen_by(sensors, redrawn, rig_model.body)
                 scores[:, place, :, draw] = rig_values(sensors, fresh, place, criteria, rigs)
     return scores
 
 
-def _summary(values: Floats, position_values: Floats) -> dict[str, Any]:
+def _summary(values: Floats, position_values: Floats, shares: Floats) -> dict[str, Any]:
     """Of one rig, from its value in each draw and its values of `position` by scenario and draw."""
     return {
-        "rmse_m": pooled_error(position_values),
-        "draw_rmse_m": [pooled_error(each) for each in position_values.T],
+        "rmse_m": pooled_error(position_values, shares),
+        "draw_rmse_m": [pooled_error(each, shares) for each in position_values.T],
         "draw_values": values.tolist(),
     }
 
@@ -110,7 +118,8 @@ def _with_verdict(fresh: Mapping[str, Any], verdict: str) -> list[Mapping[str, A
 
 
 def _cautions(fresh: Mapping[str, Any]) -> list[str]:
-    advice, lines = "To choose for several draws at once, set draws = 4 or more.", []
+    advice = "To choose for several draws at once, set draws = 4 or more."
+    lines = []
     if blind := fresh["draw_rmse_m"].count(None):
         lines.append(
             f"This rig cannot find its position in {blind} of {fresh['draws']} fresh draws of the landmarks, "
@@ -127,10 +136,6 @@ def _cautions(fresh: Mapping[str, Any]) -> list[str]:
             "the landmarks. Ask for a margin."
         )
     return lines
-
-
-def error_text(metres: float | None) -> str:
-    return "unbounded" if metres is None else length(metres)
 
 
 def described(metrics: Mapping[str, Any]) -> list[str]:

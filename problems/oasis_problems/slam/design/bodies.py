@@ -2,18 +2,18 @@
 
 from collections.abc import Sequence
 
-from oasis_opt.errors import InputError
+from oasis_opt import InputError
 from oasis_problems.slam.design import schema
 from oasis_problems.slam.design.inputs import Inputs, at
-from oasis_problems.slam.files.meshes import read_mesh, up_axis_notes
-from oasis_problems.slam.robot import Robot
-from oasis_problems.slam.shapes import Box, Shape
+from oasis_problems.slam.formats.mesh.meshes import read_mesh, up_axis_notes
+from oasis_problems.slam.rig.robot import Robot
+from oasis_problems.slam.rig.shapes import Box, Shape
 
 
 def robot_of(section: schema.RobotSection | None, files: Inputs) -> Robot | None:
     if section is None:
         return None
-    from oasis_problems.slam.files.urdf import read_urdf
+    from oasis_problems.slam.formats.robot.urdf import read_urdf
 
     with at("robot"):
         return read_urdf(files.find(section.urdf), notes=files.notes, **section.stated("urdf"))

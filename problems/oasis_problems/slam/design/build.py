@@ -6,24 +6,24 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from oasis_opt import limits
-from oasis_opt.errors import InputError, listing, unknown
-from oasis_opt.language.model import Model
-from oasis_opt.language.request import Request
-from oasis_problems.slam.calibration import Calibration
+from oasis_opt import InputError, Model, Request
+from oasis_opt.toolkit import limits, listing, unknown
+from oasis_opt.toolkit.modelling import CONSTRAINT_KEYS, constraint_request
 from oasis_problems.slam.design import schema, units
 from oasis_problems.slam.design.bodies import robot_of, shapes_of
 from oasis_problems.slam.design.document import read_document
 from oasis_problems.slam.design.inputs import Inputs, at
+from oasis_problems.slam.design.stations import station_of
 from oasis_problems.slam.design.worlds import worlds_of
-from oasis_problems.slam.domain import SlamDomain
-from oasis_problems.slam.files.kalibr import read_intrinsics, read_kalibr
-from oasis_problems.slam.imu import Imu
-from oasis_problems.slam.landmark_source import fresh_count
-from oasis_problems.slam.mounts import Mount, candidates_of
-from oasis_problems.slam.robot import Robot
-from oasis_problems.slam.scene import Candidate, Odometry
-from oasis_problems.slam.sensors import Sensor, make_sensor
+from oasis_problems.slam.formats.calibration.kalibr import read_intrinsics, read_kalibr
+from oasis_problems.slam.rig.calibration import Calibration
+from oasis_problems.slam.rig.candidate import Candidate
+from oasis_problems.slam.rig.imu import Imu
+from oasis_problems.slam.rig.mounts import Mount, candidates_of
+from oasis_problems.slam.rig.odometry import Odometry
+from oasis_problems.slam.rig.robot import Robot
+from oasis_problems.slam.rig.sensors import Sensor, make_sensor
+from oasis_problems.slam.scene.landmark_source import fresh_count
 from oasis_problems.slam.simulation import simulate
 
 _DEFAULT_RANGE_M = schema.SensorSection.model_fields["range_m"].default
@@ -36,7 +36,8 @@ def read_design(path: Path, settings: Mapping[str, Any], seed: int | None) -> tu
     with at(str(path)):
         robot = robot_of(design.robot, files)
         candidates, rigs = _candidates(design, robot, files)
-        body, shared = shapes_of("body", design.body, files), shapes_of("obstacle", design.obstacle, files)
+        body = shapes_of("body", design.body, files)
+        shared = shapes_of("obstacle", design.obstacle, files)
         files.notes.extend(units.doubts(design, [*(robot.shapes if robot else ()), *body]))
         _check_budget(design, candidates, files.notes)
         with at("odometry"):
@@ -52,7 +53,7 @@ def read_design(path: Path, settings: Mapping[str, Any], seed: int | None) -> tu
         notes = list(dict.fromkeys(files.notes))
         model = simulate(
             candidates,
-            [world for world, _ in worlds],
+            worlds,
             body=body,
             robot=robot,
             odometry=odometry,
@@ -60,22 +61,15 @@ def read_design(path: Path, settings: Mapping[str, Any], seed: int | None) -> tu
             calibration=calibration,
             imu=imu,
             matching=design.matching,
+            tracking=design.tracking,
+            map=design.map,
+            segment_m=design.segment_m,
             rigs=rigs,
             notes=notes,
+            fresh_draws=fresh_draws,
         )
-    assert isinstance(model.domain, SlamDomain)
-    model.domain.sources, model.domain.fresh_draws = [source for _, source in worlds], fresh_draws
-    return model, Request(
-        k=design.choose,
-        criterion=design.criterion,
-        combine=design.combine,
-        at_most=design.at_most,
-        budget=design.budget,
-        max_per={**dict.fromkeys(design.one_per, 1), **design.max_per},
-        require=tuple(design.require),
-        forbid=tuple(design.forbid),
-        rows=tuple(design.constraints),
-    )
+    allowed = constraint_request(**design.model_dump(include=set(CONSTRAINT_KEYS)))
+    return model, replace(allowed, k=design.choose, criterion=design.criterion, combine=design.combine)
 
 
 def _imu(section: schema.ImuSection, files: Inputs) -> Imu | None:
@@ -86,24 +80,23 @@ def _imu(section: schema.ImuSection, files: Inputs) -> Imu | None:
 def _candidates(
     design: schema.Design, robot: Robot | None, files: Inputs
 ) -> tuple[list[Candidate], dict[str, list[str]]]:
-    """Those of the mounts, then those of the rigs; and the names in each rig."""
+    """Those of the mounts, the stations and the rigs; and the names in each rig."""
     sensors = {}
     for name, section in design.sensor.items():
         with at(f"sensor.{name}"):
             sensors[name] = _sensor(name, section, files)
     mounts: list[Mount | Candidate] = []
     for mount in design.mount:
-        for name in mount.sensor:
-            if name not in sensors:
-                raise InputError(f"mount.{mount.name}: {unknown('sensor', name, sensors)}")
-        if (
-            "," in mount.name + "".join(mount.sensor)
-            or not (mount.name + "".join(mount.sensor)).isprintable()
-        ):
-            raise InputError(f"mount {mount.name!r}: names cannot hold commas or control characters")
+        _check_names("mount", mount, sensors)
         if not {"xyz", "link"} & mount.stated().keys():
             raise InputError(f"mount.{mount.name}.xyz is missing")
         mounts.append(Mount(sensor=[sensors[name] for name in mount.sensor], **mount.stated("sensor")))
+    for station in design.station:
+        _check_names("station", station, sensors)
+        with at(f"station.{station.name}"):
+            mounts += station_of(
+                station, [sensors[name] for name in station.sensor], design, files
+            ).candidates()
     rigs = {}
     for name, rig in design.rig.items():
         with at(f"rig.{name}"):
@@ -111,6 +104,17 @@ def _candidates(
         mounts += [_with_range(candidate) for candidate in owned]
         rigs[name] = [candidate.name for candidate in owned]
     return candidates_of(mounts, robot), rigs
+
+
+def _check_names(
+    table: str, section: schema.MountSection | schema.StationSection, sensors: Mapping[str, Sensor]
+) -> None:
+    for name in section.sensor:
+        if name not in sensors:
+            raise InputError(f"{table}.{section.name}: {unknown('sensor', name, sensors)}")
+    names = section.name + "".join(section.sensor)
+    if "," in names or not names.isprintable():
+        raise InputError(f"{table} {section.name!r}: names cannot hold commas or control characters")
 
 
 def _with_range(candidate: Candidate) -> Candidate:

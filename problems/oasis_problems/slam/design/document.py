@@ -9,9 +9,9 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from oasis_opt import limits
-from oasis_opt.errors import InputError, unknown
-from oasis_opt.files.text import read_text
+from oasis_opt import InputError
+from oasis_opt.toolkit import limits, unknown
+from oasis_opt.toolkit.files import read_text
 from oasis_problems.slam.design.schema import (
     VERSION,
     Design,
@@ -22,7 +22,7 @@ from oasis_problems.slam.design.schema import (
 )
 
 _MISSING = {
-    "scenario": "Add a [[scenario]] with a trajectory and its axes",
+    "scenario": "Add a [[scenario]] with a trajectory and its axes, or with a floor_plan",
 }
 _SLIPS = (
     (r"[“”‘’]", 'Write straight quotes: "'),
@@ -31,7 +31,10 @@ _SLIPS = (
     (r"=\s*(?:True|False|TRUE|FALSE)", "Write true and false in lower case"),
     (r"=\s*\[?\s*[^\W\d]", 'Put text in "quotes"'),
     (r"[=\[,]\s*-?\.\d", "Write 0.5, not .5"),
-    (r"^\s*\[+(?:mount|scenario|body|obstacle)\]", "Begin each table that repeats like this: [[mount]]"),
+    (
+        r"^\s*\[+(?:mount|station|scenario|body|obstacle)\]",
+        "Begin each table that repeats like this: [[mount]]",
+    ),
 )
 _LISTS = {
     "size": "[width, height] for an image or [x, y, z] for a box",
@@ -102,10 +105,15 @@ def _parse(path: Path, notes: list[str]) -> dict[str, Any]:
 
 def _assign(node: Any, parts: Sequence[str], value: Any, above: str) -> None:
     """In a list of tables, a part picks one by its name or its number from 0. Without one, all are set."""
-    key, rest = parts[0], parts[1:]
+    key = parts[0]
+    rest = parts[1:]
     if isinstance(node, list) and all(isinstance(table, dict) for table in node):
         picked = [table for i, table in enumerate(node) if key in (str(i), table.get("name"))] if rest else []
-        if rest and not picked and key not in ("landmarks", "attributes", "obstacle", "yaw_deg", "pitch_deg"):
+        if (
+            rest
+            and not picked
+            and key not in ("landmarks", "attributes", "obstacle", "yaw_deg", "pitch_deg", "roll_deg")
+        ):
             raise unknown(above, key, [str(table.get("name", i)) for i, table in enumerate(node)])
         for table in picked or node:
             _assign(table, rest if picked else parts, value, above)

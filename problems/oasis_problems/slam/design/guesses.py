@@ -5,11 +5,11 @@ from itertools import permutations, product
 
 import numpy as np
 
-from oasis_opt.arrays import Floats
-from oasis_problems.slam.files.motion import mean_heading, sampled
+from oasis_opt.toolkit.arrays import Floats
+from oasis_problems.slam.formats.trajectory.motion import mean_heading, sampled
 from oasis_problems.slam.geometry import body_from_axes
-from oasis_problems.slam.occlusion import blocked
-from oasis_problems.slam.shapes import Shape, triangles
+from oasis_problems.slam.rig.shapes import Shape, triangles
+from oasis_problems.slam.visibility.occlusion import blocked
 
 # How much better another reading must fit the motion to be preferred to one that is in common use.
 _CUSTOM = {"ros": 0.3, "optical": 0.25, "urf": 0.15}
@@ -29,7 +29,8 @@ _PROBES = 1000  # along the line on which a mount is sought
 
 def likeliest_axes(poses: Floats) -> str:
     """Those under which the robot moves forward with its top up. A world's up is z, or -y for a camera's."""
-    heading, mean_turn = mean_heading(poses), sampled(poses)[:, :3, :3].mean(axis=0)
+    heading = mean_heading(poses)
+    mean_turn = sampled(poses)[:, :3, :3].mean(axis=0)
 
     def fit(axes: str) -> float:
         forward, _, up = body_from_axes(axes)[:3, :3]

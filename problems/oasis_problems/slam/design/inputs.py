@@ -6,7 +6,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from oasis_opt.errors import InputError
+from oasis_opt import InputError
+from oasis_problems.slam.building.floor_plan import FloorPlan
 
 
 @dataclass(frozen=True)
@@ -15,6 +16,7 @@ class Inputs:
 
     folder: Path
     notes: list[str] = field(default_factory=list)
+    floor_plans: dict[Path, FloorPlan] = field(default_factory=dict)  # Several scenarios often share one.
 
     def find(self, name: str) -> Path:
         if not name.isprintable():

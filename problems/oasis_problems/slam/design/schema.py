@@ -4,12 +4,15 @@ import re
 from typing import Annotated, Any, TypeVar
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from oasis_opt import limits
-from oasis_opt.errors import InputError, unknown
-from oasis_problems.slam.design.keyframes import SPACING_DEG
-from oasis_problems.slam.landmark_source import FRESH_DRAWS
+from oasis_opt import InputError
+from oasis_opt.toolkit import limits, unknown
+from oasis_problems.slam.building.route import CLEARANCE_M
+from oasis_problems.slam.scene.keyframes import SPACING_DEG
+from oasis_problems.slam.scene.landmark_source import FRESH_DRAWS
+from oasis_problems.slam.scene.rig_model import SEGMENT_M
+from oasis_problems.slam.scene.scene import MAPS
 from oasis_problems.slam.settings import number
 
 VERSION = 1
@@ -24,10 +27,14 @@ _OTHER_WORDS = {
     "xyz": ("position", "pos", "origin", "translation", "centre", "center"),
     "attributes": ("cost", "price", "power", "mass", "weight"),
     "trajectory": ("file", "path", "poses", "bag"),
+    "floor_plan": ("floorplan", "plan", "occupancy_map", "map_yaml"),
+    "waypoints": ("route", "goals", "way_points"),
+    "clearance_m": ("clearance", "robot_radius", "inflation_radius"),
     "urdf": ("file", "path", "xacro", "description"),
     "mesh": ("file", "path", "filename", "stl"),
     "scale": ("unit", "units"),
     "landmarks": ("map", "points", "cloud"),
+    "per_square_metre": ("per_square_meter", "per_m2", "density"),
     "gyro_noise": ("gyroscope_noise_density",),
     "accel_noise": ("accelerometer_noise_density",),
     "gyro_walk": ("gyroscope_random_walk",),
@@ -45,10 +52,16 @@ def _angles(value: Any) -> Any:
         return _listed(value)
     if set(value) != {"from", "to", "step"}:
         raise InputError("a range of angles is written { from = -90, to = 90, step = 30 }")
-    first, step = number("from", value["from"]), number("step", value["step"], 1e-12)
+    first = number("from", value["from"])
+    step = number("step", value["step"], 1e-12)
     count = np.floor((number("to", value["to"], first) - first) / step + 1e-9) + 1
     limits.CANDIDATES.check(count)
     return (first + step * np.arange(count)).tolist()
+
+
+def _places(value: Any) -> Any:
+    """One place, or a list of them."""
+    return value if isinstance(value, list) and value and isinstance(value[0], list) else [value]
 
 
 def _names(value: Any) -> Any:
@@ -56,11 +69,18 @@ def _names(value: Any) -> Any:
     return re.findall(r"[^\s,\[\]]+", value) if isinstance(value, str) else _listed(value)
 
 
+def _files(value: Any) -> Any:
+    """As `_names`, but only brackets make a list, since a file's name may have spaces and commas."""
+    is_list = isinstance(value, str) and value.startswith("[") and value.endswith("]")
+    return [name.strip() for name in value[1:-1].split(",")] if is_list else _listed(value)
+
+
 def _attribute(value: Any) -> Any:
     return value if isinstance(value, str) else number("it", value, -1e30, 1e30)
 
 
 OneOrMore = Annotated[list[_Item], BeforeValidator(_listed)]
+Word = Annotated[str, AfterValidator(str.lower)]  # one of our own words, which may be typed in capitals
 Names = Annotated[list[str], BeforeValidator(_names)]
 Angles = Annotated[list[float], BeforeValidator(_angles)]
 Attributes = dict[str, Annotated[float | str, BeforeValidator(_attribute)]]
@@ -75,14 +95,15 @@ class Section(BaseModel):
         for key in given if isinstance(given, dict) else ():
             if key in cls.model_fields:
                 continue
-            if key in Design.model_fields:
+            if key in Design.model_fields and not (key == "map" and given[key] not in MAPS):
                 raise InputError(f"{key} belongs at the top of the file, above the first [table]")
             for ours, words in _OTHER_WORDS.items():
                 if key.lower() in words and ours in cls.model_fields:
                     form = f"attributes = {{ {key} = ... }}" if ours == "attributes" else ours
                     raise InputError(f"unknown key {key!r}. Write it as {form}")
-            if cls is MountSection and isinstance(given[key], dict) and "name" not in given:
-                raise InputError(f'write [[mount]] with name = "{key}" below it, not [mount.{key}]')
+            if cls in (MountSection, StationSection) and isinstance(given[key], dict) and "name" not in given:
+                table = "mount" if cls is MountSection else "station"
+                raise InputError(f'write [[{table}]] with name = "{key}" below it, not [{table}.{key}]')
             raise unknown("key", key, cls.model_fields)
         return given
 
@@ -112,12 +133,12 @@ class ImuSection(Section):
 
 
 class SensorSection(Section):
-    model: str = ""
+    model: Word = ""
     kalibr: str = ""
     size: list[int] = []
     focal_px: OneOrMore[float] = []
     fov_deg: float = 0
-    vertical_fov_deg: float = 0
+    vertical_fov_deg: OneOrMore[float] = []
     centre_px: list[float] = []
     distortion: list[float] = []
     baseline_m: float = 0
@@ -137,7 +158,21 @@ class MountSection(Section):
     xyz: list[float] = []
     yaw_deg: Angles = [0.0]
     pitch_deg: Angles = [0.0]
-    roll_deg: float = 0
+    roll_deg: Angles = [0.0]
+    attributes: Attributes = {}
+
+
+class StationSection(Section):
+    name: str = Field(min_length=1)
+    sensor: OneOrMore[str]
+    xyz: Annotated[list[list[float]], BeforeValidator(_places)] = []
+    along: str = ""
+    step_m: float = 2.0
+    height_m: float = 2.4
+    target: list[float] = [0.0, 0.0, 0.0]
+    yaw_deg: Angles = [0.0]
+    pitch_deg: Angles = [0.0]
+    roll_deg: Angles = [0.0]
     attributes: Attributes = {}
 
 
@@ -155,7 +190,7 @@ class RigSection(Section):
 class RobotSection(Section):
     urdf: str
     link: str = ""
-    geometry: str = ""
+    geometry: Word = ""
     ignore: Names = []
     joints: dict[str, float] = {}
     args: dict[str, str | bool | int | float] = {}
@@ -176,6 +211,7 @@ class LandmarksSection(Section):
     file: str = ""
     most: int = 1000
     scale: float | None = None
+    per_square_metre: float | None = None
     per_metre: float = 0
     distance_m: list[float] = []
     elevation_deg: list[float] = []
@@ -184,7 +220,12 @@ class LandmarksSection(Section):
 
 class ScenarioSection(Section):
     name: str = ""
-    trajectory: str
+    trajectory: Annotated[list[str], BeforeValidator(_files)] = []
+    floor_plan: str = ""
+    waypoints: Any = None
+    clearance_m: float = CLEARANCE_M
+    wall_height_m: float = 2.5
+    speed_mps: float = 1.0
     axes: str = ""
     columns: OneOrMore[str] = []
     topic: str = ""
@@ -202,6 +243,8 @@ class ScenarioSection(Section):
     floor_m: float | None = None
     rate_hz: float | None = None
     up: str | None = None
+    planar: bool = False
+    weight: float = 1.0
     obstacle: OneOrMore[ShapeSection] = []
 
 
@@ -215,7 +258,7 @@ class Design(Section):
     version: int = VERSION
     choose: int | None = None
     criterion: str | None = None
-    combine: str | None = None
+    combine: Word | None = None
     one_per: OneOrMore[str] = []
     max_per: dict[str, int] = {}
     budget: dict[str, float] = {}
@@ -227,11 +270,15 @@ class Design(Section):
     odometry: OdometrySection | None = None
     calibration: CalibrationSection | None = None
     imu: ImuSection | None = None
-    matching: str = "all"
+    matching: Word = "all"
+    tracking: Any = None
+    map: str = "unknown"
+    segment_m: float = SEGMENT_M
     fresh_draws: int = FRESH_DRAWS
     robot: RobotSection | None = None
     sensor: dict[str, SensorSection] = {}
     mount: OneOrMore[MountSection] = []
+    station: OneOrMore[StationSection] = []
     rig: dict[str, RigSection] = {}
     body: OneOrMore[ShapeSection] = []
     obstacle: OneOrMore[ShapeSection] = []

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from oasis_problems.slam.design.schema import Design, MountSection, SensorSection
-from oasis_problems.slam.sensors import Pinhole, Sensor
-from oasis_problems.slam.shapes import Mesh, Shape
+from oasis_problems.slam.rig.sensors import Pinhole, Sensor
+from oasis_problems.slam.rig.shapes import Mesh, Shape
 
 _LARGEST_MESH_M = 30.0  # a robot's part that is longer was drawn in millimetres
 _STEP = np.pi / 12  # the angles that people choose are multiples of 15°

@@ -1,36 +1,37 @@
 """The worlds of one `[[scenario]]`: windows of its run, and the landmarks around each."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
-from inspect import signature
 from pathlib import Path
-from typing import Any
 
-from oasis_opt import limits
-from oasis_opt.arrays import Floats, Ints
-from oasis_opt.errors import InputError
-from oasis_problems.slam.curve import Curve
-from oasis_problems.slam.design import schema
+import numpy as np
+
+from oasis_opt import InputError
+from oasis_opt.toolkit import limits
+from oasis_opt.toolkit.arrays import Floats, Ints
+from oasis_problems.slam.building.route import Route
+from oasis_problems.slam.design import routes, schema
 from oasis_problems.slam.design.bodies import shapes_of
 from oasis_problems.slam.design.inputs import Inputs, at
-from oasis_problems.slam.design.keyframes import keyframes
-from oasis_problems.slam.design.surroundings import scatter, thin, within
-from oasis_problems.slam.files import colmap
-from oasis_problems.slam.files.kinds import kind_of
-from oasis_problems.slam.files.landmarks import read_landmarks
-from oasis_problems.slam.files.recording import Recording
-from oasis_problems.slam.files.trajectories import in_metres, of_body, read_recording
+from oasis_problems.slam.design.maps import Map, Window, read_map
+from oasis_problems.slam.formats.trajectory.recording import Recording
+from oasis_problems.slam.formats.trajectory.trajectories import in_metres, of_body, read_recording
 from oasis_problems.slam.geometry import invert
-from oasis_problems.slam.information import Pool
-from oasis_problems.slam.landmark_source import LandmarkSource, draw_name
-from oasis_problems.slam.robot import Robot
-from oasis_problems.slam.scene import Candidate
-from oasis_problems.slam.settings import number, whole
-from oasis_problems.slam.shapes import Shape
-from oasis_problems.slam.simulation import World, check_clock, clock
-from oasis_problems.slam.vertical import axis_name, depth_under_level_path, under_floor
-from oasis_problems.slam.visibility import reach
+from oasis_problems.slam.rig.candidate import Candidate, Pool
+from oasis_problems.slam.rig.robot import Robot
+from oasis_problems.slam.rig.shapes import Shape, triangles
+from oasis_problems.slam.scene.curve import Curve
+from oasis_problems.slam.scene.keyframes import keyframes, travelled
+from oasis_problems.slam.scene.landmark_source import draw_name
+from oasis_problems.slam.scene.vertical import axis_name, depth_under_level_path
+from oasis_problems.slam.scene.world import World, check_clock, clock
+from oasis_problems.slam.settings import number, positive, whole
+
+_PER_SQUARE_METRE = 1.0  # landmarks on the walls of a floor plan, where the file states no others
+_LOWEST_TOP_M = 1.0
+_MOST_FOR_STATIONS = 400  # keyframes that cover a planned route, where their number is not stated
+_SLACK = 1.25  # Keyframes are poses of the route, so their steps fall short of the spacing.
 
 
 def worlds_of(
@@ -42,23 +43,26 @@ def worlds_of(
     files: Inputs,
     *,
     timed: bool = False,
-) -> list[tuple[World, LandmarkSource]]:
-    """One world for each window of the run and each draw of its landmarks, with the source of those.
+) -> list[World]:
+    """One world for each window of the run and each draw of its landmarks.
 
     `shared` are the obstacles of all scenarios. A `timed` world also has the motion between its keyframes,
     for an IMU.
     """
-    path, source = files.find(section.trajectory), section.landmarks
-    for key in source.stated("file", "seed"):
-        if (key in ("most", "scale")) != bool(source.file):
-            raise InputError(f"landmarks.{key} is for {'generated landmarks' if source.file else 'a file'}")
-    recorded = _recording(path, section, robot, files.notes)
-    run, ranges = recorded.poses, [candidate.sensor.range_m[1] for candidate in candidates]
-    spacing = min(ranges) / 20 if section.spacing_m is None else section.spacing_m
-    windows = keyframes(
+    routes.check_keys(section)
+    pool = Pool.of(candidates)
+    recorded, whole_map, route = _run_and_map(section, pool, robot, shared, files)
+    run = recorded.poses
+    shortest_range = min(sensor.range_m[1] for sensor in pool.sensors)
+    spacing_m = shortest_range / 20 if section.spacing_m is None else positive("spacing_m", section.spacing_m)
+    count = section.keyframes
+    if not section.trajectory and not pool.on_board.all() and "keyframes" not in section.stated():
+        # Stations stay where they are, so no window of the route can stand for the rest of it.
+        count = max(count, min(math.ceil(_SLACK * travelled(run)[-1] / spacing_m) + 2, _MOST_FOR_STATIONS))
+    picks = keyframes(
         run,
-        spacing,
-        section.keyframes,
+        spacing_m,
+        count,
         section.windows,
         splits=recorded.splits,
         spacing_deg=section.spacing_deg,
@@ -66,82 +70,106 @@ def worlds_of(
     times = clock(len(run), recorded.times_s, section.rate_hz)
     up = None if section.up is None else axis_name(section.up)
     floor_m = None if section.floor_m is None else number("floor_m", section.floor_m, 0)
-    cloud = _cloud(section, recorded, files) if source.file else None
-    seed = source.seed if seed is None else seed
-    obstacles = [*shared, *shapes_of("obstacle", section.obstacle, files)]
-    if recorded.geodetic and (obstacles or source.file):
-        files.notes.append(
-            f"{path}: the map and obstacles must be in metres east, north and up of its first pose."
-        )
-    maps = [] if cloud is None else [_in_reach(cloud, run[each], candidates, floor_m, up) for each in windows]
-    counts, draws = [len(near) for near in maps], whole("draws", section.draws, 1)
-    if draws > 1 and counts and max(counts) <= source.most:
-        draws = 1
-        files.notes.append(f"{source.file}: draws has no effect, since every point in range is used.")
-    limits.SCENARIOS.check(draws * len(windows), "draws")
+    if not section.trajectory:
+        floor_m = floor_m or 0.0
+    title = section.name or Path(next(iter(section.trajectory), section.floor_plan or "route")).name
+    windows = [
+        Window(whole_map, run[each], place, pool, floor_m=floor_m, up=up) for place, each in enumerate(picks)
+    ]
+    seed = section.landmarks.seed if seed is None else seed
+    draws = _draws(section, windows, files.notes)
     worlds = []
-    for place, window in enumerate(windows):
-        name = section.name or path.name
-        name += f", poses {window[0]}-{window[-1]}" if window[-1] - window[0] + 1 < len(run) else ""
-        if cloud is None:
-            settings = {"floor_m": floor_m, "up": up, **source.stated("seed", "file")}
-            points = partial(_generated, run[window], max(ranges), settings, place)
-            origin = LandmarkSource("made up", _how_generated(settings), seed, points)
-        else:
-            points = partial(_thinned, maps[place], source.most)
-            origin = LandmarkSource("read", f"from {source.file}")
-            if counts[place] > source.most:
-                origin = LandmarkSource("thinned", f"at random from {source.file}", seed, points)
-        stamps = None if times is None else times[window]
-        curve = _curve(run, times, window, name) if timed else None
+    for window, each in zip(windows, picks, strict=True):
+        name = title
+        if each[-1] - each[0] + 1 < len(run):
+            name += f", poses {each[0]}-{each[-1]}"
+        source = window.source(seed)
+        curve = _curve(run, times, each, name) if timed else None
         for draw in range(draws):
             with at("landmarks"):
-                drawn, called = points(seed, draw), draw_name(name, draw, draws)
+                landmarks = window.draw(seed, draw)
             world = World(
-                run[window], drawn, obstacles, called, times_s=stamps, up=up, floor_m=floor_m, curve=curve
+                run[each],
+                landmarks.points,
+                whole_map.obstacles,
+                draw_name(name, draw, draws),
+                times_s=None if times is None else times[each],
+                up=up,
+                floor_m=floor_m,
+                curve=curve,
+                normals=landmarks.patches,
+                planar=section.planar,
+                weight=section.weight,
+                source=source,
+                route=route,
             )
-            worlds.append((world, origin))
-    if cloud is None and floor_m is None:
-        files.notes.extend(_doubt_of_floor([world for world, _ in worlds], section.name or path.name))
-    if counts and not max(counts):
-        raise InputError(
-            f"no landmark of {source.file} is within the sensors' range of the keyframes"
-            f"{'' if floor_m is None else ' and above the floor'}. "
-            "The map and the trajectory must be in one frame, in metres"
-        )
-    if max(counts, default=0) > source.most:
-        files.notes.append(
-            f"{source.file}: up to {max(counts):,} points are in range of one scenario, and were thinned to "
-            f"{source.most:,} with seed {seed}. landmarks.most and landmarks.seed change that."
-        )
+            worlds.append(world)
+    if whole_map.is_generated and floor_m is None:
+        files.notes.extend(_doubt_of_floor(worlds, title))
+    if whole_map.cloud is not None and pool.on_board.any():
+        _check_reach(section, windows, seed, files.notes)
     return worlds
 
 
-def _in_reach(
-    cloud: Floats, poses: Floats, candidates: Sequence[Candidate], floor_m: float | None, up: str | None
-) -> Floats:
-    near = within(cloud, poses, reach(Pool.of(candidates)))
-    return near[~under_floor(near, poses, floor_m, up)]
+def _run_and_map(
+    section: schema.ScenarioSection, pool: Pool, robot: Robot | None, shared: Sequence[Shape], files: Inputs
+) -> tuple[Recording, Map, Route | None]:
+    """The run, recorded or planned; the landmarks and obstacles; and the route, if it is in a building."""
+    plan = routes.floor_plan_of(section, files)
+    walls = routes.walls_of(section, plan)
+    obstacles = [*shared, *shapes_of("obstacle", section.obstacle, files), *walls]
+    if walls and section.landmarks.stated().keys() <= {"seed"}:
+        on_walls = section.landmarks.model_copy(update={"per_square_metre": _PER_SQUARE_METRE})
+        section = section.model_copy(update={"landmarks": on_walls})
+    if not section.trajectory:
+        whole_map = read_map(section, Recording(np.eye(4)[None]), obstacles, files, normals=pool.has_lidar)
+        others = [shape for shape in whole_map.obstacles if shape not in walls]
+        route = routes.planned_route(section, plan, others, _top_m(pool, robot))
+        return Recording(route.world_from_body, route.times_s), whole_map, route
+    path, *later_parts = map(files.find, section.trajectory)
+    recorded = _recording(path, later_parts, section, robot, files.notes)
+    whole_map = read_map(section, recorded, obstacles, files, normals=pool.has_lidar)
+    if recorded.geodetic and (obstacles or section.landmarks.file):
+        files.notes.append(
+            f"{path}: the map and obstacles must be in metres east, north and up of its first pose."
+        )
+    collisions = routes.collisions(recorded, whole_map.obstacles, plan, section.wall_height_m)
+    files.notes.extend(f"{path}: {text}" for text in collisions)
+    return recorded, whole_map, Route(recorded.poses, recorded.times_s, None, plan) if plan else None
 
 
-def _generated(
-    poses: Floats, range_m: float, settings: Mapping[str, Any], window: int, seed: int, draw: int = 0
-) -> Floats:
-    return scatter(poses, range_m, seed=[seed, window, draw] if draw else [seed, window], **settings)
+def _top_m(pool: Pool, robot: Robot | None) -> float:
+    """How far the robot reaches above its origin. It drives under what is higher."""
+    tops = [triangles(shape)[..., 2].max() for shape in (robot.shapes if robot else ())]
+    return float(max([_LOWEST_TOP_M, *tops, *(pool.body_from_sensor[:, 2, 3] + 0.1)]))
 
 
-def _thinned(points: Floats, most: int, seed: int, draw: int = 0) -> Floats:
-    return thin(points, most, [seed, draw] if draw else seed)
+def _draws(section: schema.ScenarioSection, windows: Sequence[Window], notes: list[str]) -> int:
+    draws = whole("draws", section.draws, 1)
+    if draws > 1 and not any(window.is_random for window in windows):
+        notes.append(f"{section.landmarks.file}: draws has no effect, since every point in range is used.")
+        return 1
+    limits.SCENARIOS.check(draws * len(windows), "draws")
+    return draws
 
 
-def _how_generated(settings: Mapping[str, Any]) -> str:
-    """In words, with the defaults of `scatter` for what the file leaves out."""
-    used = {key: parameter.default for key, parameter in signature(scatter).parameters.items()} | {**settings}
-    distances, angles = (" to ".join(f"{end:g}" for end in used[k]) for k in ("distance_m", "elevation_deg"))
-    return (
-        f"at random, {used['per_metre']:g} for each metre of path, {distances} m from it, "
-        f"at elevations of {angles}°"
-    )
+def _check_reach(
+    section: schema.ScenarioSection, windows: Sequence[Window], seed: int, notes: list[str]
+) -> None:
+    """Refuse a file of which no point is in range, and say so where too many are."""
+    table = section.landmarks
+    most = max(window.points_in_range for window in windows)
+    if not most:
+        raise InputError(
+            f"no landmark of {table.file} is within the sensors' range of the keyframes"
+            f"{'' if section.floor_m is None else ' and above the floor'}. "
+            "The map and the trajectory must be in one frame, in metres"
+        )
+    if most > table.most:
+        notes.append(
+            f"{table.file}: up to {most:,} points are in range of one scenario, and were thinned to "
+            f"{table.most:,} with seed {seed}. landmarks.most and landmarks.seed change that."
+        )
 
 
 def _curve(run: Floats, times: Floats | None, window: Ints, name: str) -> Curve:
@@ -160,10 +188,15 @@ def _doubt_of_floor(worlds: Sequence[World], name: str) -> list[str]:
 
 
 def _recording(
-    path: Path, section: schema.ScenarioSection, robot: Robot | None, notes: list[str]
+    path: Path,
+    later_parts: list[Path],
+    section: schema.ScenarioSection,
+    robot: Robot | None,
+    notes: list[str],
 ) -> Recording:
     """The motion of the body frame. Where a bag records another link, the URDF leads from it to the body."""
-    axes, link = section.axes, robot.link if robot else ""
+    axes = section.axes
+    link = robot.link if robot else ""
     recorded = read_recording(
         path,
         axes,
@@ -172,28 +205,17 @@ def _recording(
         topic=section.topic or None,
         frames=section.frames or None,
         link=link,
+        later_parts=later_parts,
     )
     recorded = in_metres(path, recorded, section.scale, notes)
     if robot and recorded.frame and link not in (recorded.frame, recorded.frame.rpartition("/")[2]):
         own = [name for name in (recorded.frame, recorded.frame.rpartition("/")[2]) if name in robot.poses]
         if own:
-            recorded, axes = replace(recorded, poses=recorded.poses @ invert(robot.poses[own[0]])), "ros"
+            recorded = replace(recorded, poses=recorded.poses @ invert(robot.poses[own[0]]))
+            axes = "ros"
         else:
             notes.append(
                 f"{path}: the poses are those of {recorded.frame}, which is no link of the robot. "
                 f"It is taken to be at {link}; robot.link names another."
             )
     return of_body(path, recorded, axes, notes, split=section.split)
-
-
-def _cloud(section: schema.ScenarioSection, recorded: Recording, files: Inputs) -> Floats:
-    """The points of a reconstruction have the unit of its cameras. Any other map has its own."""
-    path, scale = files.find(section.landmarks.file), section.landmarks.scale
-    if scale is None and section.scale not in (None, 1):
-        if recorded.unit_m is None or kind_of(colmap.part_of(path, "points3D")) == "colmap points":
-            scale = section.scale
-        else:
-            files.notes.append(
-                f"{path}: `scale` is the trajectory's. State the map's own as landmarks.scale."
-            )
-    return read_landmarks(path, scale=scale, notes=files.notes)

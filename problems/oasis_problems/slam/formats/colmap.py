@@ -10,18 +10,20 @@ from pathlib import Path
 
 import numpy as np
 
-from oasis_opt import limits
-from oasis_opt.arrays import Floats
-from oasis_opt.errors import InputError, listing, unknown
-from oasis_opt.files.table_cells import is_number
-from oasis_problems.slam.files import columns as header
-from oasis_problems.slam.files.pose_tables import rotations_of
-from oasis_problems.slam.files.recording import Recording, natural_order, times_in_names
-from oasis_problems.slam.files.records import Record, records, table_of
-from oasis_problems.slam.geometry import from_quaternion, invert, transform
-from oasis_problems.slam.simulation import FARTHEST_M
+from oasis_opt import InputError
+from oasis_opt.toolkit import limits, listing, unknown
+from oasis_opt.toolkit.arrays import Floats
+from oasis_opt.toolkit.files import is_number
+from oasis_problems.slam.formats import columns as header
+from oasis_problems.slam.formats.kinds import first_bytes, kind_of, letters
+from oasis_problems.slam.formats.records import Record, records, table_of
+from oasis_problems.slam.formats.trajectory.recording import Recording, natural_order, times_in_names
+from oasis_problems.slam.formats.trajectory.table.poses import rotations_of
+from oasis_problems.slam.geometry import FARTHEST_M, from_quaternion, invert, transform
 
 _FIELDS = ("IMAGE_ID", "QW", "QX", "QY", "QZ", "TX", "TY", "TZ", "CAMERA_ID", "NAME")
+# An id, a position, a colour, an error, and a track of pairs.
+_POINT_ROW = r"(?m)^\d+( \S+){3}( \d{1,3}){3} \S+( \d+ \d+){%d,} ?\r?$"
 _COUNT = struct.Struct("<Q")
 _IMAGE = struct.Struct("<I7dI")  # then a name that ends in NUL, a count, and that many keypoints
 _KEYPOINT_BYTES = 24
@@ -47,13 +49,25 @@ def part_of(path: Path, stem: str) -> Path:
         return path
 
 
+def holds_points(path: Path) -> bool:
+    """Whether a file that is given as a map is COLMAP's, which its rows show even without its header."""
+    fewest_pairs = 0 if path.stem.lower() == "points3d" else 1  # Converters leave the tracks empty.
+    if (kind := kind_of(path)) != "table":
+        return kind == "colmap points"
+    try:
+        return path.is_file() and bool(re.search(_POINT_ROW % fewest_pairs, letters(first_bytes(path))))
+    except OSError:
+        return False  # Its reader says why.
+
+
 def read_images(path: Path, camera: str | None, notes: list[str]) -> Recording:
     """world_from_camera in the order of the images' names. The ids are in no order of time."""
     images = _images(path, notes)
     chosen = _of_one_camera(path, images, camera)
     order = [chosen[place] for place in natural_order([images.names[i] for i in chosen])]
     times = times_in_names([images.names[i] for i in order])
-    return Recording(invert(images.camera_from_world[order]), times, axes="optical", unit_m=None)
+    poses = invert(images.camera_from_world[order])
+    return Recording(poses, times, axes="optical", unit_m=None, world_from_colmap=np.eye(4))
 
 
 def cameras_in(path: Path) -> list[str]:
@@ -72,7 +86,8 @@ def _labels(images: _Images) -> list[str]:
 
 
 def _of_one_camera(path: Path, images: _Images, wanted: str | None) -> list[int]:
-    every, labels = list(range(len(images.names))), _labels(images)
+    every = list(range(len(images.names)))
+    labels = _labels(images)
     choices = [*sorted(set(labels)), "all"]
     if wanted is None and labels:
         raise InputError(
@@ -110,7 +125,9 @@ def _cut_off(path: Path, what: str) -> InputError:
 
 
 def _binary_images(path: Path) -> _Images:
-    rows, names, size = [], [], path.stat().st_size
+    rows = []
+    names = []
+    size = path.stat().st_size
     with path.open("rb") as file:
         try:
             (count,) = _COUNT.unpack(file.read(_COUNT.size))
@@ -145,7 +162,8 @@ def read_binary_points(path: Path) -> Floats:
             limits.CLOUD_POINTS.check(count * (count < _ABSURD_COUNT), str(path))
             if count > size // _POINT.size:
                 raise _cut_off(path, "points")
-            points, offset = np.empty((count, 3)), _COUNT.size
+            points = np.empty((count, 3))
+            offset = _COUNT.size
             for place in range(count):  # the records differ in length, so each gives the place of the next
                 *points[place], track = _POINT.unpack(file.read(_POINT.size))
                 offset = file.seek(min(offset + _POINT.size + track * _TRACK_BYTES, size + 1))

@@ -6,10 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from oasis_opt.arrays import Floats, Ints
-from oasis_opt.errors import InputError, counted, listing
-from oasis_opt.files.tables import Table, name_key
-from oasis_problems.slam.simulation import FARTHEST_M
+from oasis_opt import InputError
+from oasis_opt.toolkit import counted, listing
+from oasis_opt.toolkit.arrays import Floats, Ints
+from oasis_opt.toolkit.files import Table, name_key
+from oasis_problems.slam.geometry import FARTHEST_M
 
 # Names are matched in lower case, without their units and without anything but letters and digits.
 _POSITION = (
@@ -31,6 +32,7 @@ _SOME_TILT = "(?!.*(?:rate|vel|speed|dot|acc|std|sigma|var|err|cont))(?:.*(?:rol
 _ANGLE = (
     "(?:|.*pose|field|euler|att|attitude|ins|gps|gnss|true)(?:{0})(?:angle)?(?:deg|degs|degrees|rad|radians)?"
 )
+_ROTATION_VECTOR = "(?:r|rv|rotvec|rotationvector|axisangle){0}(?:deg|degrees|rad|radians)?"
 _GEODETIC = (
     _ANGLE.format("lat|latitude"),
     _ANGLE.format("lon|lng|long|longitude"),
@@ -49,9 +51,13 @@ _METRES = {"mm": 1e-3, "cm": 1e-2, "km": 1e3, "ft": 0.3048, "in": 0.0254}
 _METRES |= {"feet": 0.3048, "millimeters": 1e-3, "millimetres": 1e-3}
 
 
+def keys_of(table: Table) -> list[str]:
+    """The names without their units. The 0 in q[0] is no unit."""
+    return [name_key(re.sub(r"\[(\d)\]", r"\1", name)) for name in table.names or ()]
+
+
 def named(table: Table, pattern: str) -> list[int]:
-    keys = (name_key(re.sub(r"\[(\d)\]", r"\1", name)) for name in table.names or ())  # q[0] has no unit
-    spellings = ((key, re.sub(r"[^a-z0-9]", "", key)) for key in keys)
+    spellings = ((key, re.sub(r"[^a-z0-9]", "", key)) for key in keys_of(table))
     return [j for j, words in enumerate(spellings) if any(re.fullmatch(pattern, word) for word in words)]
 
 
@@ -151,6 +157,13 @@ def quaternion_columns(table: Table) -> list[int] | None:
     return next(filter(None, (_each(table, names, "quaternion") for names in choices)), None)
 
 
+def rotation_vector_columns(table: Table) -> list[int] | None:
+    """The axis of a turn times its angle, unless those columns may be three of a quaternion's four."""
+    if named(table, _QUATERNION.format("w") + "|w"):
+        return None
+    return _each(table, [_ROTATION_VECTOR.format(axis) for axis in "xyz"], "rotation vector")
+
+
 def matrix_columns(table: Table) -> list[int] | None:
     """A 3 × 4 matrix by rows, from names such as r11 ... r33 with x, y, z, or m00 ... m23."""
     for first in (0, 1):
@@ -202,7 +215,8 @@ def require_one_body(table: Table) -> None:
 
 def tracked(table: Table, columns: Sequence[int], what: str, notes: list[str]) -> Table:
     """Without the rows in which one of `columns` is NaN, or all are empty: a sensor has measured nothing."""
-    has_nan, is_empty = np.zeros(len(table), bool), np.ones(len(table), bool)
+    has_nan = np.zeros(len(table), bool)
+    is_empty = np.ones(len(table), bool)
     for column in columns:
         texts = [text.strip(" +-").lower() for text in table.cells[:, column]]
         has_nan |= [text == "nan" for text in texts]

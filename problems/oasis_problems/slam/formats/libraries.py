@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from oasis_opt.errors import InputError
+from oasis_opt import InputError
 
 
 def missing_extra(what: str, library: str) -> InputError:
-    return InputError(f"{what} needs {library}, which comes with `pip install 'oasis-opt[robot]'`")
+    return InputError(f'{what} needs {library}, which comes with `pip install "oasis-opt[robot]"`')
 
 
 @contextmanager

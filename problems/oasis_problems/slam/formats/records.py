@@ -6,10 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from oasis_opt import limits
-from oasis_opt.errors import InputError, counted
-from oasis_opt.files.tables import Table
-from oasis_opt.files.text import read_text
+from oasis_opt import InputError
+from oasis_opt.toolkit import counted, limits
+from oasis_opt.toolkit.files import Table, read_text
 
 _DECIMAL_COMMA = re.compile(r"\s-?\d+,\d+(?:[eE][-+]?\d+)?(?:\s|$)")  # in a number that stands between spaces
 Record = tuple[int, list[str]]  # the number of a line, and its words

@@ -1,16 +1,17 @@
 """The whitened Jacobian by the sensors' calibration errors, and the scenario that holds it."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
-from oasis_opt.arrays import Floats, Ints, Sparse
-from oasis_opt.standard.scenario import Scenario
-from oasis_problems.slam.calibration import Calibration
-from oasis_problems.slam.geometry import into
-from oasis_problems.slam.scene import Candidate, Scene
-from oasis_problems.slam.sensors import Sensor
+from oasis_opt import Scenario
+from oasis_opt.toolkit.arrays import Floats, Ints, Sparse
+from oasis_problems.slam.rig.calibration import Calibration
+from oasis_problems.slam.rig.candidate import Candidate
+from oasis_problems.slam.rig.sensors import Sensor
+from oasis_problems.slam.scene.scene import Scene
 
 
 def error_jacobian(sensor: Sensor, points: Floats) -> Floats:
@@ -30,7 +31,8 @@ def with_errors(
         return exact
     refined = [each if each and each.refined else None for each in calibrations]
     trusted = [each if each and not each.refined else None for each in calibrations]
-    jacobian, owner = exact.jacobian, exact.owner
+    jacobian = exact.jacobian
+    owner = exact.owner
     by_refined, owners = _columns(scene, candidates, refined, owner)
     if len(owners):  # Each candidate owns the unit prior rows of its errors.
         priors = sparse.eye_array(len(owners), jacobian.shape[1] + len(owners), k=jacobian.shape[1])
@@ -39,23 +41,29 @@ def with_errors(
     bias = _columns(scene, candidates, trusted, owner)[0]
     bias.resize((jacobian.shape[0], bias.shape[1]))
     owner = np.concatenate([owner, owners])
-    return Scenario(jacobian, owner, exact.interest, exact.name, bias if bias.shape[1] else None)
+    return replace(exact, jacobian=jacobian, owner=owner, bias=bias if bias.shape[1] else None)
 
 
 def _columns(
     scene: Scene, candidates: Sequence[Candidate], calibrations: Sequence[Calibration | None], row_owner: Ints
 ) -> tuple[Sparse, Ints]:
     """B, scaled to errors of unit variance, and the owners of its columns. An exact figure has no column."""
-    seen, widths = scene.sightings, np.zeros(len(candidates) + 1, dtype=np.int32)  # the last is the prior's
+    seen = scene.sightings
+    widths = np.zeros(len(candidates) + 1, dtype=np.int32)  # the last is the prior's
     starts = np.searchsorted(seen.candidate, np.arange(len(candidates) + 1))
-    data, indices, count = [np.zeros(0)], [np.zeros(0, dtype=np.int32)], 0
+    data = [np.zeros(0)]
+    indices = [np.zeros(0, dtype=np.int32)]
+    count = 0
     for k in np.flatnonzero(np.diff(starts)).tolist():
         if (calibration := calibrations[k]) is None:
             continue
-        candidate, own = candidates[k], seen[starts[k] : starts[k + 1]]
+        candidate = candidates[k]
+        own = seen[starts[k] : starts[k + 1]]
         sigmas = np.array(calibration.sigmas(candidate.sensor.own_error))
-        in_body = into(scene.world_from_body[own.pose], scene.landmarks[own.landmark])
-        block = error_jacobian(candidate.sensor, into(candidate.body_from_sensor, in_body)) * sigmas
+        points, normals = scene.in_sensor(candidate, own)
+        block = error_jacobian(candidate.sensor, points) * sigmas
+        if normals is not None:
+            block = normals[:, None] @ block
         widths[k] = width = np.count_nonzero(sigmas)
         data.append(block[:, :, sigmas > 0].ravel())
         indices.append(np.tile(np.arange(count, count + width, dtype=np.int32), block[:, :, 0].size))

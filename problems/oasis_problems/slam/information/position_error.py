@@ -9,17 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import sparse
 
-from oasis_opt.errors import InputError
-from oasis_opt.language.domain import Domain
-from oasis_opt.language.expressions import Selection
-from oasis_opt.language.objectives import L, Objective
-from oasis_opt.reports.wording import length
+from oasis_opt import Domain, InputError, L, Selection
+from oasis_opt.toolkit.modelling import Objective, least_of_blocks
+from oasis_opt.toolkit.report import length
 
 if TYPE_CHECKING:
-    from oasis_opt.arrays import Floats, Ints
-    from oasis_opt.language.model import Model
-    from oasis_opt.language.problem import Problem
-    from oasis_opt.standard.solution import Solution
+    from oasis_opt import Model, Problem, Solution
+    from oasis_opt.toolkit.arrays import Floats, Ints
 
 
 class PoseDomain(Domain):
@@ -29,27 +25,36 @@ class PoseDomain(Domain):
         """For each scenario, the rows of S that are positions, and the count of poses, fixed ones too."""
         raise NotImplementedError
 
+    def most_coordinates(self) -> list[int]:
+        """For each scenario, how many variables one position has at the most."""
+        return [3] * len(self.positions())
+
     def joined(self, others: Sequence[Domain]) -> Domain:
         poses = [domain for domain in (self, *others) if isinstance(domain, PoseDomain)]
         if len(poses) <= len(others):
             return Domain()
-        return KnownPositions([each for domain in poses for each in domain.positions()], self.noun)
+        return KnownPositions(
+            [each for domain in poses for each in domain.positions()],
+            self.noun,
+            [each for domain in poses for each in domain.most_coordinates()],
+        )
 
     def criteria(self) -> Mapping[str, Callable[[Selection], Objective]]:
-        return {"position": position}
+        return {"position": position, "worst_position": worst_position}
 
     def metrics(self, model: Model, weights: Floats) -> dict[str, Any]:
-        from oasis_opt.evaluation.scores import scenario_values
+        from oasis_opt.toolkit.scoring import scenario_values
 
         values = scenario_values(model.scenarios, position(Selection(model)).criterion, weights)
         each = [float(value**-0.5) if value > 0 else None for value in values]
         found: dict[str, Any] = {
-            "position_rmse_m": None if None in each else float(np.sqrt(np.mean(1 / values)))
+            "position_rmse_m": None if None in each else float(np.sqrt(model.weights @ (1 / values)))
         }
         return {**found, "scenario_rmse_m": each} if len(each) > 1 else found
 
     def describe(self, problem: Problem, solution: Solution) -> list[str]:
-        error, each = solution.metrics.get("position_rmse_m"), solution.metrics.get("scenario_rmse_m")
+        error = solution.metrics.get("position_rmse_m")
+        each = solution.metrics.get("scenario_rmse_m")
         lines = []
         if error is not None:
             biased = any(scenario.bias is not None for scenario in problem.model.scenarios)
@@ -69,6 +74,10 @@ class KnownPositions(PoseDomain):
 
     by_scenario: list[tuple[Ints, int]]
     noun: str = "sensor"
+    coordinates: list[int] | None = None
+
+    def most_coordinates(self) -> list[int]:
+        return self.coordinates or super().most_coordinates()
 
     def positions(self) -> list[tuple[Ints, int]]:
         return self.by_scenario
@@ -77,7 +86,9 @@ class KnownPositions(PoseDomain):
 def position(selection: Selection, *, combine: str = "pooled") -> Objective:
     """poses / Σ position variances, so that 1 / √value is the RMS position error in metres.
 
-    Several scenarios are pooled by default, which makes that the error over all of them.
+    Args:
+        selection: A selection of a SLAM model.
+        combine: How the scenarios' values make one. The default gives the error over all of them.
     """
     domain = getattr(getattr(selection, "model", None), "domain", None)
     if not isinstance(domain, PoseDomain):
@@ -88,3 +99,31 @@ def position(selection: Selection, *, combine: str = "pooled") -> Objective:
     ]
     poses = [count for _, count in domain.positions()]
     return L(selection, matrices, poses, name="position", combine=combine)
+
+
+def worst_position(selection: Selection, *, combine: str = "worst") -> Objective:
+    """One over the largest position variance of any keyframe, so that 1 / √value is its error in metres.
+
+    Args:
+        selection: A selection of a SLAM model.
+        combine: How the scenarios' values make one. By default it is the worst keyframe of them all.
+    """
+    whole = position(selection).criterion.matrices
+    domain = selection.model.domain
+    assert isinstance(domain, PoseDomain)
+    matrices = [_by_keyframe(K, size) for K, size in zip(whole, domain.most_coordinates(), strict=True)]
+    return least_of_blocks(L(selection, matrices, name="worst_position", combine=combine), 3)
+
+
+def _by_keyframe(K: sparse.csr_array, size: int) -> sparse.csr_array:
+    """The K of `position` with three columns for each keyframe. The third of a planar one is empty.
+
+    A keyframe's coordinates are up to `size` consecutive variables. Where they are fewer, its orientation
+    lies between those and the next keyframe's.
+    """
+    rows = np.sort(K.nonzero()[0])
+    runs = np.split(np.arange(len(rows)), np.flatnonzero(np.diff(rows) > 1) + 1)
+    within = np.concatenate([np.arange(len(run)) % size for run in runs])
+    keyframes = np.cumsum(within == 0)
+    shape = (K.shape[0], 3 * keyframes[-1])
+    return sparse.csr_array((np.ones(len(rows)), (rows, 3 * (keyframes - 1) + within)), shape=shape)

@@ -8,11 +8,11 @@ which an error at one time reaches the end of a step has a closed form, so the c
 import numpy as np
 from scipy import sparse
 
-from oasis_opt.arrays import Floats, Ints, Sparse
-from oasis_problems.slam.curve import Curve
+from oasis_opt.toolkit.arrays import Floats, Ints, Sparse
 from oasis_problems.slam.geometry import skew
-from oasis_problems.slam.imu import Imu
-from oasis_problems.slam.scene import Scene
+from oasis_problems.slam.rig.imu import Imu
+from oasis_problems.slam.scene.curve import Curve
+from oasis_problems.slam.scene.scene import Scene
 
 _STATES = 9  # the nuisance variables of a keyframe: a velocity and two biases
 _SHORT_RUN = 100  # up to so many keyframes, dense rows are quicker to work with than a sparse chain of states
@@ -40,7 +40,9 @@ def inertial_rows(scene: Scene, pose_columns: Ints, first_state: int) -> Sparse:
 def _chain(scene: Scene, pose_columns: Ints, first_state: int) -> Sparse:
     """The priors of the first biases, then 15 rows for each step."""
     assert scene.imu is not None and scene.curve is not None and scene.times_s is not None
-    imu, times, steps = scene.imu, scene.times_s, len(scene.times_s) - 1
+    imu = scene.imu
+    times = scene.times_s
+    steps = len(scene.times_s) - 1
     blocks = np.concatenate(
         [
             step_jacobians(imu, scene.curve, times[start : start + _CHUNK + 1], scene.gravity)
@@ -61,14 +63,16 @@ def step_jacobians(imu: Imu, curve: Curve, times_s: Floats, gravity: Floats) -> 
     period = (end - start) / _SAMPLES
     middles = start + period * (np.arange(_SAMPLES) + 0.5)
     # What a reading's error adds to the end of the step: a gyroscope turns, an accelerometer speeds up.
-    carried, rotation = _transition(curve, middles, end, gravity), curve.rotation(middles)
+    carried = _transition(curve, middles, end, gravity)
+    rotation = curve.rotation(middles)
     by_reading = np.concatenate([carried[..., :3] @ rotation, carried[..., 6:] @ rotation], axis=-1)
     # A change of bias acts on all the readings that follow it.
     pieces = by_reading * period[..., None, None]
     from_here = np.cumsum(pieces[:, ::-1], axis=1)[:, ::-1]
 
     by_noise = np.zeros((*middles.shape, 15, 12))
-    by_noise[..., :9, :6], by_noise[..., :9, 6:] = -by_reading, pieces / 2 - from_here
+    by_noise[..., :9, :6] = -by_reading
+    by_noise[..., :9, 6:] = pieces / 2 - from_here
     by_noise[..., 9:, 6:] = np.eye(6)
     by_noise *= np.repeat([imu.gyro_noise, imu.accel_noise, imu.gyro_walk, imu.accel_walk], 3)
     root = by_noise.transpose(0, 2, 1, 3).reshape(len(start), 15, -1) * np.sqrt(period)[..., None]
@@ -76,7 +80,8 @@ def step_jacobians(imu: Imu, curve: Curve, times_s: Floats, gravity: Floats) -> 
     world_from_state = np.tile(np.eye(15), (len(times_s), 1, 1))
     world_from_state[:, :3, :3] = world_from_state[:, 3:6, 3:6] = curve.rotation(times_s)
     onwards = np.tile(np.eye(15), (len(start), 1, 1))
-    onwards[:, :9, :9], onwards[:, :9, 9:] = _transition(curve, start, end, gravity)[:, 0], -from_here[:, 0]
+    onwards[:, :9, :9] = _transition(curve, start, end, gravity)[:, 0]
+    onwards[:, :9, 9:] = -from_here[:, 0]
     jacobian = np.concatenate([-onwards @ world_from_state[:-1], world_from_state[1:]], axis=2)
     # QR gives the covariance's Cholesky factor without squaring its condition, which a long stop makes large.
     lower = np.swapaxes(np.linalg.qr(root.swapaxes(1, 2), mode="r"), 1, 2)
@@ -85,10 +90,12 @@ def step_jacobians(imu: Imu, curve: Curve, times_s: Floats, gravity: Floats) -> 
 
 def _transition(curve: Curve, times_s: Floats, end_s: Floats, gravity: Floats) -> Floats:
     """(..., 9, 9): how errors of rotation, position and velocity in the world's frame reach the end."""
-    left, velocity = (end_s - times_s)[..., None], curve.velocity(times_s)
+    left = (end_s - times_s)[..., None]
+    velocity = curve.velocity(times_s)
     gained = curve.velocity(end_s) - velocity - gravity * left
     moved = curve.position(end_s) - curve.position(times_s) - velocity * left - gravity * left**2 / 2
     result = np.tile(np.eye(9), (*times_s.shape, 1, 1))
-    result[..., 3:6, :3], result[..., 6:, :3] = -skew(moved), -skew(gained)
+    result[..., 3:6, :3] = -skew(moved)
+    result[..., 6:, :3] = -skew(gained)
     result[..., 3:6, 6:] = left[..., None] * np.eye(3)
     return result

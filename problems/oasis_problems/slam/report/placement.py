@@ -5,23 +5,28 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from oasis_opt.arrays import Floats
-from oasis_opt.language.chapters import Table
-from oasis_opt.standard.solution import Solution
-from oasis_problems.slam.domain import SlamDomain
+from oasis_opt import Solution
+from oasis_opt.toolkit.arrays import Floats
+from oasis_opt.toolkit.report import Table
 from oasis_problems.slam.geometry import BODY_FROM_OPTICAL, invert, to_rpy, transform
-from oasis_problems.slam.scene import Candidate
-from oasis_problems.slam.shapes import triangles
+from oasis_problems.slam.rig.candidate import Candidate
+from oasis_problems.slam.rig.shapes import triangles
+from oasis_problems.slam.scene.rig_model import RigModel
 
 _POSE_HEADER = ("x (mm)", "y (mm)", "z (mm)", "yaw", "pitch", "roll")
 
 
-def numbered(domain: SlamDomain, selected: Sequence[int]) -> dict[int, str]:
-    """The label of each chosen candidate. Its number is the one in the drawings."""
-    return {
-        k: f"{place}. {domain.candidates[k].name}" + f" × {times}" * (times > 1)
-        for place, (k, times) in enumerate(Counter(selected).items(), 1)
-    }
+def numbered(rig_model: RigModel, selected: Sequence[int]) -> dict[int, str]:
+    """The label of each chosen candidate. Its number, after S for a station, is the one in the drawings."""
+    labels = {}
+    counts = {"": 0, "S": 0}
+    for k, times in Counter(selected).items():
+        series = "S" if rig_model.candidates[k].is_station else ""
+        counts[series] += 1
+        labels[k] = f"{series}{counts[series]}. {rig_model.candidates[k].name}" + (
+            f" × {times}" if times > 1 else ""
+        )
+    return labels
 
 
 def tenths(value: float) -> str:
@@ -29,26 +34,29 @@ def tenths(value: float) -> str:
     return f"{round(float(value), 1) + 0.0:.1f}".removesuffix(".0").replace("-", "−")
 
 
-def body_box(domain: SlamDomain) -> Floats:
+def body_box(rig_model: RigModel) -> Floats:
     """The lowest and the highest corner of the smallest box around the body. Without a body, no rows."""
-    if not domain.body:
+    if not rig_model.body:
         return np.zeros((0, 3))
-    corners = np.concatenate([triangles(shape).reshape(-1, 3) for shape in domain.body])
+    corners = np.concatenate([triangles(shape).reshape(-1, 3) for shape in rig_model.body])
     return np.array([corners.min(axis=0), corners.max(axis=0)])
 
 
-def placement_tables(domain: SlamDomain, solution: Solution) -> list[Table]:
-    rig = {label: domain.candidates[k] for k, label in numbered(domain, solution.selected).items()}
+def placement_tables(rig_model: RigModel, solution: Solution) -> list[Table]:
+    mounted = rig_model.on_board(solution.selected)
+    if not mounted:
+        return []
+    rig = {label: rig_model.candidates[k] for k, label in numbered(rig_model, mounted).items()}
     eyes = {label: pose for name, candidate in rig.items() for label, pose in _eyes(name, candidate)}
-    origin = f"the link {domain.robot.link}" if domain.robot else "the point whose poses the run holds"
+    origin = f"the link {rig_model.robot.link}" if rig_model.robot else "the point whose poses the run holds"
     note = (
         f"The origin is {origin}; x is forward, y left and z up. A position is that of the optical centre, "
         "so allow for the housing. With all angles 0, a sensor looks forward and is upright. Turn it left by "
         "the yaw, then tilt it down by the pitch, then roll it clockwise as seen from behind."
     )
     rows = [[label, *_pose_cells(pose)] for label, pose in eyes.items()]
-    tables = [_table("In the body frame", [domain.noun, *_POSE_HEADER], rows, note)]
-    return [*tables, *_from_links(domain, rig), *_from_edges(domain, eyes), _parts(domain, rig)]
+    tables = [_table("In the body frame", [rig_model.noun, *_POSE_HEADER], rows, note)]
+    return [*tables, *_from_links(rig_model, rig), *_from_edges(rig_model, eyes), _parts(rig_model, rig)]
 
 
 def _eyes(label: str, candidate: Candidate) -> Iterable[tuple[str, Floats]]:
@@ -69,8 +77,8 @@ def _table(title: str, header: list[str], rows: list[list[str]], note: str = "",
     return Table(title, header, rows, [place >= words for place in range(len(header))], note, stacked=True)
 
 
-def _from_links(domain: SlamDomain, rig: dict[str, Candidate]) -> list[Table]:
-    if (robot := domain.robot) is None:
+def _from_links(rig_model: RigModel, rig: dict[str, Candidate]) -> list[Table]:
+    if (robot := rig_model.robot) is None:
         return []
     rows = [
         [f"{label}, on {each.link}", *_pose_cells(invert(robot.body_from_link(each.link)) @ pose)]
@@ -78,21 +86,21 @@ def _from_links(domain: SlamDomain, rig: dict[str, Candidate]) -> list[Table]:
         if each.link not in ("", robot.link)
         for label, pose in _eyes(name, each)
     ]
-    return [_table("In the frame of its link", [domain.noun, *_POSE_HEADER], rows)] if rows else []
+    return [_table("In the frame of its link", [rig_model.noun, *_POSE_HEADER], rows)] if rows else []
 
 
-def _from_edges(domain: SlamDomain, eyes: dict[str, Floats]) -> list[Table]:
+def _from_edges(rig_model: RigModel, eyes: dict[str, Floats]) -> list[Table]:
     """The origin may be a point inside the robot, from which nobody can lay a ruler."""
-    if not domain.body:
+    if not rig_model.body:
         return []
-    low, high = body_box(domain)
+    low, high = body_box(rig_model)
     places = np.array([pose[:3, 3] for pose in eyes.values()])
     columns = {
         "behind the front": high[0] - places[:, 0],
         "in from the left side": high[1] - places[:, 1],
         "above the underside": places[:, 2] - low[2],
     }
-    floors = {scene.floor_m for scene in domain.scenes}
+    floors = {scene.floor_m for scene in rig_model.scenes}
     if len(floors) == 1 and (floor_m := floors.pop()) is not None:
         columns["above the floor"] = places[:, 2] + floor_m
     rows = [[label, *(tenths(1000 * each[i]) for each in columns.values())] for i, label in enumerate(eyes)]
@@ -101,14 +109,14 @@ def _from_edges(domain: SlamDomain, eyes: dict[str, Floats]) -> list[Table]:
         f"The edges are those of the smallest box around the body: {long} mm long, {wide} mm wide and "
         f"{tall} mm high. A negative distance is outside that edge."
     )
-    return [_table("From the body's edges, in mm", [domain.noun, *columns], rows, note)]
+    return [_table("From the body's edges, in mm", [rig_model.noun, *columns], rows, note)]
 
 
-def _parts(domain: SlamDomain, rig: dict[str, Candidate]) -> Table:
+def _parts(rig_model: RigModel, rig: dict[str, Candidate]) -> Table:
     keys = list(dict.fromkeys(key for candidate in rig.values() for key in candidate.attributes))
     rows = []
     for label, candidate in rig.items():
         values = (candidate.attributes.get(key, "") for key in keys)
         cells = [value if isinstance(value, str) else f"{value:.10g}" for value in values]
         rows.append([label, candidate.mount, candidate.sensor.name, *cells])
-    return _table("Parts", [domain.noun, "mount", "kind", *keys], rows, words=3)
+    return _table("Parts", [rig_model.noun, "mount", "kind", *keys], rows, words=3)

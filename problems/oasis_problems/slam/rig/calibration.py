@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
-from oasis_opt.errors import InputError
+from oasis_opt import InputError
 from oasis_problems.slam.settings import SMALLEST, number, table
 
 # Past these an error is no longer small, and the linearised model says nothing about it.
@@ -16,9 +16,11 @@ _MOST = {"noise_deg": 30.0, "noise_m": 10.0, "disparity_px": 100.0, "range_share
 class Calibration:
     """Standard deviations of each sensor's constant errors, of which 0 means exact.
 
-    The sensor's pose is off by `noise_deg` about and `noise_m` along each of its axes. A stereo pair's
-    disparity is off by `disparity_px`, and a measured depth or range by the share `range_share` of it.
-    With `refined` the estimator estimates these errors. Otherwise it trusts the calibration.
+    Args:
+        noise_deg, noise_m: The error of the sensor's pose, about and along each of its axes.
+        disparity_px: An offset in a stereo pair's disparity.
+        range_share: The relative error of a measured depth or range.
+        refined: Whether the estimator estimates these errors. Otherwise it trusts the calibration.
     """
 
     noise_deg: float = 0.1
@@ -36,7 +38,7 @@ class Calibration:
 
     @classmethod
     def of(cls, given: Any, base: "Calibration | None" = None) -> "Calibration | None":
-        """A calibration from itself, or from a mapping of the fields that differ from those of `base`."""
+        """The calibration that is `given`: as itself, or as a mapping of what differs from `base`."""
         if given is None or isinstance(given, Calibration):
             return given or base
         known = [entry.name for entry in fields(cls)]
@@ -45,7 +47,7 @@ class Calibration:
         )
 
     def sigmas(self, own_error: str) -> list[float]:
-        """Three rotations, three translations, and the error of the sensor's own kind, if it has one."""
+        """Three rotations, three translations, and the field named `own_error`, or 0 if that is empty."""
         own = getattr(self, own_error) if own_error else 0.0
         return [math.radians(self.noise_deg)] * 3 + [self.noise_m] * 3 + [own]
 

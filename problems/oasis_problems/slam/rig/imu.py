@@ -6,7 +6,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from oasis_opt.errors import InputError, listing
+from oasis_opt import InputError
+from oasis_opt.toolkit import listing
 from oasis_problems.slam.settings import positive, table
 
 GRAVITY_M_S2 = 9.81
@@ -21,14 +22,20 @@ _NOISIEST = 1e3  # a figure above this is in other units than SI
 
 @dataclass(frozen=True, kw_only=True)
 class Imu:
-    """Continuous-time densities in SI units, as in Kalibr, and the deviations of the first biases."""
+    """An IMU at the body's origin. Its noise is given as continuous-time densities, as in Kalibr.
 
-    gyro_noise: float  # rad/s/√Hz
-    accel_noise: float  # m/s²/√Hz
-    gyro_walk: float  # rad/s²/√Hz
-    accel_walk: float  # m/s³/√Hz
-    gyro_bias: float = 0.01  # rad/s
-    accel_bias: float = 0.1  # m/s²
+    Args:
+        gyro_noise, accel_noise: The white noise, in rad/s/√Hz and m/s²/√Hz.
+        gyro_walk, accel_walk: The random walk of the biases, in rad/s²/√Hz and m/s³/√Hz.
+        gyro_bias, accel_bias: The standard deviations of the first biases, in rad/s and m/s².
+    """
+
+    gyro_noise: float
+    accel_noise: float
+    gyro_walk: float
+    accel_walk: float
+    gyro_bias: float = 0.01
+    accel_bias: float = 0.1
 
     def __post_init__(self) -> None:
         for key, value in vars(self).items():
@@ -36,7 +43,7 @@ class Imu:
 
     @classmethod
     def of(cls, given: Any) -> "Imu | None":
-        """An IMU from itself or a mapping of its fields. The key `kalibr` names a file with the rest."""
+        """The IMU that is `given`: as itself, or as a mapping in which the key "kalibr" may name a file."""
         if given is None or isinstance(given, Imu):
             return given
         known = [*(entry.name for entry in fields(cls)), "kalibr"]
@@ -52,7 +59,7 @@ class Imu:
 
 def _read_kalibr(path: Path) -> dict[str, float]:
     """Kalibr reads the densities from the top of a file, and writes them under `imu0`."""
-    from oasis_problems.slam.files.entries import read_yaml
+    from oasis_problems.slam.yaml_entries import read_yaml
 
     entry = read_yaml(path)
     entry = entry.child("imu0") if "imu0" in entry.fields else entry

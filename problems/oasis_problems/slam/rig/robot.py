@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from oasis_opt.arrays import Floats
-from oasis_opt.errors import unknown
-from oasis_problems.slam.shapes import Shape
+from oasis_opt.toolkit import unknown
+from oasis_opt.toolkit.arrays import Floats
+from oasis_problems.slam.rig.shapes import Shape
 
 
 @dataclass(frozen=True, eq=False, repr=False)

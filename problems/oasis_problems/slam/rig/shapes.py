@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from oasis_opt.arrays import Floats
+from oasis_opt.toolkit.arrays import Floats
 from oasis_problems.slam.geometry import from_rpy, transform
 from oasis_problems.slam.settings import number, several
 
@@ -21,7 +21,13 @@ _BOX_FACES = "013 032 467 475 045 051 237 276 026 064 157 173"
 
 @dataclass(frozen=True, eq=False)
 class Box:
-    """Something that cannot be seen through, by its centre, its edge lengths and URDF's angles."""
+    """Something that cannot be seen through.
+
+    Args:
+        xyz: Its centre, in metres.
+        size: Its three edge lengths.
+        yaw_deg, pitch_deg, roll_deg: URDF's angles: roll about x, pitch about y, then yaw about z, all fixed.
+    """
 
     xyz: Sequence[float]
     size: Sequence[float]
@@ -38,6 +44,7 @@ class Box:
 
     @cached_property
     def frame_from_box(self) -> Floats:
+        """Its pose, as a 4 × 4 matrix."""
         return transform(from_rpy(*np.radians([self.roll_deg, self.pitch_deg, self.yaw_deg])), self.xyz)
 
 
@@ -95,5 +102,8 @@ def _turned(radii: Any, heights: Any) -> Floats:
     angle = np.linspace(0, 2 * np.pi, _SIDES + 1)
     x, y, z = np.outer(radii, np.cos(angle)), np.outer(radii, np.sin(angle)), np.outer(heights, angle * 0 + 1)
     grid = np.stack([x, y, z], axis=-1)
-    a, b, c, d = grid[:-1, :-1], grid[:-1, 1:], grid[1:, 1:], grid[1:, :-1]
+    a = grid[:-1, :-1]
+    b = grid[:-1, 1:]
+    c = grid[1:, 1:]
+    d = grid[1:, :-1]
     return np.stack([a, b, c, a, c, d], axis=2).reshape(-1, 3, 3)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from oasis_opt.arrays import Floats, Ints
+from oasis_opt.toolkit.arrays import Floats, Ints
 
 _CLOSEST_KNOTS_S = 0.2  # between closer poses, a recorder's noise would pass for acceleration
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from oasis_opt import limits
-from oasis_opt.arrays import Floats, Ints, finite
-from oasis_opt.errors import InputError
+from oasis_opt import InputError
+from oasis_opt.toolkit import limits
+from oasis_opt.toolkit.arrays import Floats, Ints, finite
 from oasis_problems.slam.geometry import step_lengths
 from oasis_problems.slam.settings import number, positive, whole
 
@@ -27,17 +27,24 @@ def keyframes(
     splits: Sequence[int] = (),
     spacing_deg: float = SPACING_DEG,
 ) -> list[Ints]:
-    """Indices of `count` poses, evenly spaced by distance and at most `spacing_m` apart, for each window.
+    """The indices of the keyframes of a run, as an array for each window.
 
-    Where the poses are coarser than that, they are consecutive. A path that `count` keyframes can cover gives
-    one window, and a longer one gives `windows` of them, spread along it. No window spans a jump:
-    `splits` are the poses that follow one, and the stretches between them share the windows by length.
-    A step that turns by more than `spacing_deg` gets further keyframes, beyond `count`.
+    They are evenly spaced by distance, or consecutive where the poses are coarser than that.
+
+    Args:
+        world_from_body: The run's poses (n, 4, 4).
+        spacing_m: The most distance between keyframes.
+        count: The keyframes in one window.
+        windows: How many windows are spread along a path that is too long for one.
+        splits: The poses that follow a jump. No window spans one, and the stretches between them share the
+            windows by length.
+        spacing_deg: A step that turns by more than this gets further keyframes, beyond `count`.
     """
     poses = finite(world_from_body, "world_from_body")
     if poses.ndim != 3 or poses.shape[1:] not in ((4, 4), (3, 4)):
         raise InputError(f"world_from_body has shape {poses.shape}, but must be a list of 4 × 4 matrices")
-    count, windows = whole("keyframes", count, 2), whole("windows", windows, 1)
+    count = whole("keyframes", count, 2)
+    windows = whole("windows", windows, 1)
     spacing = positive("spacing_m", spacing_m) + _TIE_M
     turn = np.radians(number("spacing_deg", spacing_deg, 0.1, 360)) + _TIE_RAD
     limits.POSES.check(min(count, len(poses)), "keyframes")
@@ -67,7 +74,8 @@ def _shares(lengths: Floats, windows: int) -> Ints:
 def _of_stretch(poses: Floats, spacing: float, count: int, windows: int) -> list[Ints]:
     if len(poses) <= count:
         return [np.arange(len(poses))]
-    distance, last = travelled(poses), len(poses) - 1
+    distance = travelled(poses)
+    last = len(poses) - 1
     if distance[-1] < 1e-3:  # standing still, or only turning
         return [np.rint(np.linspace(0, last, count)).astype(np.int64)]
     every = np.arange(len(poses))
@@ -86,7 +94,8 @@ def _of_stretch(poses: Floats, spacing: float, count: int, windows: int) -> list
 
 def _with_turns(rotations: Floats, picks: Ints, most: float) -> Ints:
     """The keyframes, and more of them wherever the body turns from one by over `most` before the next."""
-    found, steps = picks.tolist(), list(pairwise(picks.tolist()))
+    found = picks.tolist()
+    steps = list(pairwise(picks.tolist()))
     while steps:
         first, last = steps.pop()
         between = rotations[first : last + 1]
@@ -122,9 +131,11 @@ def _follow(step: Ints, start: int, count: int) -> Ints:
 
 def _spread(distance: Floats, earliest: Ints, ahead: Ints) -> Ints:
     """Each keyframe takes an equal share of the distance that is left, within what the spacing allows."""
-    picks, count = [0], len(earliest)
+    picks = [0]
+    count = len(earliest)
     for place in range(1, count):
-        here, left = picks[-1], count - place
+        here = picks[-1]
+        left = count - place
         wanted = _nearest(distance, distance[here] + (distance[-1] - distance[here]) / left)
         picks.append(int(min(max(wanted, here + 1, earliest[place]), ahead[here], len(distance) - left)))
     return np.array(picks)

@@ -4,12 +4,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from oasis_opt.arrays import Floats
-from oasis_opt.errors import InputError
+from oasis_opt import InputError
+from oasis_problems.slam.scene.patches import Landmarks
 from oasis_problems.slam.settings import whole
 
 FRESH_DRAWS = 6  # enough to tell a tie from a clear lead, and quick beside a solve
-_FEWEST_FRESH, _MOST_FRESH = 3, 1000  # two draws say nearly nothing about the scatter
+_FEWEST_FRESH = 3  # two draws say nearly nothing about the scatter
+_MOST_FRESH = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +24,8 @@ class LandmarkSource:
     kind: str
     details: str
     seed: int = 0
-    draw: Callable[[int], Floats] | None = None
+    draw: Callable[[int], Landmarks] | None = None
+    density_key: str = ""  # the setting that gives more of them, if there is one
 
 
 def fresh_count(given: Any) -> int:

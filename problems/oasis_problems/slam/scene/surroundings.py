@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from oasis_opt import limits
-from oasis_opt.arrays import Floats, finite
-from oasis_opt.errors import InputError
-from oasis_problems.slam.design.keyframes import travelled
+from oasis_opt import InputError
+from oasis_opt.toolkit import limits
+from oasis_opt.toolkit.arrays import Floats, Ints, finite
 from oasis_problems.slam.geometry import into, rigid, transform
+from oasis_problems.slam.scene.keyframes import travelled
+from oasis_problems.slam.scene.vertical import axis_name, under_floor
 from oasis_problems.slam.settings import number, positive, several, whole
-from oasis_problems.slam.vertical import axis_name, under_floor
 
 _STILL_M = 0.037  # less motion has no direction; no round number, which a made-up path could hit exactly
 _TRIES = 12  # draws for a landmark that lands too near another part of the path, or under the floor
@@ -29,10 +29,18 @@ def scatter(
     floor_m: float | None = None,
     up: str | None = None,
 ) -> Floats:
-    """Random landmarks along the path and for `range_m` past its ends, at `distance_m` from it.
+    """Random landmarks (m, 3) around a path.
 
     Each lies in a direction of the body frame at its place on the path, so they move with the world.
-    None lies under the floor that `floor_m` and `up` describe, as they do for a `World`.
+
+    Args:
+        world_from_body: The path's poses (n, 4, 4).
+        range_m: How far they go on past its ends.
+        per_metre: How many there are for each metre of path.
+        distance_m: Their least and greatest distance from the path.
+        elevation_deg: Their least and greatest angle above the body's x-y plane.
+        seed: For the draw.
+        floor_m, up: The floor, as for a `World`. None lies under it.
     """
     poses = rigid(world_from_body, "world_from_body")
     near, far = _interval("distance_m", distance_m, 0, 1e7)
@@ -48,13 +56,14 @@ def scatter(
     distance = travelled(path)
     count = np.ceil(positive("per_metre", per_metre) * distance[-1] - 1e-3)
     limits.LANDMARKS.check(count, "per_metre")
-    rng = _generator(seed)
+    rng = generator(seed)
     along = (np.arange(count) + rng.random(int(count))) / max(count, 1) * distance[-1]
     rotations = path[np.searchsorted(distance, along).clip(max=len(path) - 1), :3, :3]
     bases = _on_path(path, distance, along)
     stations = np.linspace(0, distance[-1], min(int(distance[-1] / max(near / 16, 1e-3) + 2.4), 100_000))
     road = KDTree(_on_path(path, distance, stations))
-    points, todo = np.empty((len(along), 3)), np.arange(len(along))
+    points = np.empty((len(along), 3))
+    todo = np.arange(len(along))
     for _ in range(_TRIES):
         draws = rng.uniform([near, -np.pi, np.sin(low)], [far, np.pi, np.sin(high)], (len(along), 3))
         radius, azimuth, rise = draws[todo].T
@@ -67,7 +76,7 @@ def scatter(
     return points[~under_floor(points, poses, *floor)]
 
 
-def _generator(seed: int | Sequence[int]) -> np.random.Generator:
+def generator(seed: int | Sequence[int]) -> np.random.Generator:
     return np.random.default_rng([whole("seed", part, 0) for part in np.ravel(seed).tolist()])
 
 
@@ -93,16 +102,28 @@ def _on_path(path: Floats, distance: Floats, along: Floats) -> Floats:
     return np.stack([np.interp(along, distance, path[:, axis, 3]) for axis in range(3)], axis=1)
 
 
-def within(landmarks: Floats, world_from_body: Floats, range_m: float) -> Floats:
-    """The landmarks within `range_m` of some pose."""
+def within(landmarks: Floats, world_from_body: Floats, range_m: float) -> Ints:
+    """The indices of the landmarks within `range_m` of some pose."""
     positions = world_from_body[:, :3, 3]
     low, high = positions.min(axis=0) - range_m, positions.max(axis=0) + range_m
-    near = landmarks[((landmarks >= low) & (landmarks <= high)).all(axis=1)]
-    return np.asarray(near[KDTree(positions).query(near)[0] <= range_m])
+    near = np.flatnonzero(((landmarks >= low) & (landmarks <= high)).all(axis=1))
+    return np.asarray(near[KDTree(positions).query(landmarks[near])[0] <= range_m])
 
 
 def thin(landmarks: Any, most: int, seed: int | Sequence[int] = 0) -> Floats:
-    """At most `most` of the landmarks, drawn at random, in their order."""
-    points, most = finite(landmarks, "landmarks"), whole("most", most, 1)
-    rng = _generator(seed)
-    return points if len(points) <= most else points[np.sort(rng.choice(len(points), most, replace=False))]
+    """Some of the landmarks, drawn at random, in their order.
+
+    Args:
+        landmarks: Their positions (m, 3).
+        most: How many to keep at most.
+        seed: For the draw.
+    """
+    points = finite(landmarks, "landmarks")
+    return points[some_of(len(points), most, seed)]
+
+
+def some_of(count: int, most: int, seed: int | Sequence[int]) -> Ints:
+    """At most `most` indices below `count`, drawn at random, in ascending order."""
+    most = whole("most", most, 1)
+    rng = generator(seed)
+    return np.arange(count) if count <= most else np.sort(rng.choice(count, most, replace=False))

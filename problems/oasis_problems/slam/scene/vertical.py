@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from oasis_opt.arrays import Bools, Floats
+from oasis_opt.toolkit.arrays import Bools, Floats
 from oasis_problems.slam.settings import one_of
 
 _AXES = {sign + name: float(f"{sign}1") * np.eye(3)[i] for i, name in enumerate("xyz") for sign in ("", "-")}
@@ -44,8 +44,10 @@ def heights(points: Floats, world_from_body: Floats, up: str | None) -> Floats:
     """How far each point is above the pose that is nearest on the map, so that a floor follows slopes."""
     from scipy.spatial import KDTree
 
-    vertical, origin = upwards(world_from_body, up), world_from_body[0, :3, 3]
-    path, points = world_from_body[:, :3, 3] - origin, points - origin
+    vertical = upwards(world_from_body, up)
+    origin = world_from_body[0, :3, 3]
+    path = world_from_body[:, :3, 3] - origin
+    points = points - origin
     flat = np.eye(3) - np.outer(vertical, vertical)
     return np.asarray((points - path[KDTree(path @ flat).query(points @ flat)[1]]) @ vertical)
 
@@ -58,7 +60,8 @@ def under_floor(points: Floats, world_from_body: Floats, floor_m: float | None, 
 
 def is_level(world_from_body: Floats) -> bool:
     """Whether the path is that of a ground robot, which stays upright and in one plane."""
-    vertical, path = upwards(world_from_body, None), world_from_body[:, :3, 3] - world_from_body[0, :3, 3]
+    vertical = upwards(world_from_body, None)
+    path = world_from_body[:, :3, 3] - world_from_body[0, :3, 3]
     upright = (world_from_body[:, :3, 2] @ vertical).min() > _LEVEL_TILT
     return bool(upright and np.ptp(path @ vertical) <= _LEVEL_RISE * np.linalg.norm(np.ptp(path, axis=0)))
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oasis_opt.arrays import Bools, Floats, Ints
-from oasis_opt.compiling import IndexTable, Indices, Matrix, Vector, inner_loop, kernel
-from oasis_problems.slam.shapes import SKIN_M
+from oasis_opt.toolkit.arrays import Bools, Floats, Ints
+from oasis_opt.toolkit.kernels import IndexTable, Indices, Matrix, Vector, inner_loop, kernel
+from oasis_problems.slam.rig.shapes import SKIN_M
 
 _RIDGE = 1e-9  # keeps a vertex from sliding along a flat face or an edge, where its faces do not hold it
 _FARTHEST_SHIFT_M = 10 * SKIN_M  # the tip of a needle would move without bound
@@ -33,7 +33,8 @@ class Parts:
 def parts_of(corners: Floats) -> Parts:
     points = np.ascontiguousarray(corners.reshape(-1, 3) + 0.0)  # adding 0 turns -0 into 0
     vertex_of, firsts = _merge(points.view(np.int64))
-    vertices, faces = points[firsts], vertex_of.reshape(-1, 3)
+    vertices = points[firsts]
+    faces = vertex_of.reshape(-1, 3)
     faces = faces[(faces != np.roll(faces, 1, axis=1)).all(axis=1)]
     part, closed = _orient(vertices, faces, _twins(faces, len(vertices)))
     return Parts(vertices, faces, part, closed > 0)
@@ -43,7 +44,9 @@ def parts_of(corners: Floats) -> Parts:
 def _merge(bits: IndexTable) -> tuple[Ints, Ints]:
     """For each point the number of its vertex, and for each vertex its first point, by a hash table."""
     size = 2 * len(bits) + 1
-    slots, vertex_of, firsts = np.full(size, -1), np.empty(len(bits), np.int64), np.empty(len(bits), np.int64)
+    slots = np.full(size, -1)
+    vertex_of = np.empty(len(bits), np.int64)
+    firsts = np.empty(len(bits), np.int64)
     count = 0
     for i in range(len(bits)):
         code = 0
@@ -56,7 +59,8 @@ def _merge(bits: IndexTable) -> tuple[Ints, Ints]:
                 break
             slot = (slot + 1) % size
         if slots[slot] < 0:
-            slots[slot], firsts[count] = count, i
+            slots[slot] = count
+            firsts[count] = i
             count += 1
         vertex_of[i] = slots[slot]
     return vertex_of, firsts[:count]
@@ -70,7 +74,8 @@ def _twins(faces: Ints, vertex_count: int) -> Ints:
     same = np.concatenate([[False], np.diff(keys[order]) == 0, [False]])
     pairs = np.flatnonzero(same[1:-1] & ~same[:-2] & ~same[2:])
     twins = np.full(len(keys), -1)
-    twins[order[pairs]], twins[order[pairs + 1]] = order[pairs + 1], order[pairs]
+    twins[order[pairs]] = order[pairs + 1]
+    twins[order[pairs + 1]] = order[pairs]
     return twins
 
 
@@ -92,15 +97,22 @@ def _normal(vertices: Floats, a: int, b: int, c: int) -> tuple[float, float, flo
 
 @kernel
 def _orient(vertices: Matrix, faces: IndexTable, twins: Indices) -> tuple[Ints, Ints]:
-    """Each face's part, and whether each part is closed. Turns `faces` in place to face outwards."""
-    part, sense = np.full(len(faces), -1), np.ones(len(faces), np.int64)
-    closed, queue = np.ones(len(faces), np.int64), np.empty(len(faces), np.int64)
-    count = done = queued = 0
+    """Each face's part, and whether each part is closed. It turns `faces` outwards, in place."""
+    part = np.full(len(faces), -1)
+    sense = np.ones(len(faces), np.int64)
+    closed = np.ones(len(faces), np.int64)
+    queue = np.empty(len(faces), np.int64)
+    count = 0  # of the parts so far
+    done = 0  # the search is breadth first, and queue[done:queued] waits
+    queued = 0
     for seed in range(len(faces)):
         if part[seed] >= 0:
             continue
-        first, volume, centre = queued, 0.0, faces[seed, 0]
-        part[seed], queue[queued] = count, seed
+        first = queued
+        volume = 0.0
+        centre = faces[seed, 0]
+        part[seed] = count
+        queue[queued] = seed
         queued += 1
         while done < queued:
             face = queue[done]
@@ -116,7 +128,9 @@ def _orient(vertices: Matrix, faces: IndexTable, twins: Indices) -> tuple[Ints, 
                 other = twin // 3
                 wanted = -sense[face] if faces[other, twin % 3] == faces[face, k] else sense[face]
                 if part[other] < 0:
-                    part[other], sense[other], queue[queued] = count, wanted, other
+                    part[other] = count
+                    sense[other] = wanted
+                    queue[queued] = other
                     queued += 1
                 elif sense[other] != wanted:
                     closed[count] = 0
@@ -132,7 +146,8 @@ def _orient(vertices: Matrix, faces: IndexTable, twins: Indices) -> tuple[Ints, 
 @kernel
 def _offset(vertices: Matrix, faces: IndexTable, depths: Vector) -> Floats:
     """Each vertex moved so that, by least squares, each of its faces sinks by its depth."""
-    gram, pull = np.zeros((3 * len(vertices), 3)), np.zeros((len(vertices), 3))
+    gram = np.zeros((3 * len(vertices), 3))
+    pull = np.zeros((len(vertices), 3))
     for face in range(len(faces)):
         normal = _normal(vertices, faces[face, 0], faces[face, 1], faces[face, 2])
         length = np.sqrt(normal[0] ** 2 + normal[1] ** 2 + normal[2] ** 2)
@@ -146,7 +161,8 @@ def _offset(vertices: Matrix, faces: IndexTable, depths: Vector) -> Floats:
                     gram[3 * vertex + i, j] += normal[i] * normal[j] / length**2
     moved = vertices.copy()
     for vertex in range(len(vertices)):
-        rows, shift = gram[3 * vertex : 3 * vertex + 3], pull[vertex]
+        rows = gram[3 * vertex : 3 * vertex + 3]
+        shift = pull[vertex]
         for i in range(3):  # Gauss-Jordan, which needs no pivots on a positive definite matrix
             rows[i, i] += _RIDGE
             for other in range(3):

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from oasis_opt.arrays import Bools, Floats
+from oasis_opt.toolkit.arrays import Bools, Floats
 from oasis_problems.slam.geometry import into
-from oasis_problems.slam.shapes import SKIN_M, Box, Cylinder, Mesh, Shape, Sphere, pose_of
+from oasis_problems.slam.rig.shapes import SKIN_M, Box, Cylinder, Mesh, Shape, Sphere, pose_of
 
 _TINY = 1e-100  # stands in for 0 in a divisor
 
@@ -20,15 +20,18 @@ def blocked(shapes: Sequence[Shape], starts: Floats, ends: Floats) -> Bools:
         return hit
     low, high = np.minimum(starts, ends).T.copy(), np.maximum(starts, ends).T.copy()
     for shape in shapes:
-        pose, (middle, half) = pose_of(shape), _bounds(shape)
-        rotation, near = pose[:3, :3], ~hit
+        pose = pose_of(shape)
+        middle, half = _bounds(shape)
+        rotation = pose[:3, :3]
+        near = ~hit
         extent: Any = np.abs(rotation) @ half
         for axis, centre in enumerate(pose[:3, 3] + rotation @ middle):
             near &= (low[axis] < centre + extent[axis]) & (high[axis] > centre - extent[axis])
         rest = np.flatnonzero(near)
-        origin, along = (starts[rest] - pose[:3, 3]) @ rotation, (ends[rest] - starts[rest]) @ rotation
+        origin = (starts[rest] - pose[:3, 3]) @ rotation
+        along = (ends[rest] - starts[rest]) @ rotation
         if isinstance(shape, Mesh):
-            from oasis_problems.slam.mesh_rays import crosses
+            from oasis_problems.slam.visibility.mesh_rays import crosses
 
             hit[rest] = crosses(shape, origin, along)
         else:
@@ -41,7 +44,7 @@ def seen_from(shape: Shape, positions: Floats) -> Shape:
     """The shape as an obstacle to a run. A closed mesh around the whole run is a room, and no solid."""
     if not isinstance(shape, Mesh):
         return shape
-    from oasis_problems.slam.mesh_rays import parts_around
+    from oasis_problems.slam.visibility.mesh_rays import parts_around
 
     return replace(shape, rooms=parts_around(shape, into(shape.pose, positions)))
 
@@ -49,7 +52,7 @@ def seen_from(shape: Shape, positions: Floats) -> Shape:
 def _bounds(shape: Shape) -> tuple[Floats, Floats]:
     """The centre and the half sizes of a box around the shape, in its own frame."""
     if isinstance(shape, Mesh):
-        from oasis_problems.slam.mesh_rays import bounds
+        from oasis_problems.slam.visibility.mesh_rays import bounds
 
         return bounds(shape)
     if isinstance(shape, Box):
@@ -63,12 +66,14 @@ def _inside(
 ) -> tuple[Floats, Floats]:
     """The range of t that puts origin + t along between all pairs of faces, and within the radius."""
     along[np.abs(along) < _TINY] = _TINY
-    middle, width = (-origin / along).T, (half / np.abs(along)).T
+    middle = (-origin / along).T
+    width = (half / np.abs(along)).T
     enter, leave = np.maximum.reduce(middle - width), np.minimum.reduce(middle + width)
     if isinstance(shape, Box):
         return enter, leave
     round_axes = 2 if isinstance(shape, Cylinder) else 3
-    origin, along = origin[:, :round_axes], along[:, :round_axes]
+    origin = origin[:, :round_axes]
+    along = along[:, :round_axes]
     squared = np.einsum("ni,ni->n", along, along)
     nearest = -np.einsum("ni,ni->n", origin, along) / squared
     miss = origin + nearest[:, None] * along

@@ -12,11 +12,11 @@ from typing import Any
 import gtsam
 import numpy as np
 
-from oasis_opt.arrays import Bools, Floats, Ints
+from oasis_opt.toolkit.arrays import Bools, Floats, Ints
+from oasis_problems.slam.analysis.validation.keys import FIRST_POSE
 from oasis_problems.slam.geometry import from_rpy, into, transform
-from oasis_problems.slam.scene import Candidate
-from oasis_problems.slam.sensors import Depth, Fisheye, Pinhole, RangeBearing, Stereo, WideAngle
-from oasis_problems.slam.validation.keys import FIRST_POSE
+from oasis_problems.slam.rig.candidate import Candidate
+from oasis_problems.slam.rig.sensors import Depth, Fisheye, Pinhole, RangeBearing, Stereo, WideAngle
 
 # The range from this far behind a camera is this plus the depth, to a micrometre at 14 m off the axis.
 _FAR_M = 1e8
@@ -79,16 +79,20 @@ def _lens(graph: Any, readings: Readings, camera: Pinhole | Fisheye | Depth, mou
     if not len(readings.pose):
         return
     noise = gtsam.noiseModel.Isotropic.Sigma(2, readings.sigma[0, 0])
-    matrix, bend = (*camera.focal, 0.0, *camera.centre), (*camera.distortion, 0.0, 0.0, 0.0, 0.0)[:4]
+    matrix = (*camera.focal, 0.0, *camera.centre)
+    bend = (*camera.distortion, 0.0, 0.0, 0.0, 0.0)[:4]
     if isinstance(camera, Fisheye):
-        kind, calibration = gtsam.GenericProjectionFactorCal3Fisheye, gtsam.Cal3Fisheye(*matrix, *bend)
+        kind = gtsam.GenericProjectionFactorCal3Fisheye
+        calibration = gtsam.Cal3Fisheye(*matrix, *bend)
     elif isinstance(camera, WideAngle):
         kind = gtsam.GenericProjectionFactorCal3Unified
         calibration = gtsam.Cal3Unified(*matrix, *bend, *camera.shape)
     elif any(bend):
-        kind, calibration = gtsam.GenericProjectionFactorCal3DS2, gtsam.Cal3DS2(*matrix, *bend)
+        kind = gtsam.GenericProjectionFactorCal3DS2
+        calibration = gtsam.Cal3DS2(*matrix, *bend)
     else:
-        kind, calibration = gtsam.GenericProjectionFactorCal3_S2, gtsam.Cal3_S2(*matrix)
+        kind = gtsam.GenericProjectionFactorCal3_S2
+        calibration = gtsam.Cal3_S2(*matrix)
     for pose, landmark, pixel, _ in readings:
         graph.add(kind(pixel, noise, pose, landmark, calibration, mount))
 
@@ -111,7 +115,8 @@ def _bearings(graph: Any, readings: Readings) -> None:
     """GTSAM's bearing factor knows no mount. A unit camera that looks along the bearing does the same."""
     azimuth, elevation = readings.measured[:, :2].T
     aim = transform(from_rpy(elevation, -azimuth, 0.0))  # in the optical frame: up about x, then left about y
-    noise, unit = gtsam.noiseModel.Isotropic.Sigma(2, readings.sigma[0, 1]), gtsam.Cal3_S2()
+    noise = gtsam.noiseModel.Isotropic.Sigma(2, readings.sigma[0, 1])
+    unit = gtsam.Cal3_S2()
     for (pose, landmark, _, _), camera in zip(
         readings, readings.candidate.body_from_sensor @ aim, strict=True
     ):
@@ -136,7 +141,8 @@ class _Batch:
     """Residuals and derivatives of all the readings, computed at once whenever the estimate has moved."""
 
     def __init__(self, readings: Readings) -> None:
-        self._readings, self._keys = readings, [(pose, landmark) for pose, landmark, _, _ in readings]
+        self._readings = readings
+        self._keys = [(pose, landmark) for pose, landmark, _, _ in readings]
         self._state: tuple[Floats, ...] = (np.full((len(self._keys), 6), np.nan),)
 
     def error(self, place: int, values: Any, jacobians: Any) -> Floats:
@@ -145,11 +151,13 @@ class _Batch:
         if here != (state := self._state)[0][place].tolist():
             state = self._state = self._linearise(values)
         if jacobians is not None:
-            jacobians[0], jacobians[1] = state[2][place], state[3][place]
+            jacobians[0] = state[2][place]
+            jacobians[1] = state[3][place]
         return np.asarray(state[1][place])
 
     def _linearise(self, values: Any) -> tuple[Floats, ...]:
-        readings, mount = self._readings, self._readings.candidate.body_from_sensor
+        readings = self._readings
+        mount = self._readings.candidate.body_from_sensor
         body, points = readings.estimates(values)
         in_body = into(body, points)
         in_sensor = into(mount, in_body)

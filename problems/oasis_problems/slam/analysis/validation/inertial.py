@@ -7,9 +7,9 @@ import gtsam
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from oasis_opt.arrays import Floats
-from oasis_problems.slam.scene import Scene
-from oasis_problems.slam.validation.keys import FIRST_BIAS, FIRST_POSE, FIRST_VELOCITY
+from oasis_opt.toolkit.arrays import Floats
+from oasis_problems.slam.analysis.validation.keys import FIRST_BIAS, FIRST_POSE, FIRST_VELOCITY
+from oasis_problems.slam.scene.scene import Scene
 
 _RATE_HZ = 200.0
 _SAMPLES = (20, 4000)  # the fewest and the most in one step, so that a long stop does not take for ever
@@ -20,12 +20,14 @@ class InertialRun:
 
     def __init__(self, scene: Scene) -> None:
         assert scene.imu is not None and scene.curve is not None and scene.times_s is not None
-        self._imu, curve = scene.imu, scene.curve
+        self._imu = scene.imu
+        curve = scene.curve
         self._velocities = curve.velocity(scene.times_s)
         self._steps: list[tuple[float, Floats]] = []
         for start, end in pairwise(scene.times_s.tolist()):
             count = int(np.clip(round((end - start) * _RATE_HZ), *_SAMPLES))
-            times, period = np.linspace(start, end, count + 1), (end - start) / count
+            times = np.linspace(start, end, count + 1)
+            period = (end - start) / count
             # Each reading is the mean over its period, in the frame in which that period begins.
             rotation = curve.rotation(times)
             rates = Rotation.from_matrix(rotation[:-1].swapaxes(1, 2) @ rotation[1:]).as_rotvec() / period

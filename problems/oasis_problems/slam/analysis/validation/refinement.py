@@ -9,12 +9,12 @@ from typing import Any
 import gtsam
 import numpy as np
 
-from oasis_opt.arrays import Floats
+from oasis_opt.toolkit.arrays import Floats
+from oasis_problems.slam.analysis.validation.factors import Readings
+from oasis_problems.slam.analysis.validation.keys import FIRST_ERRORS, FIRST_MOUNT
 from oasis_problems.slam.geometry import into
-from oasis_problems.slam.scene import Candidate
-from oasis_problems.slam.sensors import Pinhole, RangeBearing
-from oasis_problems.slam.validation.factors import Readings
-from oasis_problems.slam.validation.keys import FIRST_ERRORS, FIRST_MOUNT
+from oasis_problems.slam.rig.candidate import Candidate
+from oasis_problems.slam.rig.sensors import Pinhole, RangeBearing
 
 
 def true_mount(candidate: Candidate, errors: Floats) -> Floats:
@@ -25,7 +25,8 @@ def true_mount(candidate: Candidate, errors: Floats) -> Floats:
 
 def measurements(candidate: Candidate, errors: Floats, in_body: Floats) -> Floats:
     """What a sensor with these seven errors measures of the points, without noise."""
-    sensor, points = candidate.sensor, into(true_mount(candidate, errors), in_body)
+    sensor = candidate.sensor
+    points = into(true_mount(candidate, errors), in_body)
     return np.asarray(sensor.predict(points) + errors[6] * sensor.own_error_jacobian(points))
 
 
@@ -38,7 +39,7 @@ def difference(candidate: Candidate, one: Floats, other: Floats) -> Floats:
 
 
 def add_refined(graph: Any, guess: Any, k: int, readings: Readings, sigmas: Floats, errors: Floats) -> int:
-    """Add the factors of candidate k, and its true `errors` as the guess. Gives the rows of their prior."""
+    """Add the factors of candidate k, and its true `errors` as the guess. Return the rows of their prior."""
     camera = readings.candidate.sensor
     if type(camera) is Pinhole and not any(camera.distortion[4:]) and sigmas[:6].all():
         with suppress(ImportError):  # Some builds of GTSAM leave this module out.
@@ -53,8 +54,7 @@ def add_refined(graph: Any, guess: Any, k: int, readings: Readings, sigmas: Floa
                 graph.add(ProjectionFactorPPPCal3DS2(pixel, noise, pose, FIRST_MOUNT + k, track, lens))
             return 6
     key = FIRST_ERRORS + k
-    graph.addPriorVector(key, np.zeros(7), gtsam.noiseModel.Unit.Create(7))
-    guess.insert(key, errors / np.where(sigmas > 0, sigmas, 1))
+    rows = add_errors(graph, guess, k, sigmas, errors)
     batch = _Batch(readings, key, sigmas)
     for place, (pose, track, _, sigma) in enumerate(readings):
 
@@ -62,6 +62,13 @@ def add_refined(graph: Any, guess: Any, k: int, readings: Readings, sigmas: Floa
             return batch.error(place, values, jacobians)
 
         graph.add(gtsam.CustomFactor(gtsam.noiseModel.Diagonal.Sigmas(sigma), [pose, track, key], error))
+    return rows
+
+
+def add_errors(graph: Any, guess: Any, k: int, sigmas: Floats, errors: Floats) -> int:
+    """Add the errors of candidate k as one variable, with their prior. Return the rows of that."""
+    graph.addPriorVector(FIRST_ERRORS + k, np.zeros(7), gtsam.noiseModel.Unit.Create(7))
+    guess.insert(FIRST_ERRORS + k, errors / np.where(sigmas > 0, sigmas, 1))
     return 7
 
 
@@ -69,7 +76,9 @@ class _Batch:
     """Residuals and derivatives of all the readings, computed at once whenever the estimate has moved."""
 
     def __init__(self, readings: Readings, key: int, sigmas: Floats) -> None:
-        self._readings, self._key, self._sigmas = readings, key, sigmas
+        self._readings = readings
+        self._key = key
+        self._sigmas = sigmas
         self._state: tuple[Any, ...] = (None,)
 
     def error(self, place: int, values: Any, jacobians: Any) -> Floats:
@@ -78,18 +87,23 @@ class _Batch:
         if here != (state := self._state)[0]:
             state = self._state = (here, *self._linearise(values))
         if jacobians is not None:
-            jacobians[0], jacobians[1], jacobians[2] = state[2][place], state[3][place], state[4][place]
+            jacobians[0] = state[2][place]
+            jacobians[1] = state[3][place]
+            jacobians[2] = state[4][place]
         return np.asarray(state[1][place])
 
     def _linearise(self, values: Any) -> tuple[Floats, ...]:
-        readings, candidate = self._readings, self._readings.candidate
-        sensor, errors = candidate.sensor, values.atVector(self._key) * self._sigmas
+        readings = self._readings
+        candidate = self._readings.candidate
+        sensor = candidate.sensor
+        errors = values.atVector(self._key) * self._sigmas
         body, points = readings.estimates(values)
-        mount, in_body = true_mount(candidate, errors), into(body, points)
+        mount = true_mount(candidate, errors)
+        in_body = into(body, points)
         in_sensor = into(mount, in_body)
         by_seen = sensor.jacobian(in_sensor)
         if sensor.own_error == "range_share":
-            by_seen[:, 2] *= 1 + errors[6]
+            by_seen[:, -1] *= 1 + errors[6]
         by_point = by_seen @ mount[:3, :3].T
         by_errors = [
             np.cross(by_seen, in_sensor[:, None]) @ gtsam.Rot3.ExpmapDerivative(errors[:3]),

@@ -3,9 +3,9 @@
 import re
 from pathlib import Path
 
-from oasis_opt.errors import InputError
-from oasis_problems.slam.files.entries import Entry, read_yaml
-from oasis_problems.slam.files.other_calibrations import as_camchain
+from oasis_opt import InputError
+from oasis_problems.slam.formats.calibration.other_calibrations import as_camchain
+from oasis_problems.slam.yaml_entries import Entry, read_yaml
 
 VERSION = 1  # of the `oasis` block that an exported camera carries
 

@@ -10,14 +10,15 @@ from xml.etree import ElementTree
 import numpy as np
 import yaml
 
-from oasis_opt.arrays import Floats
-from oasis_problems.slam.calibration import Calibration
-from oasis_problems.slam.files.camchain import VERSION
-from oasis_problems.slam.files.plain_lens import plain_lens
+from oasis_opt.toolkit.arrays import Floats
+from oasis_problems.slam.formats.calibration.camchain import VERSION
+from oasis_problems.slam.formats.calibration.openvins import settings_comment
+from oasis_problems.slam.formats.calibration.plain_lens import plain_lens
 from oasis_problems.slam.geometry import BODY_FROM_OPTICAL, into, invert, to_rpy, transform
-from oasis_problems.slam.robot import Robot
-from oasis_problems.slam.scene import Candidate
-from oasis_problems.slam.sensors import Camera, Fisheye, WideAngle
+from oasis_problems.slam.rig.calibration import Calibration
+from oasis_problems.slam.rig.candidate import Candidate
+from oasis_problems.slam.rig.robot import Robot
+from oasis_problems.slam.rig.sensors import Camera, Fisheye, WideAngle
 
 _KALIBR_HAS = ("size", "focal_px", "centre_px", "distortion", "projection", "shape")
 _OUR_ENDINGS = r"(?:_link|(?:_right)?_optical_frame)(?:_joint)?$"
@@ -25,14 +26,19 @@ _RATIONAL_COUNT = 8  # coefficients of OpenCV's rational model
 _PREFACE = "# Written by oasis-opt. The IMU frame is the body frame: x forward, y left, z up."
 
 
-def rig_files(rig: Sequence[Candidate], robot: Robot | None = None) -> dict[str, str]:
-    """The files by name. A rig with no camera has no camchain."""
+def rig_files(
+    rig: Sequence[Candidate], robot: Robot | None = None, *, matched_across: bool = True
+) -> dict[str, str]:
+    """The files by name. A rig with no camera has no camchain.
+
+    `matched_across` says whether the prediction has one sensor's landmarks matched with another's.
+    """
     files = {"rig.urdf": urdf(rig, robot)} if rig else {}
     if rig and robot:
         files["robot_with_rig.urdf"] = merged_urdf(rig, robot)
     if any(isinstance(candidate.sensor, Camera) for candidate in rig):
         files["camchain.yaml"] = camchain(rig, robot)
-        files["camchain_openvins.yaml"] = openvins_camchain(rig, robot)
+        files["camchain_openvins.yaml"] = openvins_camchain(rig, robot, matched_across=matched_across)
     return files
 
 
@@ -57,7 +63,8 @@ def _eyes(candidate: Candidate) -> list[tuple[str, Floats]]:
 
 def urdf(rig: Sequence[Candidate], robot: Robot | None = None) -> str:
     """Each sensor is a link (x forward) fixed to the body's; each camera has an optical frame below it."""
-    root, body = ElementTree.Element("robot", name="rig"), robot.link if robot else "base_link"
+    root = ElementTree.Element("robot", name="rig")
+    body = robot.link if robot else "base_link"
     root.append(ElementTree.Comment(f" Written by oasis-opt, format version {VERSION}. "))
     ElementTree.SubElement(root, "link", name=body)
     for name, candidate in zip(_identifiers(rig, robot), rig, strict=True):
@@ -125,18 +132,14 @@ def _entry(cameras: Sequence[tuple[str, str, Candidate, Camera, Floats]], place:
     }
 
 
-def openvins_camchain(rig: Sequence[Candidate], robot: Robot | None = None) -> str:
+def openvins_camchain(rig: Sequence[Candidate], robot: Robot | None, *, matched_across: bool) -> str:
     """The YAML of OpenCV's FileStorage, which needs its own first line and a list indented under its key.
 
     OpenVINS reads four coefficients of radtan or equidistant, and takes any other model for radtan without a
     word. So other lenses are fitted by one of those two.
     """
     cameras = _cameras(list(zip(_identifiers(rig, robot), rig, strict=True)))
-    lines = [
-        "%YAML:1.0",
-        _PREFACE,
-        f"# Name this file as relative_config_imucam, and set max_cameras to {len(cameras)}.",
-    ]
+    lines = ["%YAML:1.0", _PREFACE, *settings_comment(rig, matched_across=matched_across)]
     for place, (*_, camera, pose) in enumerate(cameras):
         plain, off_px = plain_lens(camera)
         entry = {**_lens(plain), **_entry(cameras, place), "timeshift_cam_imu": 0.0}
@@ -162,7 +165,8 @@ def _about_fit(place: int, off_px: float | None) -> list[str]:
 def camchain(rig: Sequence[Candidate], robot: Robot | None = None) -> str:
     """A stereo pair is two cameras. What Kalibr has no key for stands under `oasis`, which it ignores."""
     named = list(zip(_identifiers(rig, robot), rig, strict=True))
-    cameras, remarks = _cameras(named), [_PREFACE]
+    cameras = _cameras(named)
+    remarks = [_PREFACE]
     chain: dict[str, Any] = {}
     for place, (_, suffix, candidate, camera, pose) in enumerate(cameras):
         lens, off_px = plain_lens(camera) if _kalibr_lacks(camera) else (camera, None)
@@ -194,15 +198,19 @@ def _kalibr_lacks(camera: Camera) -> bool:
 
 
 def _lens(camera: Camera) -> dict[str, Any]:
-    projection, shape = "pinhole", []
+    projection = "pinhole"
+    shape = []
     lens = "equidistant" if isinstance(camera, Fisheye) else "radtan"
     coefficients = list(camera.distortion[:4] or [0.0] * 4)
     if isinstance(camera, WideAngle) and camera.projection == "fov":
-        lens, coefficients = "fov", list(camera.shape)
+        lens = "fov"
+        coefficients = list(camera.shape)
     elif isinstance(camera, WideAngle):
-        projection, shape = camera.projection, list(camera.shape)
+        projection = camera.projection
+        shape = list(camera.shape)
         if not camera.distortion:
-            lens, coefficients = "none", []
+            lens = "none"
+            coefficients = []
     return {
         "camera_model": projection,
         "intrinsics": [*shape, *camera.focal.tolist(), *camera.centre.tolist()],

@@ -7,15 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from oasis_opt.arrays import Floats
-from oasis_opt.errors import InputError, unknown
-from oasis_problems.slam.files.camchain import read_entries
-from oasis_problems.slam.files.entries import Entry
+from oasis_opt import InputError
+from oasis_opt.toolkit import unknown
+from oasis_opt.toolkit.arrays import Floats
+from oasis_problems.slam.formats.calibration.camchain import read_entries
 from oasis_problems.slam.geometry import body_from_axes, invert, transform
-from oasis_problems.slam.scene import Candidate
-from oasis_problems.slam.sensors import MODELS, Camera, Sensor, make_sensor
-from oasis_problems.slam.sensors.wide_angle import SHAPES
+from oasis_problems.slam.rig.candidate import Candidate
+from oasis_problems.slam.rig.sensors import MODELS, Camera, Sensor, make_sensor
+from oasis_problems.slam.rig.sensors.wide_angle import SHAPES
 from oasis_problems.slam.settings import several
+from oasis_problems.slam.yaml_entries import Entry
 
 _MODELS = {
     "pinhole": ("none", "radtan", "equi", "fov"),
@@ -40,9 +41,13 @@ def read_kalibr(
 ) -> list[Candidate]:
     """The cameras of a camchain as candidates named `name:cam0`, ..., for `simulate`.
 
-    `axes` says where the IMU's x, y and z point on the robot, and `xyz` where it is. A chain without an IMU
-    starts from cam0. `settings` go to every sensor: `noise_px`, `range_m`, `calibration` and
-    `attributes`; `fov_deg` goes to the fisheyes.
+    Args:
+        path: A camchain, or another calibration file.
+        axes: Where the IMU's x, y and z point on the robot. A chain without an IMU starts from cam0.
+        name: The rig's name.
+        xyz: Where the IMU, or cam0, is in the body frame.
+        **settings: `noise_px`, `range_m`, `calibration` and `attributes` go to every sensor, and `fov_deg` to
+            the fisheyes.
     """
     entries = read_entries(Path(path))
     poses, has_imu = _poses(entries)
@@ -80,7 +85,8 @@ def read_intrinsics(path: Path, camera: str | None) -> tuple[dict[str, Any], flo
     if camera not in entries:
         raise InputError(f"{path}: {unknown('camera', camera, names)}")
     try:
-        poses, following = _poses(entries)[0], names[names.index(camera) + 1]
+        poses = _poses(entries)[0]
+        following = names[names.index(camera) + 1]
         distance = float(np.linalg.norm(poses[following][:3, 3] - poses[camera][:3, 3]))
     except (InputError, IndexError):
         distance = None
@@ -89,7 +95,8 @@ def read_intrinsics(path: Path, camera: str | None) -> tuple[dict[str, Any], flo
 
 def intrinsics(entry: Entry) -> dict[str, Any]:
     projection, lens, distortion = _model(entry)
-    numbers, size = entry.numbers("intrinsics").tolist(), entry.numbers("resolution").tolist()
+    numbers = entry.numbers("intrinsics").tolist()
+    size = entry.numbers("resolution").tolist()
     names = [*SHAPES.get(projection, ()), "fu", "fv", "pu", "pv"]
     if len(numbers) != len(names) or len(size) != 2:
         raise InputError(
@@ -108,7 +115,8 @@ def intrinsics(entry: Entry) -> dict[str, Any]:
 
 def _model(entry: Entry) -> tuple[str, str, list[float]]:
     """The projection and the distortion by Kalibr's short names, and the distortion's coefficients."""
-    projection, stated = entry.text("camera_model", "pinhole").lower(), entry.text("distortion_model", "")
+    projection = entry.text("camera_model", "pinhole").lower()
+    stated = entry.text("distortion_model", "")
     lens = _LENSES.get(stated.lower(), stated.lower())
     key = next((key for key in _COEFFICIENTS if key in entry.fields), None)
     unused = lens == "none" or not (lens or key)
@@ -141,7 +149,8 @@ def _poses(entries: Mapping[str, Entry]) -> tuple[dict[str, Floats], bool]:
         if stated and has_imu:
             poses[key] = stated[0]
         elif not poses:
-            poses[key], has_imu = np.eye(4), False
+            poses[key] = np.eye(4)
+            has_imu = False
         elif "T_cn_cnm1" in entry.fields:
             poses[key] = next(reversed(poses.values())) @ invert(entry.pose("T_cn_cnm1"))
         else:

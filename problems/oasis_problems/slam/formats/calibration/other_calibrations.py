@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from oasis_opt.errors import InputError, unknown
-from oasis_problems.slam.files.entries import Entry
+from oasis_opt import InputError
+from oasis_opt.toolkit import unknown
 from oasis_problems.slam.geometry import from_quaternion, invert, transform
+from oasis_problems.slam.yaml_entries import Entry
 
 Chain = dict[str, dict[str, Any]]
-_PINHOLE, _RADTAN = "fx fy cx cy", "k1 k2 p1 p2"
+_PINHOLE = "fx fy cx cy"
+_RADTAN = "k1 k2 p1 p2"
 _RATIONAL = f"{_RADTAN} k3 k4 k5 k6"
 # Each model's name in Kalibr, and the keys of its intrinsics and of its distortion.
 _ORB_SLAM = {
@@ -78,8 +80,10 @@ def _camera_info(info: Entry, matrix_key: str, distortion_key: str, prefix: str)
         raise InputError(f"{info.place}: {matrix_key} is all zeros, so the camera is not calibrated")
     if len(matrix) != 9 or matrix[[3, 6, 7, 8]].tolist() != [0, 0, 0, 1]:
         raise InputError(f"{info.place}: {matrix_key} must be [fx, 0, cx, 0, fy, cy, 0, 0, 1]")
-    focal, centre = matrix[[0, 4]], matrix[[2, 5]]
-    size, crop = np.array([info.number(prefix + key) for key in ("width", "height")]), info.child("roi")
+    focal = matrix[[0, 4]]
+    centre = matrix[[2, 5]]
+    size = np.array([info.number(prefix + key) for key in ("width", "height")])
+    crop = info.child("roi")
     if "width" in crop.fields and crop.number("width"):
         size = np.array([crop.number("width"), crop.number("height")])
         centre = centre - [crop.number("x_offset"), crop.number("y_offset")]
@@ -98,10 +102,8 @@ def _camera_info(info: Entry, matrix_key: str, distortion_key: str, prefix: str)
 
 def _orb_slam(file: Entry) -> Chain:
     """Settings of version 1.0 begin with Camera1, and older ones with Camera."""
-    model, size = (
-        file.text("Camera.type", "PinHole"),
-        [file.number(f"Camera.{key}") for key in ("width", "height")],
-    )
+    model = file.text("Camera.type", "PinHole")
+    size = [file.number(f"Camera.{key}") for key in ("width", "height")]
 
     def camera(prefix: str) -> dict[str, Any]:
         own = {
@@ -142,7 +144,8 @@ def _vins(file: Entry, neighbour: Callable[[str], Entry]) -> Chain:
         if f"body_T_cam{place}" in file.fields and (is_placed or len(named) > 1):
             camera["T_imu_cam"] = file.pose(f"body_T_cam{place}").tolist()
     if "extrinsicRotation" in file.fields and is_placed:
-        rotation, shift = file.numbers("extrinsicRotation"), file.numbers("extrinsicTranslation")
+        rotation = file.numbers("extrinsicRotation")
+        shift = file.numbers("extrinsicTranslation")
         if (len(rotation), len(shift)) != (9, 3):
             raise InputError(f"{file.place}: extrinsicRotation needs 9 numbers, and extrinsicTranslation 3")
         chain["cam0"]["T_imu_cam"] = transform(rotation.reshape(3, 3), shift).tolist()
@@ -150,14 +153,17 @@ def _vins(file: Entry, neighbour: Callable[[str], Entry]) -> Chain:
 
 
 def _basalt(file: Entry) -> Chain:
-    lenses, poses, sizes = file.children("intrinsics"), file.children("T_imu_cam"), file.numbers("resolution")
+    lenses = file.children("intrinsics")
+    poses = file.children("T_imu_cam")
+    sizes = file.numbers("resolution")
     if not len(lenses) == len(poses) == len(sizes) / 2:
         raise InputError(f"{file.place}: intrinsics, T_imu_cam and resolution need an entry for each camera")
     chain = {}
     for place, (lens, pose, size) in enumerate(
         zip(lenses, poses, sizes.reshape(-1, 2).tolist(), strict=True)
     ):
-        model, values = lens.text("camera_type"), lens.child("intrinsics")
+        model = lens.text("camera_type")
+        values = lens.child("intrinsics")
         values = Entry(values.place, {**values.fields, "beta": "1"}) if model == "ucm" else values
         quaternion = np.array([pose.number(f"q{axis}") for axis in "xyzw"])
         if not 0.5 < np.linalg.norm(quaternion.clip(-2, 2)) < 1.5:

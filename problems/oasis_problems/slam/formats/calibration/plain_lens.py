@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from oasis_opt.arrays import Floats
-from oasis_problems.slam.sensors import Camera, Fisheye, Pinhole, WideAngle
+from oasis_opt.toolkit.arrays import Floats
+from oasis_problems.slam.rig.sensors import Camera, Fisheye, Pinhole, WideAngle
 from oasis_problems.slam.settings import LARGEST
 
 _WIDEST_DEG = 89.0  # both readers divide by the depth, so they use nothing that is further from the axis
@@ -26,7 +26,8 @@ def plain_lens(camera: Camera) -> tuple[Camera, float | None]:
 
 def _rays(camera: Camera) -> Floats:
     """Points that cover the image. A first pass finds how far from the axis it reaches."""
-    (near, far), widest = camera.range_m, np.radians(_WIDEST_DEG)
+    near, far = camera.range_m
+    widest = np.radians(_WIDEST_DEG)
     for _ in range(2):
         step = widest / _RINGS
         theta, phi = (
@@ -53,5 +54,6 @@ def _fitted(model: type[Camera], camera: Camera, rays: Floats, pixels: Floats) -
     gain, *products = np.linalg.lstsq(terms / sizes, (pixels - camera.centre).ravel())[0] / sizes
     if gain <= 0 or np.abs(products).max() > LARGEST * gain:
         return None
-    focal, distortion = (gain * camera.focal).tolist(), [float(each / gain) for each in products]
+    focal = (gain * camera.focal).tolist()
+    distortion = [float(each / gain) for each in products]
     return model(size=camera.size, focal_px=focal, centre_px=camera.centre_px, distortion=distortion)

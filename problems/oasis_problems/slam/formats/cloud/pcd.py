@@ -9,14 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from oasis_opt import limits
-from oasis_opt.arrays import Floats
-from oasis_opt.errors import InputError, listing
-from oasis_opt.files.tables import Table
-from oasis_opt.files.text import read_text
-from oasis_problems.slam.files.kinds import first_bytes, letters
-from oasis_problems.slam.files.ply import doubles
-from oasis_problems.slam.files.records import records, table_of
+from oasis_opt import InputError
+from oasis_opt.toolkit import limits, listing
+from oasis_opt.toolkit.arrays import Floats
+from oasis_opt.toolkit.files import Table, read_text
+from oasis_problems.slam.formats.cloud.ply import doubles, wanted_fields
+from oasis_problems.slam.formats.kinds import first_bytes, letters
+from oasis_problems.slam.formats.records import records, table_of
 
 _DATA = r"(?im)^[ \t]*DATA[ \t]+(\w+)[^\n]*(?:\n|\Z)"
 _TYPES = {"F4", "F8", *(f"{kind}{size}" for kind in "IU" for size in (1, 2, 4, 8))}
@@ -53,7 +52,8 @@ def _header(path: Path, notes: list[str]) -> _Header:
         return list(map(int, words))
 
     fields = entries.get("FIELDS", [])
-    sizes, counts = numbers("SIZE", len(fields)), numbers("COUNT", len(fields), "1")
+    sizes = numbers("SIZE", len(fields))
+    counts = numbers("COUNT", len(fields), "1")
     types = [f"{kind.upper()}{size}" for kind, size in zip(entries.get("TYPE", []), sizes, strict=False)]
     if not fields or len(types) < len(fields) or not set(types) <= _TYPES or 0 in counts:
         raise InputError(f"{path}: FIELDS, SIZE, TYPE and COUNT of the PCD header do not describe a point")
@@ -109,12 +109,13 @@ def _binary(path: Path, header: _Header) -> list[Any]:
     return [cloud[name] for name in cloud.dtype.names or ()]
 
 
-def read_pcd(path: Path, notes: list[str]) -> Floats:
+def read_pcd(path: Path, notes: list[str], *, normals: bool = False) -> Floats:
+    """x, y and z; then the normal, if `normals` asks for it and the file has it."""
     header = _header(path, notes)
     names = [name.lower() for name in header.names]
     if not {"x", "y", "z"} <= set(names):
         raise InputError(f"{path}: the fields are {listing(header.fields)}, but x, y and z are needed")
-    columns = [names.index(axis) for axis in "xyz"]
+    columns = [names.index(name) for name in wanted_fields(names, normals=normals)]
     if header.encoding != "ascii":
         values = _binary(path, header)
         return doubles(path, np.stack([values[column] for column in columns], axis=1), notes)

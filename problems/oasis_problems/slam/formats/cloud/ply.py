@@ -7,22 +7,43 @@ from typing import Any
 
 import numpy as np
 
-from oasis_opt import limits
-from oasis_opt.arrays import Floats
-from oasis_opt.errors import InputError
-from oasis_opt.files.text import read_text
+from oasis_opt import InputError
+from oasis_opt.toolkit import limits
+from oasis_opt.toolkit.arrays import Floats
+from oasis_opt.toolkit.files import read_text
+from oasis_problems.slam.formats.kinds import first_bytes, letters
 
 _HEADER_BYTES = 65_536
 _ELEMENT = re.compile(r"^[ \t]*element[ \t]+(\S+)[ \t]+(\S+)[ \t\r]*$", re.MULTILINE)
 _END = re.compile(r"^[ \t]*end_header[ \t\r]*\n", re.MULTILINE)
 
 
-def read_ply(path: Path, notes: list[str]) -> Floats:
+def read_ply(path: Path, notes: list[str], *, normals: bool = False) -> Floats:
+    """x, y and z; then the normal, if `normals` asks for it and the file has it."""
     limits.TEXT_BYTES.check(path.stat().st_size, str(path))
+    start = _start(path)
+    if re.search(r"format\s+binary", start):
+        return _binary(path, start, notes, normals=normals)
+    return np.asarray(_text(path, normals=normals), dtype=np.float64)
+
+
+def face_count(path: Path) -> int:
+    header = letters(first_bytes(path)).partition("end_header")[0]
+    counts = [count for name, count in _ELEMENT.findall(header) if name == "face"]
+    return int(counts[0]) if counts and re.fullmatch("[0-9]{1,12}", counts[0]) else 0
+
+
+def wanted_fields(names: list[str], *, normals: bool) -> list[str]:
+    """The fields to read of a cloud that has these. PCL's names for a normal serve in PLY too."""
+    for spelling in (["nx", "ny", "nz"], ["normal_x", "normal_y", "normal_z"]):
+        if normals and set(spelling) <= set(names):
+            return ["x", "y", "z", *spelling]
+    return ["x", "y", "z"]
+
+
+def _start(path: Path) -> str:
     with path.open("rb") as file:
-        start = file.read(_HEADER_BYTES).decode("latin-1")
-    points = _binary(path, start, notes) if re.search(r"format\s+binary", start) else _text(path)
-    return np.asarray(points, dtype=np.float64)
+        return file.read(_HEADER_BYTES).decode("latin-1")
 
 
 def _split(path: Path, text: str, size: int) -> tuple[str, int, list[int], list[str]]:
@@ -55,7 +76,7 @@ def _last(name: str, names: list[str]) -> int:
     return names.index(name) if name in names else -1
 
 
-def _text(path: Path) -> Floats:
+def _text(path: Path, *, normals: bool) -> Floats:
     """Read in double precision whatever the header says: a `float` in the millions keeps its digits."""
     text = read_text(path)
     _, offset, counts, names = _split(path, text, len(text))
@@ -64,7 +85,7 @@ def _text(path: Path) -> Floats:
         raise InputError(f"{path}: the file is cut off: the header promises {counts[-1]} vertices")
     if not rows:
         return np.zeros((0, 3))
-    columns = [names.index(axis) for axis in "xyz"]
+    columns = [names.index(name) for name in wanted_fields(names, normals=normals)]
     try:
         return np.loadtxt([row.replace(",", ".") for row in rows], usecols=columns, ndmin=2, comments=None)
     except ValueError as error:
@@ -83,7 +104,7 @@ def _plain(header: str) -> str:
     return "".join(lines)
 
 
-def _binary(path: Path, start: str, notes: list[str]) -> Floats:
+def _binary(path: Path, start: str, notes: list[str], *, normals: bool) -> Floats:
     from plyfile import PlyData, PlyParseError
 
     header, offset, counts, names = _split(path, start, path.stat().st_size)
@@ -97,7 +118,7 @@ def _binary(path: Path, start: str, notes: list[str]) -> Floats:
             # A mesh's faces would be parsed one by one.
             content = f"{plain}end_header\n".encode() + path.read_bytes()[offset:]
             vertices = PlyData.read(io.BytesIO(content))["vertex"]
-        points = np.stack([vertices[axis] for axis in "xyz"], axis=1)
+        points = np.stack([vertices[name] for name in wanted_fields(names, normals=normals)], axis=1)
     except (PlyParseError, ValueError, KeyError, IndexError, TypeError, OverflowError) as error:
         raise InputError(f"{path}: the PLY file is damaged or cut off ({error})") from None
     return doubles(path, points, notes)

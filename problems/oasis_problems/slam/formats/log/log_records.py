@@ -6,12 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from oasis_opt import limits
-from oasis_opt.arrays import Floats, Ints
-from oasis_opt.errors import InputError
-from oasis_opt.files.text import read_text
+from oasis_opt import InputError
+from oasis_opt.toolkit import limits
+from oasis_opt.toolkit.arrays import Floats, Ints
+from oasis_opt.toolkit.files import read_text
 
-_POSE, _POINT = "i x y z qx qy qz qw", "j x y z"
+_POSE = "i x y z qx qy qz qw"
+_POINT = "j x y z"
 FIELDS = {"e": _POSE, "x": _POSE, "l": _POINT, "m": "i k j u v", "x_i": _POSE, "l_i": _POINT}
 _COMMENT = re.compile(r"(?:#|%|//)[^\n]*")
 # A record: perhaps a row number, then a kind, a separator and the first digit of an index.
@@ -78,7 +79,8 @@ def _plain(text: str, path: Path) -> str:
 
 
 def _parse(path: Path, kind: str, rows: list[str], places: Ints) -> Records:
-    width, skip = len(FIELDS[kind].split()), len(kind)
+    width = len(FIELDS[kind].split())
+    skip = len(kind)
     bodies = [rows[place][skip:] for place in places.tolist()]
     numbers = _numbers(bodies, width)
     if numbers is not None:

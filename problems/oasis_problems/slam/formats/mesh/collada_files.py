@@ -7,9 +7,9 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from oasis_opt.arrays import Floats
-from oasis_opt.errors import InputError
-from oasis_problems.slam.files.polygons import triangulated
+from oasis_opt import InputError
+from oasis_opt.toolkit.arrays import Floats
+from oasis_problems.slam.formats.mesh.polygons import triangulated
 
 # A fault in any of these would make pycollada refuse the file, or else drop the part that it belongs to.
 _SHAPELESS = {

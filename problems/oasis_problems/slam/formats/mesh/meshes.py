@@ -12,18 +12,17 @@ from typing import Any
 
 import numpy as np
 
-from oasis_opt import limits
-from oasis_opt.arrays import Floats
-from oasis_opt.errors import InputError, listing
-from oasis_opt.files.text import read_text
-from oasis_problems.slam.files.collada_files import read_collada
-from oasis_problems.slam.files.kinds import first_bytes, letters
-from oasis_problems.slam.files.libraries import missing_extra, refusing
-from oasis_problems.slam.files.wavefront import read_obj
-from oasis_problems.slam.geometry import from_rpy, transform
+from oasis_opt import InputError
+from oasis_opt.toolkit import limits, listing
+from oasis_opt.toolkit.arrays import Floats
+from oasis_opt.toolkit.files import read_text
+from oasis_problems.slam.formats.kinds import first_bytes, letters
+from oasis_problems.slam.formats.libraries import missing_extra, refusing
+from oasis_problems.slam.formats.mesh.collada_files import read_collada
+from oasis_problems.slam.formats.mesh.wavefront import read_obj
+from oasis_problems.slam.geometry import FARTHEST_M, from_rpy, transform
+from oasis_problems.slam.rig.shapes import Mesh
 from oasis_problems.slam.settings import number, several
-from oasis_problems.slam.shapes import Mesh
-from oasis_problems.slam.simulation import FARTHEST_M
 
 TRIANGLES = limits.Limit(5_000_000, "triangles in one mesh", "Simplify the mesh, or use boxes.")
 _GLTF = ("glb", "gltf")
@@ -44,7 +43,14 @@ def read_mesh(
     pitch_deg: float = 0.0,
     roll_deg: float = 0.0,
 ) -> Mesh:
-    """A shape for `body` or `obstacles`. The file's origin is put at `xyz`, after `scale` and the angles."""
+    """A shape that hides landmarks, for a robot's body or a world's obstacles.
+
+    Args:
+        path: A mesh file.
+        xyz: Where the file's origin is put, after the scale and the angles.
+        scale: The file's metres per unit: one number, or three.
+        yaw_deg, pitch_deg, roll_deg: As for `Box`.
+    """
     angles = {"roll_deg": roll_deg, "pitch_deg": pitch_deg, "yaw_deg": yaw_deg}
     rotation = from_rpy(*np.radians([number(key, value) for key, value in angles.items()]))
     factors = several("scale", scale, [1, 3])
@@ -111,11 +117,9 @@ def _parts(path: Path, kind: str) -> list[Floats]:
     source: Any = path
     if kind in _GLTF:
         _require_plain_gltf(path)
-    elif kind != "ply":
+    elif kind != "ply" or re.search(r"format\s+ascii", letters(first_bytes(path))):
         _require_whole(path, kind, text := read_text(path))
-        source = io.BytesIO(text.encode())  # trimesh would take a byte-order mark for a part of the text.
-    elif re.search(r"format\s+ascii", letters(first_bytes(path))):
-        _require_whole(path, kind, read_text(path))
+        source = io.BytesIO(text.encode())  # trimesh knows no byte-order mark, and not every line end.
     logging.getLogger("trimesh").setLevel(logging.ERROR)  # it warns of textures, which we do not use
     scene: Any = trimesh.load_scene(source, file_type=kind, process=False, skip_materials=True)
     parts = []

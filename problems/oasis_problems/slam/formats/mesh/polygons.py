@@ -3,14 +3,15 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from oasis_opt.arrays import Floats, Ints
+from oasis_opt.toolkit.arrays import Floats, Ints
 
 _STRAIGHT = 1e-9  # A corner that turns back by less than this share of the face's area is straight.
 
 
 def triangulated(corners: Floats, sizes: Ints) -> Floats:
     """(n, 3, 3), where `corners` lists the points of each face in turn, and `sizes` counts them."""
-    starts, found = np.cumsum(sizes) - sizes, [np.zeros((0, 3, 3))]
+    starts = np.cumsum(sizes) - sizes
+    found = [np.zeros((0, 3, 3))]
     for size in np.unique(sizes[sizes >= 3]).tolist():
         faces = corners[starts[sizes == size, None] + np.arange(size)]
         if size > 3:
@@ -34,11 +35,14 @@ def _by_ears(face: Floats, normal: Floats) -> Floats:
     axis = int(np.abs(normal).argmax())
     # As complex numbers in the plane that faces the normal best, the corners run anticlockwise.
     flat = face[:, (axis + 1) % 3] + 1j * np.sign(normal[axis]) * face[:, (axis + 2) % 3]
-    ring, ears, misses = np.arange(len(face)), [], 0
+    ring = np.arange(len(face))
+    ears = []
+    misses = 0
     while len(ring) > 3 and misses < len(ring):
         if _is_ear(flat[ring[:3]], flat[ring[3:]]):
             ears.append(ring[:3])
-            ring, misses = np.delete(ring, 1), 0
+            ring = np.delete(ring, 1)
+            misses = 0
         else:
             misses += 1
         ring = np.append(ring[1:], ring[0])

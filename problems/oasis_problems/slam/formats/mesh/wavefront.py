@@ -9,18 +9,21 @@ from pathlib import Path
 
 import numpy as np
 
-from oasis_opt.arrays import Floats
-from oasis_opt.errors import InputError
-from oasis_opt.files.text import read_text
-from oasis_problems.slam.files.polygons import triangulated
+from oasis_opt import InputError
+from oasis_opt.toolkit.arrays import Floats
+from oasis_opt.toolkit.files import read_text
+from oasis_problems.slam.formats.mesh.polygons import triangulated
 
 
 def read_obj(path: Path) -> Floats:
     """The corners (n, 3, 3) of its triangles."""
-    points, corners, sizes = array("d"), array("q"), array("q")
+    points = array("d")
+    corners = array("q")
+    sizes = array("q")
     begun = ""  # A backslash continues a statement on the next line.
     for number, line in enumerate(read_text(path).split("\n"), 1):
-        line, begun = begun + line.partition("#")[0].rstrip(), ""
+        line = begun + line.partition("#")[0].rstrip()
+        begun = ""
         tag, *words = line.split() or [""]
         if tag not in ("v", "f", "surf"):
             continue
@@ -42,7 +45,8 @@ def read_obj(path: Path) -> Floats:
         except (ValueError, OverflowError):
             wanted = "a vertex needs x, y and z" if tag == "v" else "a face needs three or more vertices"
             raise InputError(f"{path}, line {number}: {wanted}. Is the file cut off?") from None
-    vertices, indices = np.reshape(points, (-1, 3)), np.array(corners, dtype=np.int64)
+    vertices = np.reshape(points, (-1, 3))
+    indices = np.array(corners, dtype=np.int64)
     if ((indices < 0) | (indices >= len(vertices))).any():
         raise InputError(f"{path}: the mesh is damaged or cut off: a face names a vertex that is not there")
     return triangulated(vertices[indices], np.array(sizes, dtype=np.int64))

@@ -4,7 +4,7 @@ import os
 import re
 from collections import deque
 from collections.abc import Iterator
-from pathlib import Path
+from pathlib import Path, PurePath
 from urllib.parse import unquote
 
 _LEVELS_UP = 5  # from ws/src/repository/package/urdf/parts to the workspace
@@ -39,7 +39,7 @@ class Packages:
 
     def file(self, address: str) -> Path | None:
         """The file that a URDF names by `package://`, `model://`, `file://` or a path, if it exists."""
-        address = address.strip().replace("\\", "/").removeprefix("file://")
+        address = path_in(address.strip().replace("\\", "/"))
         if parts := re.fullmatch(r"(?:package|model)://+([^/]+)/(.*)", address):
             home = self.find(parts[1])
             # A package that was copied under another name, without its package.xml, still holds its files.
@@ -48,6 +48,17 @@ class Packages:
             options = [folder / address for folder in self._ancestors[:2] or [self._folder]]
         spellings = (path for option in options for path in (option, Path(unquote(str(option)))))
         return next((path for path in spellings if os.path.isfile(path)), None)  # noqa: PTH113  (never raises)
+
+
+def path_in(address: str) -> str:
+    """The path in a `file://` address. On Windows it may begin `file:///C:/` or `file://C:/`."""
+    return re.sub(r"^file://(?:localhost(?=/))?(?:/(?=[A-Za-z]:/))?", "", address)
+
+
+def address_of(path: PurePath) -> str:
+    """The `file://` address of an absolute path. A drive follows three slashes, and a server two."""
+    text = path.as_posix()
+    return f"file:{text}" if text.startswith("//") else f"file:///{text.removeprefix('/')}"
 
 
 def _below(top: Path, seen: set[Path]) -> Iterator[Path]:

@@ -8,16 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from oasis_opt.arrays import Floats
-from oasis_opt.errors import InputError, listing, unknown
-from oasis_problems.slam.files.meshes import read_triangles, up_axis_notes
-from oasis_problems.slam.files.packages import Packages
-from oasis_problems.slam.files.urdf_tree import Tag, by_name, link_poses, out_of_reach
-from oasis_problems.slam.files.xacro_files import read_description
+from oasis_opt import InputError
+from oasis_opt.toolkit import listing, unknown
+from oasis_opt.toolkit.arrays import Floats
+from oasis_problems.slam.formats.mesh.meshes import read_triangles, up_axis_notes
+from oasis_problems.slam.formats.robot.packages import Packages, address_of
+from oasis_problems.slam.formats.robot.urdf_tree import Tag, by_name, link_poses, out_of_reach
+from oasis_problems.slam.formats.robot.xacro_files import read_description
 from oasis_problems.slam.geometry import invert, to_rpy, transform
-from oasis_problems.slam.robot import Robot
+from oasis_problems.slam.rig.robot import Robot
+from oasis_problems.slam.rig.shapes import THINNEST_M, Box, Cylinder, Mesh, Shape, Sphere
 from oasis_problems.slam.settings import one_of
-from oasis_problems.slam.shapes import THINNEST_M, Box, Cylinder, Mesh, Shape, Sphere
 
 _SHAPES = ("box", "cylinder", "sphere", "capsule", "mesh")
 
@@ -38,17 +39,26 @@ def read_urdf(
     args: Mapping[str, Any] | None = None,
     notes: list[str] | None = None,
 ) -> Robot:
-    """The robot for `simulate`, in the frame of `link` (default: base_link, or else the root).
+    """A robot for `simulate`, whose links hide landmarks and carry mounts.
 
-    Its links hide landmarks by their `geometry`, collision or visual, but for those to `ignore`. `joints` are
-    positions in degrees or metres, and `args` go to xacro, which runs the expressions in the file as Python.
+    Args:
+        path: A URDF or xacro file. Xacro runs the expressions in the file as Python.
+        link: The body frame. The default is base_link, or else the root.
+        geometry: What hides landmarks: "collision" or "visual".
+        ignore: Links that hide nothing.
+        joints: Positions by name, in degrees or metres. The others are at 0.
+        args: Xacro's arguments.
+        notes: A list to which warnings are added.
     """
-    path, notes = Path(path), [] if notes is None else notes
-    packages, geometry = Packages(path), one_of("geometry", geometry, ("collision", "visual"))
+    path = Path(path)
+    notes = [] if notes is None else notes
+    packages = Packages(path)
+    geometry = one_of("geometry", geometry, ("collision", "visual"))
     ignore = [ignore] if isinstance(ignore, str) else ignore
     try:
         root = Tag(str(path), read_description(path, packages, args or {}, notes))
-        poses, links = link_poses(root, joints or {}), by_name(root, "link")
+        poses = link_poses(root, joints or {})
+        links = by_name(root, "link")
         xml = _portable(root.node, packages)
     except RecursionError:
         raise InputError(f"{path}: the XML is nested too deeply") from None
@@ -83,7 +93,7 @@ def _portable(robot: Any, packages: Packages) -> str:
         address = node.getAttribute("filename").replace("file://package://", "package://")
         found = None if "://" in address else packages.file(address)
         if node.hasAttribute("filename"):
-            node.setAttribute("filename", f"file://{found.as_posix()}" if found else address)
+            node.setAttribute("filename", address_of(found) if found else address)
     for parent in (copy, *copy.getElementsByTagName("*")):  # xacro leaves no layout worth keeping
         for node in [node for node in parent.childNodes if node.nodeType == node.TEXT_NODE]:
             node.data = node.data.strip()

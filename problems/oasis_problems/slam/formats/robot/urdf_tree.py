@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from oasis_opt.arrays import Floats
-from oasis_opt.errors import InputError, listing, unknown
+from oasis_opt import InputError
+from oasis_opt.toolkit import listing, unknown
+from oasis_opt.toolkit.arrays import Floats
 from oasis_problems.slam.geometry import from_quaternion, from_rpy, transform
 from oasis_problems.slam.settings import LARGEST, number
 
-_TURNING, _SLIDING = ("revolute", "continuous"), ("prismatic",)
+_TURNING = ("revolute", "continuous")
+_SLIDING = ("prismatic",)
 _LIMITED = ("revolute", "prismatic")
 
 
@@ -79,7 +81,8 @@ def by_name(robot: Tag, kind: str) -> dict[str, Tag]:
 
 def link_poses(robot: Tag, positions: Mapping[str, float]) -> dict[str, Floats]:
     """root_from_link for each link, the root first. A joint is at its position (degrees, metres) or at 0."""
-    links, joints = by_name(robot, "link"), by_name(robot, "joint")
+    links = by_name(robot, "link")
+    joints = by_name(robot, "joint")
     if not links:
         raise InputError(
             f"{robot.place}: no links. If the file only defines macros, give the one that calls them"
@@ -131,7 +134,8 @@ def _joint_values(robot: Tag, joints: Mapping[str, Tag], positions: Mapping[str,
             raise InputError(f"{robot.place}: the joints {listing(list(mimics))} mimic each other in a loop")
         for name in ready:
             mimic = mimics.pop(name)
-            factor, offset = mimic.numbers("multiplier", 1, "1")[0], mimic.numbers("offset", 1, "0")[0]
+            factor = mimic.numbers("multiplier", 1, "1")[0]
+            offset = mimic.numbers("offset", 1, "0")[0]
             values[name] = factor * values.get(mimic.text("joint"), 0.0) + offset
     return values
 

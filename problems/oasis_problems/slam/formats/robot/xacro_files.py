@@ -9,11 +9,10 @@ from typing import Any
 from xml.dom import expatbuilder
 from xml.parsers.expat import ErrorString, ExpatError
 
-from oasis_opt import limits
-from oasis_opt.errors import InputError
-from oasis_opt.files.text import read_text
-from oasis_opt.language.trust import files_are_trusted
-from oasis_problems.slam.files.packages import Packages
+from oasis_opt import InputError
+from oasis_opt.toolkit import files_are_trusted, limits
+from oasis_opt.toolkit.files import read_text
+from oasis_problems.slam.formats.robot.packages import Packages
 
 _DESCRIPTION_CHARACTERS = limits.Limit(
     20_000_000, "characters in one URDF", "A robot's description is far smaller: is this one?"
@@ -56,15 +55,27 @@ def _expand(path: Path, document: Any, packages: Packages, args: Mapping[str, An
     from xacro import substitution_args
 
     def find(name: str) -> str:
-        """A package that only a simulator's plugin names is not needed, so a missing one fails when used."""
-        return str(packages.find(name) or f"package://{name}")
+        """The package's folder, or else its address, which `locate` follows when a file in it is needed.
+
+        xacro pastes the answer into Python's source, where a backslash or a quote would not be a letter. And
+        a package that only a simulator's plugin names need not be there.
+        """
+        folder = packages.find(name)
+        if folder is None or re.search(r"""[\\'"$]""", folder.as_posix()):
+            return f"package://{name}"
+        return folder.as_posix()
+
+    def locate(filename: str) -> str:
+        _, scheme, address = filename.partition("package://")
+        file = packages.file(scheme + address) if scheme else None
+        return str(file or locate_itself(filename))
 
     def parse(_: Any, filename: str) -> Any:
-        _, scheme, address = filename.partition("package://")
-        file = packages.file(scheme + address) if scheme else Path(filename)
-        return _parse(file, notes) if file and file.is_file() else parse_itself(None, filename)
+        return _parse(Path(filename), notes) if Path(filename).is_file() else parse_itself(None, filename)
 
-    parse_itself, said = xacro.parse, io.StringIO()
+    locate_itself = xacro.abs_filename_spec
+    parse_itself = xacro.parse
+    said = io.StringIO()
     texts = {
         key: str(value).lower() if isinstance(value, bool) else str(value) for key, value in args.items()
     }
@@ -72,6 +83,7 @@ def _expand(path: Path, document: Any, packages: Packages, args: Mapping[str, An
     with (
         patch.object(substitution_args, "_eval_find", find),
         patch.dict(substitution_args._eval_dict, find=find),
+        patch.object(xacro, "abs_filename_spec", locate),
         patch.object(xacro, "parse", parse),
         redirect_stderr(said),
     ):

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from oasis_opt.arrays import Floats, Ints
+from oasis_opt.toolkit.arrays import Floats, Ints
 from oasis_problems.slam.geometry import into, step_lengths
 
 _SHORTEST_JUMP_M = 0.5  # a localiser's ordinary corrections are smaller
@@ -97,14 +97,16 @@ def alternates(poses: Floats) -> bool:
     """Whether every other pose belongs to another path, as when two sources write to one log."""
     if len(poses) < 2 * _NEIGHBOURS:
         return False
-    step, over_two = np.median(step_lengths(poses)), np.median(step_lengths(poses[::2]))
+    step = np.median(step_lengths(poses))
+    over_two = np.median(step_lengths(poses[::2]))
     return bool(step > _SMALLEST_PATH_M and over_two < step / 2)
 
 
 def looks_geodetic(poses: Floats, times_s: Floats | None) -> bool:
     """Whether x and y creep along a tiny path far from the origin, as latitude and longitude do."""
     places = poses[:, :2, 3]
-    size, offset = np.ptp(places, axis=0).max(), np.abs(places).max(axis=0)
+    size = np.ptp(places, axis=0).max()
+    offset = np.abs(places).max(axis=0)
     if not (offset.min() <= 90 and offset.max() <= 360 and 1e-6 < size < offset.max() / 10):
         return False
     _, steps, periods = _moves(places, times_s)

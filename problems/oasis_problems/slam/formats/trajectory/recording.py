@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oasis_opt.arrays import Floats, Ints
-from oasis_opt.errors import counted
-from oasis_problems.slam.geometry import step_lengths
+from oasis_opt.toolkit import counted
+from oasis_opt.toolkit.arrays import Floats, Ints
+from oasis_problems.slam.geometry import step_lengths, transform
 
 _PER_SECOND = {"ns": 1e9, "us": 1e6, "ms": 1e3, "s": 1.0}
 _UNIT_WORDS = {"ns": "n(?:ano)?", "us": "[uµμ]|micro", "ms": "m(?:illi)?", "s": ""}
@@ -28,6 +28,7 @@ class Recording:
     unit_m: float | None = 1.0  # the unit that was converted to metres; None where the format has no scale
     geodetic: bool = False  # the world is east, north and up from the first pose
     guessed: str = ""  # what else to check if the motion looks wrong
+    world_from_colmap: Floats | None = None  # of a reconstruction, where its file says it
 
 
 def in_time_order(
@@ -65,6 +66,17 @@ def _shuffles(poses: Floats, order: Ints, backwards: Ints) -> bool:
     as_written = np.delete(step_lengths(poses), backwards - 1).sum()
     few = len(backwards) < len(poses) / 5
     return bool(few and step_lengths(poses[order]).sum() > _ZIGZAG * as_written)
+
+
+def interpolated(times: Floats, known: Floats, poses: Floats) -> Floats:
+    """The poses at `times`, between those at the `known` ones. One pose holds at all times."""
+    from scipy.spatial.transform import Rotation, Slerp
+
+    if len(known) == 1 or np.array_equal(times, known):
+        return poses
+    rotations = Slerp(known, Rotation.from_matrix(poses[:, :3, :3]))(times).as_matrix()
+    positions = np.column_stack([np.interp(times, known, axis) for axis in poses[:, :3, 3].T])
+    return transform(rotations, positions)
 
 
 def seconds(stamps: Floats, name: str = "") -> Floats | None:

@@ -1,33 +1,44 @@
 """A recorded run from a file of any known format, as the motion of the robot's body in metres."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
 import numpy as np
 
-from oasis_opt.arrays import Floats
-from oasis_opt.errors import InputError, counted
-from oasis_opt.files.tables import read_table
-from oasis_problems.slam.files import colmap, motion
-from oasis_problems.slam.files.bags import read_bag
-from oasis_problems.slam.files.g2o import read_vertices
-from oasis_problems.slam.files.kinds import kind_of
-from oasis_problems.slam.files.nerf import OPENGL_AXES, read_transforms
-from oasis_problems.slam.files.pcd import pcd_table
-from oasis_problems.slam.files.pose_layouts import with_columns
-from oasis_problems.slam.files.pose_tables import read_poses
-from oasis_problems.slam.files.recording import Recording
+from oasis_opt import InputError
+from oasis_opt.toolkit import counted
+from oasis_opt.toolkit.arrays import Floats
+from oasis_opt.toolkit.files import Table, read_table
+from oasis_problems.slam.formats import colmap
+from oasis_problems.slam.formats.cloud.pcd import pcd_table
+from oasis_problems.slam.formats.kinds import kind_of
+from oasis_problems.slam.formats.trajectory import motion
+from oasis_problems.slam.formats.trajectory.bag.parts import matching
+from oasis_problems.slam.formats.trajectory.bag.paths import read_bag
+from oasis_problems.slam.formats.trajectory.g2o import read_vertices
+from oasis_problems.slam.formats.trajectory.nerf import OPENGL_AXES, OPENGL_FROM_OPTICAL, read_transforms
+from oasis_problems.slam.formats.trajectory.recording import Recording
+from oasis_problems.slam.formats.trajectory.table.layouts import with_columns
+from oasis_problems.slam.formats.trajectory.table.motive import read_motive
+from oasis_problems.slam.formats.trajectory.table.poses import read_poses
+from oasis_problems.slam.formats.trajectory.table.px4 import is_px4, read_px4
 from oasis_problems.slam.geometry import body_from_axes, invert, step_lengths
 from oasis_problems.slam.settings import positive
 
-_KEYS_OF = {"table": "columns", "pcd": "columns", "bag": "topic frames", "colmap images": "topic"}
+_KEYS_OF = {  # the keys that each kind of file takes
+    "table": ("columns",),
+    "pcd": ("columns",),
+    "motive": ("columns", "topic"),
+    "bag": ("topic", "frames"),
+    "colmap images": ("topic",),
+}
 _MAPS = {"ply": "a PLY cloud", "las": "a LAS cloud", "colmap points": "COLMAP's points"}
 
 
 def read_trajectory(
-    path: str | PathLike[str],
+    path: str | PathLike[str] | Sequence[str | PathLike[str]],
     axes: str | None = None,
     *,
     columns: str | Sequence[str] | None = None,
@@ -38,14 +49,27 @@ def read_trajectory(
 ) -> Floats:
     """Every pose of the file in time order, as world_from_body (n, 4, 4) of the ROS body frame.
 
-    `axes` says where the file's x, y and z point on the robot: ros, optical, or letters such as `urf`.
-    `columns` (tum, kitti, euroc, or the names in order) stands in for a header. `topic`, or two `frames` of
-    /tf, choose among the paths in a bag. `scale` is the metres per unit of the file. Warnings join `notes`;
-    they name the poses at which the run jumps, which `keyframes` takes as `splits`.
+    Args:
+        path: A file of poses or a bag. It may list the files of a bag that was split, or match them as
+            `run_*.bag` does.
+        axes: Where the file's x, y and z point on the robot: "ros", "optical", or letters such as "urf".
+        columns: Stands in for a header: "tum", "kitti", "euroc", or the names in order.
+        topic, frames: Choose among the paths in a bag: by a topic, or by two frames of /tf.
+        scale: The file's metres per unit.
+        notes: A list to which warnings are added. They name the poses at which the run jumps, which
+            `keyframes` takes as `splits`.
     """
     notes = [] if notes is None else notes
-    recorded = read_recording(Path(path), axes, notes, columns=columns, topic=topic, frames=frames)
-    return of_body(Path(path), in_metres(Path(path), recorded, scale, notes), axes, notes).poses
+    paths = [Path(each) for each in ([path] if isinstance(path, str | PathLike) else path)]
+    if not paths:
+        raise InputError("no trajectory is given")
+    first, *later_parts = paths
+    recorded = read_recording(
+        first, axes, notes, columns=columns, topic=topic, frames=frames, later_parts=later_parts
+    )
+    if recorded.world_from_colmap is not None and not np.allclose(recorded.world_from_colmap, np.eye(4)):
+        notes.append(f"{first}: the poses are not in the frame of COLMAP's points, but applied_transform's.")
+    return of_body(first, in_metres(first, recorded, scale, notes), axes, notes).poses
 
 
 def read_recording(
@@ -57,37 +81,60 @@ def read_recording(
     topic: str | None = None,
     frames: Sequence[str] | None = None,
     link: str = "",
+    later_parts: Sequence[Path] = (),
 ) -> Recording:
-    """The poses as the file has them. In /tf, `link` is the frame to follow unless `frames` say otherwise."""
+    """The poses as the file has them. In /tf, `link` is the frame to follow unless `frames` say otherwise.
+
+    `later_parts` are the files of a bag that go on from `path`.
+    """
     body_from_frame = body_from_axes(axes or "ros")
-    path = colmap.part_of(path, "images")
+    parts = [part for each in (path, *later_parts) for part in matching(each)]
+    path = colmap.part_of(parts[0], "images")
     kind = kind_of(path)
-    if kind in _MAPS:
-        raise InputError(f"{path}: {_MAPS[kind]}, with no poses. A map is given as `landmarks`")
-    for key, value in {"columns": columns, "topic": topic, "frames": frames}.items():
-        if value is not None and key not in _KEYS_OF.get(kind, "") and path.exists():
-            meant = "table" if key == "columns" else "ROS bag"
-            raise InputError(f"{path}: `{key}` is for a {meant}, and this is none. Leave it out")
+    _check_kind(path, kind, {"columns": columns, "topic": topic, "frames": frames})
+    for part in parts if len(parts) > 1 else ():
+        if kind_of(part) != "bag":
+            fault = "only the files of a ROS bag are joined into one run" if part.exists() else "no such file"
+            raise InputError(f"{part}: {fault}. Give each other run a scenario of its own")
     if kind == "bag":
-        recorded = read_bag(path, topic, frames, link, notes)
+        recorded = read_bag(parts, topic, frames, link, notes)
     elif kind == "colmap images":
         recorded = colmap.read_images(path, topic, notes)
     elif kind == "json":
         recorded = read_transforms(path, notes)
+        if (axes or "").lower() == OPENGL_AXES:  # The user describes the file's own axes, not optical ones.
+            recorded = replace(recorded, poses=recorded.poses @ OPENGL_FROM_OPTICAL)
     elif kind == "g2o":
         recorded = read_vertices(path, notes)
+    elif kind == "motive" and columns is None:
+        recorded = read_poses(read_motive(path, topic, notes), body_from_frame, notes)
     else:
         table = pcd_table(path, notes) if kind == "pcd" else read_table(path)
-        notes += table.notes
-        table = table if columns is None else with_columns(table, columns)
-        recorded = read_poses(table, body_from_frame, notes)
+        recorded = _of_table(table, columns, body_from_frame, notes)
     if len(recorded.poses) < 2:
         raise InputError(
             f"{path}: only {counted(len(recorded.poses), 'pose')}, but a trajectory needs 2 or more"
         )
-    # The axes of transforms.json have been turned into optical ones, which is what its own letters mean.
-    renamed = kind == "json" and (axes or "").lower() == OPENGL_AXES
-    return replace(recorded, poses=recorded.poses @ np.diag([1.0, -1, -1, 1])) if renamed else recorded
+    return recorded
+
+
+def _check_kind(path: Path, kind: str, keys: Mapping[str, object]) -> None:
+    if kind in _MAPS:
+        raise InputError(f"{path}: {_MAPS[kind]}, with no poses. A map is given as `landmarks`")
+    for key, value in keys.items():
+        if value is not None and key not in _KEYS_OF.get(kind, ()) and path.exists():
+            meant = "table" if key == "columns" else "ROS bag"
+            raise InputError(f"{path}: `{key}` is for a {meant}, and this is none. Leave it out")
+
+
+def _of_table(
+    table: Table, columns: str | Sequence[str] | None, body_from_frame: Floats, notes: list[str]
+) -> Recording:
+    table = table.with_units() if columns is None else with_columns(table, columns)
+    notes += table.notes
+    if columns is None and is_px4(table):
+        return read_px4(table, notes)
+    return read_poses(table, body_from_frame, notes)
 
 
 def in_metres(path: Path, recorded: Recording, scale: float | None, notes: list[str]) -> Recording:
@@ -128,7 +175,8 @@ def of_body(
             f"axes is missing. It says where the x, y and z of the poses in {path} point on the robot: "
             "ros, optical, or letters as in urf"
         )
-    poses, times = recorded.poses @ invert(body_from_axes(axes)), recorded.times_s
+    poses = recorded.poses @ invert(body_from_axes(axes))
+    times = recorded.times_s
     jumps = [pose for pose in motion.jumps(poses, times).tolist() if split and pose not in recorded.splits]
     if jumps:
         first = jumps[0]

@@ -1,57 +1,21 @@
 """A scenario from above: the path, its landmarks and the error ellipses of a rig."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import EllipseCollection
 from matplotlib.ticker import MaxNLocator
-from scipy import sparse
 
-from oasis_opt.arrays import Floats
-from oasis_opt.evaluation.scores import information
-from oasis_opt.reports.style import COLOURS, INK, label
-from oasis_opt.standard.scenario import PRIOR, Scenario
-from oasis_problems.slam.scene import Scene
+from oasis_opt.toolkit.arrays import Floats
+from oasis_opt.toolkit.drawing import COLOURS, INK, label
+from oasis_problems.slam.rig.candidate import Candidate
+from oasis_problems.slam.scene.scene import Scene
 
-MOST_POSES = 600  # for a dense covariance
-_MOST_ELLIPSES, _MOST_POINTS = 60, 4000
+_MOST_ELLIPSES = 60
+_MOST_POINTS = 4000
 _RADIUS_95 = math.sqrt(-2 * math.log(0.05))  # of a standard normal in the plane
-
-
-def position_covariances(scene: Scene, scenario: Scenario, weights: Floats) -> Floats | None:
-    """(poses, 3, 3) in the world frame, for a rig that is not blind; None for a path that is too long.
-
-    They include the error that a trusted calibration brings.
-    """
-    if len(scene.world_from_body) > MOST_POSES:
-        return None
-    matrix, pulls = _information(scenario, weights)
-    scale = np.diag(matrix) ** -0.5
-    covariance = np.linalg.inv(matrix * scale * scale[:, None]) * scale * scale[:, None]
-    shifts = covariance @ pulls
-    covariance += shifts @ shifts.T
-    free = np.arange(len(scene.free_poses))
-    own = np.zeros((len(scene.world_from_body), 3, 3))
-    own[scene.free_poses] = covariance.reshape(len(free), 6, len(free), 6)[free, 3:, free, 3:]
-    rotation = scene.world_from_body[:, :3, :3]
-    return np.asarray(rotation @ own @ rotation.swapaxes(1, 2))
-
-
-def _information(scenario: Scenario, weights: Floats) -> tuple[Floats, Floats]:
-    """S, and the columns that S⁻¹ turns into the shift of the poses by each constant error.
-
-    Those are the rest of the Schur complement in which the errors are variables of interest too.
-    """
-    size = len(scenario.interest)
-    if scenario.bias is None:
-        return information(scenario, weights), np.zeros((size, 0))
-    # A pick's errors are its own, so w picks pull √w times as hard as one: J is weighted, and B is not.
-    bias = scenario.bias[np.flatnonzero(scenario.row_weights(weights))]
-    jacobian = sparse.hstack([scenario.weighted(weights), bias[:, np.unique(bias.indices)]], format="csr")
-    interest = np.append(scenario.interest, np.arange(scenario.jacobian.shape[1], jacobian.shape[1]))
-    whole = information(Scenario(jacobian, np.full(jacobian.shape[0], PRIOR), interest), np.zeros(0))
-    return whole[:size, :size], whole[:size, size:]
 
 
 def ground_axes(scene: Scene) -> list[int]:
@@ -61,9 +25,12 @@ def ground_axes(scene: Scene) -> list[int]:
     return [(vertical + 1) % 3, (vertical + 2) % 3][:: 1 if up[vertical] >= 0 else -1]
 
 
-def draw_path(ax: Axes, scene: Scene, weights: Floats, covariances: Floats | None) -> None:
+def draw_path(
+    ax: Axes, scene: Scene, weights: Floats, covariances: Floats | None, stations: Sequence[Candidate] = ()
+) -> None:
     ground = ground_axes(scene)
-    path, points = scene.world_from_body[:, ground, 3], scene.landmarks[:, ground]
+    path = scene.world_from_body[:, ground, 3]
+    points = scene.landmarks[:, ground]
     seen = np.bincount(scene.sightings.of(weights).landmark, minlength=len(points)) > 0
     for which, colour, name in ((~seen, "#c5cdd4", "landmark, unseen"), (seen, COLOURS[2], "landmark, seen")):
         if which.any():
@@ -77,13 +44,13 @@ def draw_path(ax: Axes, scene: Scene, weights: Floats, covariances: Floats | Non
                 label=name,
             )
     ax.plot(*path.T, color=COLOURS[0], marker="o", markersize=2, lw=1.2, zorder=3, label="path")
-    ax.plot(*path[scene.anchored], "*", markersize=11, color=INK, zorder=4, label="anchor")
+    if scene.anchor.pose != "none":
+        ax.plot(*path[scene.anchored], "*", markersize=11, color=INK, zorder=4, label="anchor")
+    places = draw_stations(ax, stations, ground)
     near = np.quantile(points[seen], [0.02, 0.98], axis=0) if seen.any() else points[:0]
-    corners = np.concatenate([path, near])
-    centre, extent = (
-        (corners.min(axis=0) + corners.max(axis=0)) / 2,
-        float(np.ptp(corners, axis=0).max() or 1),
-    )
+    corners = np.concatenate([path, near, places])
+    centre = (corners.min(axis=0) + corners.max(axis=0)) / 2
+    extent = float(np.ptp(corners, axis=0).max() or 1)
     factor = (
         1 if covariances is None else _draw_ellipses(ax, path, covariances[:, ground][:, :, ground], extent)
     )
@@ -96,9 +63,29 @@ def draw_path(ax: Axes, scene: Scene, weights: Floats, covariances: Floats | Non
     label(
         ax,
         scene.name if len(scene.name) < 29 else "…" + scene.name[-27:],
-        f"{'xyz'[ground[0]]} (m)" + f", with ellipses × {factor:,}" * (factor > 1),
+        f"{'xyz'[ground[0]]} (m)" + (f", with ellipses × {factor:,}" if factor > 1 else ""),
         f"{'xyz'[ground[1]]} (m)",
     )
+
+
+def draw_stations(ax: Axes, stations: Sequence[Candidate], ground: Sequence[int] = (0, 1)) -> Floats:
+    """Each with its number in the report. Return their places on the page."""
+    poses = [each.world_from_sensor for each in stations if each.world_from_sensor is not None]
+    places = np.array([pose[list(ground), 3] for pose in poses]).reshape(-1, 2)
+    backing = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 1}
+    for number, (x, y) in enumerate(places.tolist(), 1):
+        ax.plot(x, y, "^", color=COLOURS[6], markeredgecolor="white", markersize=9, zorder=6, label="station")
+        ax.annotate(
+            f"S{number}",
+            (x, y),
+            (5, 4),
+            textcoords="offset points",
+            fontsize=8,
+            color=COLOURS[6],
+            bbox=backing,
+            zorder=6,
+        )
+    return places
 
 
 def _draw_ellipses(ax: Axes, path: Floats, covariances: Floats, extent: float) -> int:

@@ -9,22 +9,24 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Wedge
 from matplotlib.ticker import PercentFormatter
 
-from oasis_opt.arrays import Floats
-from oasis_opt.language.model import Model
-from oasis_opt.reports.style import INK, panels, plain
-from oasis_problems.slam.domain import SlamDomain
-from oasis_problems.slam.figures.rig import draw_body, mount_places, on_page
+from oasis_opt import Model
+from oasis_opt.toolkit.arrays import Floats
+from oasis_opt.toolkit.drawing import INK, panels, plain
+from oasis_problems.slam.report.figures.rig import draw_body, mount_places, on_page
+from oasis_problems.slam.scene.rig_model import RigModel
 
 _MOST_NUMBERS = 30  # mounts that still have room for their share
 
 
 def pick_figures(
-    domain: SlamDomain, model: Model, picks: Mapping[str, Sequence[list[int]]]
+    rig_model: RigModel, model: Model, picks: Mapping[str, Sequence[list[int]]]
 ) -> dict[str, Figure]:
     """Candidates that differ only in height, pitch or sensor share a petal."""
-    axis = on_page(np.array([candidate.body_from_sensor[:3, 2] for candidate in domain.candidates]))
+    if any(candidate.is_station for candidate in rig_model.candidates):
+        return {}  # They have no place on the robot.
+    axis = on_page(np.array([candidate.body_from_sensor[:3, 2] for candidate in rig_model.candidates]))
     heading = np.round(np.degrees(np.arctan2(axis[:, 1], axis[:, 0])), 1) % 360
-    places = np.round(mount_places(domain.candidates), 3) + 0.0
+    places = np.round(mount_places(rig_model.candidates), 3) + 0.0
     petals, petal_of = np.unique(np.column_stack([places, heading]), axis=0, return_inverse=True)
     shares = {
         name: np.bincount(petal_of.ravel()[np.concatenate(chosen).astype(int)], minlength=len(petals))
@@ -37,7 +39,7 @@ def pick_figures(
     if len(picks) == 4 and not row:
         figure, axes = panels(4, (2.5, 2.8))
     for ax, (name, share) in zip(axes, shares.items(), strict=True):
-        drawn = _draw_petals(ax, domain, petals, share)
+        drawn = _draw_petals(ax, rig_model, petals, share)
         drawn.set_clim(0, max(each.max() for each in shares.values()))
         ax.set_title(plain(name, 32), fontsize=10.5, fontweight="bold", color=INK)
     bar = figure.colorbar(drawn, ax=axes, shrink=0.8, format=PercentFormatter(1, decimals=0))
@@ -49,10 +51,10 @@ def pick_figures(
     return {"picks": figure}
 
 
-def _draw_petals(ax: Axes, domain: SlamDomain, petals: Floats, share: Floats) -> PatchCollection:
+def _draw_petals(ax: Axes, rig_model: RigModel, petals: Floats, share: Floats) -> PatchCollection:
     from scipy.spatial import KDTree
 
-    _, half = draw_body(ax, domain)
+    _, half = draw_body(ax, rig_model)
     mounts, mount_of = np.unique(petals[:, :2], axis=0, return_inverse=True)
     apart = np.median(KDTree(mounts).query(mounts, 2)[0][:, 1]) if len(mounts) > 1 else 2 * half
     radius = float(max(0.47 * apart, 0.08 * half))

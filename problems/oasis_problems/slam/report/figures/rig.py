@@ -7,11 +7,11 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.patches import Polygon
 
-from oasis_opt.arrays import Floats
-from oasis_opt.reports.style import COLOURS, FAINT, INK, MUTED
-from oasis_problems.slam.domain import SlamDomain
-from oasis_problems.slam.scene import Candidate
-from oasis_problems.slam.shapes import Mesh, Shape, triangles
+from oasis_opt.toolkit.arrays import Floats
+from oasis_opt.toolkit.drawing import COLOURS, FAINT, INK, MUTED
+from oasis_problems.slam.rig.candidate import Candidate
+from oasis_problems.slam.rig.shapes import Mesh, Shape, triangles
+from oasis_problems.slam.scene.rig_model import RigModel
 
 # The rows are the page's directions to the right and upwards, in the body frame.
 FROM_ABOVE = np.array([[0.0, -1.0, 0.0], [1.0, 0.0, 0.0]])
@@ -25,7 +25,10 @@ def on_page(points: Floats, page: Floats = FROM_ABOVE) -> Floats:
 
 
 def mount_places(candidates: Sequence[Candidate], page: Floats = FROM_ABOVE) -> Floats:
-    return on_page(np.array([candidate.body_from_sensor[:3, 3] for candidate in candidates]), page)
+    return on_page(
+        np.array([candidate.body_from_sensor[:3, 3] for candidate in candidates if not candidate.is_station]),
+        page,
+    )
 
 
 def outline(points: Floats) -> Floats:
@@ -41,7 +44,8 @@ def outline(points: Floats) -> Floats:
 
 def footprint(candidate: Candidate, page: Floats = FROM_ABOVE) -> Floats:
     """The shadow on the page of the unit directions that the sensor sees, as a polygon."""
-    azimuth, elevation = np.radians(np.arange(0, 360.5, 0.5)), np.radians(np.arange(-90, 91, 1.0))
+    azimuth = np.radians(np.arange(0, 360.5, 0.5))
+    elevation = np.radians(np.arange(-90, 91, 1.0))
     around = np.stack([np.cos(azimuth), np.sin(azimuth)], axis=1)
     rays = (around @ page)[:, None] * np.cos(elevation)[:, None] + np.outer(
         np.sin(elevation), np.cross(*page)
@@ -70,12 +74,12 @@ def _draw_shape(ax: Axes, shape: Shape, corners: Floats, cell: float) -> Floats:
     return corners.reshape(-1, 2)
 
 
-def draw_body(ax: Axes, domain: SlamDomain, page: Floats = FROM_ABOVE) -> tuple[Floats, float]:
+def draw_body(ax: Axes, rig_model: RigModel, page: Floats = FROM_ABOVE) -> tuple[Floats, float]:
     """The robot's shapes, or else the frame that the mounts span. Returns its centre and half its size."""
-    places = np.unique(mount_places(domain.candidates, page), axis=0)
+    places = np.unique(mount_places(rig_model.candidates, page), axis=0)
     towards_viewer = np.cross(*page)
     surfaces = sorted(
-        ((triangles(shape), shape) for shape in domain.body),
+        ((triangles(shape), shape) for shape in rig_model.body),
         key=lambda pair: (pair[0] @ towards_viewer).max(),
     )
     ends = [end(on_page(corners, page), axis=(0, 1)) for corners, _ in surfaces for end in (np.min, np.max)]
@@ -92,13 +96,15 @@ def draw_body(ax: Axes, domain: SlamDomain, page: Floats = FROM_ABOVE) -> tuple[
     )
 
 
-def draw_rig(ax: Axes, domain: SlamDomain, selected: Sequence[int]) -> None:
+def draw_rig(ax: Axes, rig_model: RigModel, selected: Sequence[int]) -> None:
     """A sketch from above, without names or coordinates."""
-    centre, half = draw_body(ax, domain)
+    centre, half = draw_body(ax, rig_model)
     reach = 1.5 * half
     for place, k in enumerate(dict.fromkeys(selected)):
-        candidate, colour = domain.candidates[k], COLOURS[place % len(COLOURS)]
-        origin, axis = on_page(candidate.body_from_sensor[:3, 3]), on_page(candidate.body_from_sensor[:3, 2])
+        candidate = rig_model.candidates[k]
+        colour = COLOURS[place % len(COLOURS)]
+        origin = on_page(candidate.body_from_sensor[:3, 3])
+        axis = on_page(candidate.body_from_sensor[:3, 2])
         view = origin + reach * footprint(candidate)
         ax.add_patch(Polygon(view, facecolor=(colour, 0.2), edgecolor=(colour, 0.8), lw=0.8, zorder=2))
         ax.plot(*np.transpose([origin, origin + 0.3 * reach * axis]), color=colour, lw=2, zorder=4)

@@ -8,9 +8,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from oasis_opt.arrays import Bools, Floats
-from oasis_opt.errors import InputError
-from oasis_problems.slam.calibration import Calibration, CalibrationLike
+from oasis_opt import InputError
+from oasis_opt.toolkit.arrays import Bools, Floats
+from oasis_problems.slam.rig.calibration import Calibration, CalibrationLike
 from oasis_problems.slam.settings import number
 
 NEAREST_M = 1e-3  # a point at the sensor's centre has no direction, and would bring infinite information
@@ -54,6 +54,7 @@ class Sensor(ABC):
         return np.zeros((1, 3))
 
     def sees(self, points: Floats) -> Bools:
+        """Which of the `points` are within range and in the field of view."""
         squared = np.einsum("ni,ni->n", points, points)
         near, far = max(self.range_m[0], NEAREST_M), self.range_m[1]
         seen = (squared >= near * near) & (squared <= far * far) & self._faces(points)
@@ -62,23 +63,24 @@ class Sensor(ABC):
         return np.asarray(seen)
 
     def whitened(self, points: Floats) -> Floats:
+        """The derivative at `points`, with each row divided by its noise."""
         return self.jacobian(points) / self.noise(points)[:, :, None]
 
     def own_error_jacobian(self, points: Floats) -> Floats:
-        """The derivative of the measurements by `own_error`, in which they are linear: (n, dimension)."""
+        """The derivative at `points` by `own_error`, in which measurements are linear: (n, dimension)."""
         return np.zeros((len(points), self.dimension))
 
     @abstractmethod
     def predict(self, points: Floats) -> Floats:
-        """The measurements without noise: (n, dimension)."""
+        """The measurements of `points` without noise: (n, dimension)."""
 
     @abstractmethod
     def jacobian(self, points: Floats) -> Floats:
-        """The derivative of `predict`: (n, dimension, 3)."""
+        """The derivative of `predict` at `points`: (n, dimension, 3)."""
 
     @abstractmethod
     def noise(self, points: Floats) -> Floats:
-        """Standard deviations: (n, dimension)."""
+        """The standard deviations at `points`: (n, dimension)."""
 
     @abstractmethod
     def _faces(self, points: Floats) -> Bools:

@@ -8,9 +8,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from oasis_opt.arrays import Bools, Floats
-from oasis_opt.errors import InputError
-from oasis_problems.slam.sensors.base import Sensor
+from oasis_opt import InputError
+from oasis_opt.toolkit.arrays import Bools, Floats
+from oasis_problems.slam.rig.sensors.base import Sensor
 from oasis_problems.slam.settings import number, positive, several, whole
 
 
@@ -58,10 +58,12 @@ class Camera(Sensor):
 
     @cached_property
     def focal(self) -> Floats:
+        """The focal lengths of x and y, as an array."""
         return np.array(self.focal_px, dtype=np.float64)
 
     @cached_property
     def centre(self) -> Floats:
+        """The principal point, as an array."""
         return np.array(self.centre_px, dtype=np.float64)
 
     def noise(self, points: Floats) -> Floats:
@@ -91,7 +93,14 @@ def plane_jacobian(points: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Stereo(Camera):
-    """A rectified pair that measures (u left, u right, v) of what both see, in the left camera's frame."""
+    """A rectified pair that measures (u left, u right, v) of what both see, in the left camera's frame.
+
+    Args:
+        baseline_m: How far the right camera is from the left one.
+        distortion: There must be none.
+        size, focal_px, fov_deg, centre_px, noise_px, name, range_m, attributes, calibration: As for
+            `Pinhole`.
+    """
 
     model = "stereo"
     dimension = 3
@@ -124,7 +133,14 @@ class Stereo(Camera):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Depth(Camera):
-    """Measures (u, v, z). The noise of z is `noise_m` + `noise_growth` z²."""
+    """A camera that measures (u, v) and the depth z.
+
+    Args:
+        noise_m, noise_growth: The standard deviation of z is `noise_m` + `noise_growth` z².
+        distortion: There must be none, since the image is rectified.
+        size, focal_px, fov_deg, centre_px, noise_px, name, range_m, attributes, calibration: As for
+            `Pinhole`.
+    """
 
     model = "depth"
     dimension = 3

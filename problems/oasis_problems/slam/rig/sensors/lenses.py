@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from oasis_opt.arrays import Bools, Floats
-from oasis_problems.slam.sensors.cameras import Camera, plane_jacobian
+from oasis_opt.toolkit.arrays import Bools, Floats
+from oasis_problems.slam.rig.sensors.cameras import Camera, plane_jacobian
 from oasis_problems.slam.settings import number
 
 
@@ -27,9 +27,23 @@ def _fold(above: Sequence[float], below: Sequence[float] = ()) -> float:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Pinhole(Camera):
-    """Measures (u, v). `distortion` is radial-tangential, in OpenCV's order: k1, k2, p1, p2 and maybe k3.
+    """A camera that measures (u, v). Give `focal_px` or `fov_deg`.
 
-    With k4, k5 and k6 after those it is OpenCV's rational model.
+    Its methods, like those of every sensor, take points (n, 3) in the optical frame: z forward, x right and y
+    down.
+
+    Args:
+        size: The width and the height in pixels.
+        focal_px: One focal length, or those of x and y.
+        fov_deg: The angle across the width, before distortion.
+        centre_px: The principal point. The default is `size` / 2.
+        distortion: Radial-tangential, in OpenCV's order: k1, k2, p1, p2 and maybe k3. With k4, k5 and k6
+            after those it is OpenCV's rational model.
+        noise_px: The standard deviation of u and of v.
+        name: What candidates and results call it. The default is its kind.
+        range_m: The nearest and the farthest distance at which it sees.
+        attributes: Numbers and texts for budgets and groups, such as its cost.
+        calibration: Replaces the model's for this sensor: as a whole, or in the keys of a mapping.
     """
 
     model = "pinhole"
@@ -91,9 +105,12 @@ class Pinhole(Camera):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Fisheye(Camera):
-    """Measures (u, v) at the radius f θ (1 + k1 θ² + ... + k4 θ⁸), where θ is the angle from the axis.
+    """A camera that measures (u, v) at the radius f θ (1 + k1 θ² + ... + k4 θ⁸), at θ from its axis.
 
-    The lens sees a cone of `fov_deg` (default 180), which spans the width unless `focal_px` is given.
+    Args:
+        fov_deg: The cone that the lens sees, 180 by default. It spans the width unless `focal_px` is given.
+        distortion: k1 to k4.
+        size, focal_px, centre_px, noise_px, name, range_m, attributes, calibration: As for `Pinhole`.
     """
 
     model = "fisheye"

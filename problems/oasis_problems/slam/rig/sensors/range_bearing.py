@@ -1,18 +1,25 @@
-"""A sensor of direction and distance, such as a lidar that tracks features."""
+"""A sensor of direction and distance to points that it can tell apart, such as reflectors."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from oasis_opt.arrays import Bools, Floats
-from oasis_problems.slam.sensors.base import Sensor
-from oasis_problems.slam.settings import positive
+from oasis_opt.toolkit.arrays import Bools, Floats
+from oasis_problems.slam.rig.sensors.base import Sensor
+from oasis_problems.slam.settings import positive, several
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class RangeBearing(Sensor):
-    """Measures (azimuth to the left, elevation, range). `noise_deg` is the same in every direction."""
+    """Measures the azimuth to the left, the elevation and the range of a point, such as a reflector.
+
+    Args:
+        fov_deg, vertical_fov_deg: The angles that it covers, across and upright.
+        noise_deg: The standard deviation of the direction, which is the same every way.
+        noise_m: That of the range.
+        name, range_m, attributes, calibration: As for `Pinhole`.
+    """
 
     model = "range-bearing"
     dimension = 3
@@ -27,7 +34,9 @@ class RangeBearing(Sensor):
         super().__post_init__()
         self._keep(
             fov_deg=positive("fov_deg", self.fov_deg, 360),
-            vertical_fov_deg=positive("vertical_fov_deg", self.vertical_fov_deg, 180),
+            vertical_fov_deg=positive(
+                "vertical_fov_deg", several("vertical_fov_deg", self.vertical_fov_deg, [1])[0], 180
+            ),
             noise_deg=positive("noise_deg", self.noise_deg),
             noise_m=positive("noise_m", self.noise_m),
         )

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from oasis_opt.arrays import Bools, Floats
-from oasis_problems.slam.sensors.lenses import Pinhole
+from oasis_opt.toolkit.arrays import Bools, Floats
+from oasis_problems.slam.rig.sensors.lenses import Pinhole
 from oasis_problems.slam.settings import LARGEST, SMALLEST, number, one_of, several
 
 # The parameters of each projection, in Kalibr's order.
@@ -41,7 +41,8 @@ class WideAngle(Pinhole):
 
     def _lift(self, points: Floats) -> tuple[Floats, Floats, Floats]:
         """The points (x, y, d); ∂d/∂r over r, the distance from the axis; and ∂d/∂z."""
-        r2, z = np.maximum(points[:, 0] ** 2 + points[:, 1] ** 2, 1e-200), points[:, 2]
+        r2 = np.maximum(points[:, 0] ** 2 + points[:, 1] ** 2, 1e-200)
+        z = points[:, 2]
         depth = _arc if self.projection == "fov" else _spheres
         d, across, along = depth(r2, z, **dict(zip(SHAPES[self.projection], self.shape, strict=True)))
         return np.column_stack([points[:, :2], d]), across, along
@@ -78,7 +79,8 @@ def _spheres(
 def _arc(r2: Floats, z: Floats, w: float) -> tuple[Floats, Floats, Floats]:
     """r / d = atan(2 tan(w / 2) r / z) / w, which tends to the pinhole as w goes to 0."""
     w = max(abs(w), 1e-8)
-    r, stretch = np.sqrt(r2), 2 * math.tan(w / 2)
+    r = np.sqrt(r2)
+    stretch = 2 * math.tan(w / 2)
     d = w * r / np.arctan2(stretch * r, z)
     along = stretch / w * d * d / (stretch**2 * r2 + z * z)
     return d, (d - z * along) / r2, along  # d = r ∂d/∂r + z ∂d/∂z, as d is homogeneous

@@ -8,8 +8,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from oasis_opt.errors import InputError, counted, listing, unknown
-from oasis_problems.slam.files.bag_storage import (
+from oasis_opt import InputError
+from oasis_opt.toolkit import counted, listing, unknown
+from oasis_problems.slam.formats.trajectory.bag.storage import (
     PATH_TYPE,
     POSE_TYPES,
     TF_TYPES,
@@ -18,8 +19,8 @@ from oasis_problems.slam.files.bag_storage import (
     open_bag,
     stamp_of,
 )
-from oasis_problems.slam.files.recording import Recording, in_time_order
-from oasis_problems.slam.files.tf import Tree
+from oasis_problems.slam.formats.trajectory.bag.tf import Tree
+from oasis_problems.slam.formats.trajectory.recording import Recording, in_time_order
 
 _TRUTH = re.compile(r"(?i)truth|(?<![a-z])gt(?![a-z])|mocap|vicon")
 _INTENTIONS = re.compile(r"(?i)goal|plan|initialpose|setpoint|target|cmd|command|desired")
@@ -42,16 +43,18 @@ class Choice:
 
 def choices_in(path: Path, link: str) -> list[Choice]:
     """Every path of the bag, the likeliest to be the robot's first."""
-    with open_bag(path) as bag:
+    with open_bag([path], []) as bag:
         return _choices(bag, Tree(bag), link)
 
 
 def read_bag(
-    path: Path, topic: str | None, frames: Sequence[str] | None, link: str, notes: list[str]
+    paths: Sequence[Path], topic: str | None, frames: Sequence[str] | None, link: str, notes: list[str]
 ) -> Recording:
+    """`paths` are the bag, or its parts in order."""
+    path = paths[0]
     if frames is not None and (isinstance(frames, str) or len(frames) != 2):
         raise InputError(f'frames is {frames!r}, but must name the world and the body: ["map", "base_link"]')
-    with open_bag(path) as bag:
+    with open_bag(paths, notes) as bag:
         topic, kind = _find(bag, topic) if topic else (None, None)
         if kind is not None and kind not in TF_TYPES and frames:
             raise InputError(f"{path}: {topic} has its own frames: give `topic` or `frames`")
@@ -62,7 +65,8 @@ def read_bag(
                 if len(found) != 1:
                     offer = "".join(f"\n  {each.setting}    # {each.about}" for each in found)
                     raise InputError(f"{path}: the bag holds several paths. State one of{offer}")
-                topic, frames = found[0].topic, found[0].frames
+                topic = found[0].topic
+                frames = found[0].frames
         recorded = tree.path(frames[0], frames[1], notes) if frames else _of_topic(bag, str(topic), notes)
     return replace(recorded, axes=_axes_of(recorded.frame))
 
@@ -99,6 +103,7 @@ def _choices(bag: Bag, tree: Tree, link: str) -> list[Choice]:
                 (rank, Choice(topic, None, f"{kind.rpartition('/')[2]}, {counted(count, 'message')}"))
             )
     if not ranked:
+        tree.require_no_loop()
         held = listing([f"{topic} ({kind.rpartition('/')[2]})" for topic, kind in counts]) or "no topics"
         raise InputError(
             f"{bag.path}: no odometry, pose or path topic, and no moving transform. It holds {held}"
@@ -107,7 +112,8 @@ def _choices(bag: Bag, tree: Tree, link: str) -> list[Choice]:
 
 
 def _of_topic(bag: Bag, topic: str, notes: list[str]) -> Recording:
-    place, samples = f"{bag.path}, {topic}", Samples()
+    place = f"{bag.path}, {topic}"
+    samples = Samples()
     connections = [each for each in bag.connections if each.topic == topic]
     is_path = connections[0].msgtype == PATH_TYPE
     if is_path:
@@ -134,11 +140,14 @@ def _of_topic(bag: Bag, topic: str, notes: list[str]) -> Recording:
 
 def _whole_path(bag: Bag, connections: list[Any], place: str, notes: list[str]) -> Any:
     """The poses of the longest message. A node sends its path again and again as it grows."""
-    longest, size, shrinks = None, 0, False
+    longest = None
+    size = 0
+    shrinks = False
     for source, _, data in bag.raw(connections):
         shrinks |= len(data) < size
         if len(data) >= size:
-            longest, size = (source, data), len(data)
+            longest = source, data
+            size = len(data)
     if shrinks:
         notes.append(
             f"{place}: its paths do not grow into one, as a record of the run would. The longest is used."

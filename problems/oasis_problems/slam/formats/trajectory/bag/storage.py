@@ -1,20 +1,28 @@
 """The messages of a ROS 1 or ROS 2 bag, streamed through rosbags."""
 
+import re
+import shutil
+import sys
 from array import array
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import cache
+from importlib import import_module
+from itertools import pairwise
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
+from urllib.parse import quote
 
 import numpy as np
 
-from oasis_opt.arrays import Floats
-from oasis_opt.errors import InputError, counted, listing
-from oasis_problems.slam.files.kinds import first_bytes
-from oasis_problems.slam.files.libraries import refusing
-from oasis_problems.slam.geometry import from_quaternion, transform
-from oasis_problems.slam.simulation import FARTHEST_M
+from oasis_opt import InputError
+from oasis_opt.toolkit import counted
+from oasis_opt.toolkit.arrays import Floats
+from oasis_problems.slam.formats.kinds import first_bytes
+from oasis_problems.slam.formats.libraries import refusing
+from oasis_problems.slam.formats.trajectory.bag.parts import sources_of
+from oasis_problems.slam.geometry import FARTHEST_M, from_quaternion, transform
 
 POSE_TYPES = {
     "nav_msgs/msg/Odometry",
@@ -27,25 +35,35 @@ PATH_TYPE = "nav_msgs/msg/Path"
 TF_TYPES = {"tf2_msgs/msg/TFMessage", "tf/msg/tfMessage"}
 MOST_SAMPLES = 200_000  # of one path: an hour at 55 Hz. Far fewer become keyframes
 _ROW = 8  # time, x, y, z, qx, qy, qz, qw
+_ZSTD_START = b"\x28\xb5\x2f\xfd"
+_LONGEST_PAUSE_S = 10.0  # between the parts of one recording
 
 
 class Bag:
-    """An open bag. Only the types of the topics that are read need to be understood."""
+    """An open bag, of one file or several. Only the types of the topics that are read need to be known."""
 
-    def __init__(self, path: Path, reader: Any, is_ros1: bool) -> None:
-        self.path, self._reader = path, reader
-        self.connections: list[Any] = list(reader.connections)
-        self.decoder = cache(lambda kind, definition: _decoder(kind, definition, is_ros1))
+    def __init__(self, path: Path, readers: Sequence[Any], *, is_ros1: bool) -> None:
+        self.path = path
+        self._readers = readers
+        self._is_ros1 = is_ros1
+        self.connections: list[Any] = [each for reader in readers for each in reader.connections]
+        self.decoder = cache(lambda kind, definition: _decoder(kind, definition, is_ros1=is_ros1))
 
     def raw(self, connections: list[Any]) -> Iterator[tuple[Any, int, bytes]]:
         """Each message's connection, the nanosecond at which it was recorded, and its bytes."""
-        return iter(self._reader.messages(connections) if connections else ())
+        wanted = set(map(id, connections))
+        for reader in self._readers:
+            own = [each for each in reader.connections if id(each) in wanted]
+            for connection, recorded_ns, data in reader.messages(own) if own else ():
+                # Only metadata.yaml says that the messages are compressed, and a file may come without it.
+                is_packed = not self._is_ros1 and bytes(data[: len(_ZSTD_START)]) == _ZSTD_START
+                yield connection, recorded_ns, _zstd().decompress(data) if is_packed else data
 
     def decode(self, connection: Any, data: bytes) -> Any:
         return self.decoder(connection.msgtype, connection.msgdef)(data)
 
 
-def _decoder(kind: str, definition: Any, is_ros1: bool) -> Callable[[bytes], Any]:
+def _decoder(kind: str, definition: Any, *, is_ros1: bool) -> Callable[[bytes], Any]:
     """A ROS 1 bag defines its types. Older ROS 2 bags do not, but all releases agree on those we read."""
     from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
@@ -57,27 +75,71 @@ def _decoder(kind: str, definition: Any, is_ros1: bool) -> Callable[[bytes], Any
 
 
 @contextmanager
-def open_bag(path: Path) -> Iterator[Bag]:
-    """`path` is a .bag, .db3 or .mcap file, or the folder of a ROS 2 bag, or its metadata.yaml."""
+def open_bag(paths: Sequence[Path], notes: list[str]) -> Iterator[Bag]:
+    """Each path is a .bag, .db3 or .mcap file, or a folder of such, or a ROS 2 bag's metadata.yaml."""
+    sources = sources_of(paths, notes)
+    versions = set(map(_is_ros1, sources))
+    if len(versions) != 1:
+        raise InputError(f"{paths[0]}: the files of one run must all be bags of ROS 1, or all of ROS 2")
+    with ExitStack() as stack:
+        readers = []
+        for source in sources:
+            with _refusing_damage(paths[0] if len(sources) == 1 else source, source):
+                readers.append(stack.enter_context(_reader(source, stack)))
+        notes += _pauses(sources, readers)
+        with _refusing_damage(paths[0], sources[0]):
+            yield Bag(paths[0], readers, is_ros1=versions.pop())
+
+
+def _is_ros1(source: Path) -> bool:
+    return source.is_file() and (first_bytes(source).startswith(b"#ROSBAG") or source.suffix == ".bag")
+
+
+def _refusing_damage(named: Path, source: Path) -> AbstractContextManager[None]:
+    mend = "mcap recover" if ".mcap" in source.suffixes else "ros2 bag reindex"
+    advice = (
+        f"If the recording was interrupted, `{'rosbag reindex' if _is_ros1(source) else mend}` may mend it"
+    )
+    return refusing(f"{named}: the bag is cut off, damaged or of an unknown kind", advice)
+
+
+def _pauses(sources: Sequence[Path], readers: Sequence[Any]) -> list[str]:
+    """A warning where a file does not go on from the one before, as the parts of one recording do."""
+    for source, (before, after) in zip(sources[1:], pairwise(readers), strict=True):
+        if not (before.message_count and after.message_count):
+            continue
+        pause_s = 1e-9 * (after.start_time - before.end_time)
+        usual_s = 1e-9 * before.duration / before.message_count
+        if pause_s > max(_LONGEST_PAUSE_S, 10 * usual_s):
+            return [
+                f"{source} begins {pause_s:,.0f} s after the file before it ends, but they are read as one "
+                "run. If they are separate runs, give each a scenario of its own."
+            ]
+    return []
+
+
+class _UriPath(type(Path())):  # type: ignore[misc]
+    """rosbags formats a path into SQLite's `file:` address, in which a bare #, ? or % has a meaning."""
+
+    def __format__(self, spec: str) -> str:
+        return re.sub("[%#?]", lambda mark: quote(mark[0]), str(self))
+
+
+def _reader(source: Path, stack: ExitStack) -> Any:
     from rosbags.rosbag2 import Reader
 
-    source = path.parent if path.name == "metadata.yaml" else path
-    if source.is_dir() and not (source / "metadata.yaml").exists():
-        files = sorted(each for each in source.iterdir() if each.suffix in (".bag", ".db3", ".mcap"))
-        if len(files) != 1:
-            raise InputError(
-                f"{path}: the folder has no metadata.yaml. Name one of {listing([f.name for f in files])}, "
-                "or restore it with `ros2 bag reindex`"
-            )
-        source = files[0]
-    is_ros1 = source.is_file() and (first_bytes(source).startswith(b"#ROSBAG") or source.suffix == ".bag")
-    mend = "rosbag reindex" if is_ros1 else "mcap recover" if source.suffix == ".mcap" else "ros2 bag reindex"
-    advice = f"If the recording was interrupted, `{mend}` may mend it"
-    with (
-        refusing(f"{path}: the bag is cut off, damaged or of an unknown kind", advice),
-        _ros1_reader(source) if is_ros1 else Reader(source) as reader,
-    ):
-        yield Bag(path, reader, is_ros1)
+    if _is_ros1(source):
+        return _ros1_reader(source)
+    if source.suffix == ".zstd":
+        unpacked = Path(stack.enter_context(TemporaryDirectory(ignore_cleanup_errors=True)), source.stem)
+        with _zstd().open(source, "rb") as packed, unpacked.open("wb") as file:
+            shutil.copyfileobj(packed, file)
+        source = unpacked
+    return Reader(_UriPath(source))
+
+
+def _zstd() -> Any:
+    return import_module("compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd")
 
 
 def _ros1_reader(path: Path) -> Any:
@@ -99,7 +161,9 @@ class Samples:
     """Stamped poses as they arrive. Past `MOST_SAMPLES`, only every second one is kept, and so on."""
 
     def __init__(self) -> None:
-        self._values, self.stride, self.count = array("d"), 1, 0
+        self._values = array("d")
+        self.stride = 1
+        self.count = 0
 
     def add(self, stamp_s: float, position: Any, orientation: Any) -> None:
         if self.count % self.stride == 0:

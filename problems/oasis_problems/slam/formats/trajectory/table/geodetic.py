@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from oasis_opt.arrays import Floats
-from oasis_opt.errors import InputError
-from oasis_opt.files.tables import Table
-from oasis_problems.slam.files import columns as header
+from oasis_opt import InputError
+from oasis_opt.toolkit.arrays import Floats
+from oasis_opt.toolkit.files import Table
+from oasis_problems.slam.formats import columns as header
 from oasis_problems.slam.geometry import transform
 
 ENU_FROM_NED = np.array([[0.0, 1.0, 0.0], [1.0, 0.0, 0.0], [0.0, 0.0, -1.0]])

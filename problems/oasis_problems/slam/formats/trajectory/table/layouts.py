@@ -7,12 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from oasis_opt.arrays import Floats
-from oasis_opt.errors import InputError, listing, unknown
-from oasis_opt.files.table_cells import split_line
-from oasis_opt.files.tables import Table
-from oasis_opt.files.text import read_text
-from oasis_problems.slam.files import columns as header
+from oasis_opt import InputError
+from oasis_opt.toolkit import listing, unknown
+from oasis_opt.toolkit.arrays import Floats
+from oasis_opt.toolkit.files import Table, read_text, split_line
+from oasis_problems.slam.formats import columns as header
 from oasis_problems.slam.geometry import is_rotation
 
 FORMATS = {
@@ -25,8 +24,9 @@ _NANOSECONDS = 1e14  # no stamp in seconds is this large
 
 @dataclass(frozen=True)
 class Layout:
-    """Columns of a 3 × 4 `matrix` by rows, or of a `position` with a `quaternion` (w last) or `angles`.
+    """Columns of a 3 × 4 `matrix` by rows, or of a `position` and an orientation.
 
+    That is a `quaternion` (w last), `angles` or a `rotation_vector`.
     The position's `world` is `xyz`, `enu`, `ned` or `geodetic`, and its height may be missing.
     """
 
@@ -35,11 +35,12 @@ class Layout:
     quaternion: list[int] = field(default_factory=list)
     angles: list[int | None] = field(default_factory=list)  # roll, pitch, yaw
     matrix: list[int] = field(default_factory=list)
+    rotation_vector: list[int] = field(default_factory=list)
     world: str = "xyz"
 
     @property
     def columns(self) -> list[int]:
-        every = (*self.position, *self.quaternion, *self.angles, *self.matrix)
+        every = (*self.position, *self.quaternion, *self.angles, *self.matrix, *self.rotation_vector)
         return [column for column in every if column is not None]
 
 
@@ -96,11 +97,15 @@ def by_names(table: Table) -> Layout | None:
         return Layout(time, position, quaternion, world=world)
     if position and (angles := header.angle_columns(table)):
         return Layout(time, position, angles=angles, world=world)
+    if position and (vector := header.rotation_vector_columns(table)):
+        return Layout(time, position, rotation_vector=vector, world=world)
     if header.names_a_coordinate(table):
+        names = listing([key or "_" for key in header.keys_of(table)])
         raise InputError(
-            f"{table.path}: the columns are named {listing([key or '_' for key in table.keys])}, but a pose "
+            f"{table.path}: the columns are named {names}, but a pose "
             "needs a place (x, y, z or lat, lon, alt) and an orientation (qx, qy, qz, qw; roll, pitch, yaw; "
-            "a heading; or r11 ... r33). If the file has both, list their names in order under `columns`"
+            "a heading; rx, ry, rz; or r11 ... r33). If the file has both, list their names in order under "
+            "`columns`"
         )
     return None
 

@@ -5,22 +5,29 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from oasis_opt.arrays import Floats
-from oasis_opt.errors import InputError, listing
-from oasis_opt.files.tables import Table
-from oasis_problems.slam.files import columns as header
-from oasis_problems.slam.files import geodetic
-from oasis_problems.slam.files.angles import from_angles
-from oasis_problems.slam.files.motion import mean_heading
-from oasis_problems.slam.files.pose_layouts import (
+from oasis_opt import InputError
+from oasis_opt.toolkit import listing
+from oasis_opt.toolkit.arrays import Floats
+from oasis_opt.toolkit.files import Table
+from oasis_problems.slam.formats import columns as header
+from oasis_problems.slam.formats.trajectory.motion import mean_heading
+from oasis_problems.slam.formats.trajectory.recording import Recording, in_time_order, seconds
+from oasis_problems.slam.formats.trajectory.table import geodetic
+from oasis_problems.slam.formats.trajectory.table.angles import from_angles, from_rotation_vectors
+from oasis_problems.slam.formats.trajectory.table.layouts import (
     FORMATS,
     Layout,
     by_content,
     by_names,
     check_quaternion_place,
 )
-from oasis_problems.slam.files.recording import Recording, in_time_order, seconds
-from oasis_problems.slam.geometry import from_quaternion, is_rotation, nearest_rotation, transform
+from oasis_problems.slam.geometry import (
+    from_quaternion,
+    is_rotation,
+    nearest_rotation,
+    rotation_fault,
+    transform,
+)
 
 _UNEVEN = 1.1  # rounded quaternions differ in length by less than this factor
 _STEADY = 0.95  # the share of its motion that a vehicle makes straight ahead
@@ -43,7 +50,7 @@ def read_poses(table: Table, body_from_frame: Floats, notes: list[str]) -> Recor
     poses[order] = _poses(ordered, layout, body_from_frame, notes)
     guessed = ""
     if layout.quaternion:
-        _check_lengths(ordered, layout, poses[order], stated is not None, notes)
+        _check_lengths(ordered, layout, poses[order], notes, stated=stated is not None)
         if not stated:
             place = "last" if layout.quaternion[3] > layout.quaternion[0] else "first"
             guessed = f", and that qw comes {place}; `columns` states another order"
@@ -63,8 +70,9 @@ def _poses(table: Table, layout: Layout, body_from_frame: Floats, notes: list[st
     if layout.matrix:
         matrices = header.coordinates(table, layout.matrix).reshape(-1, 3, 4)
         if not (good := is_rotation(matrices[:, :, :3])).all():
+            row = int(good.argmin())
             raise InputError(
-                f"{table.where(int(good.argmin()))}: not a rotation and a translation. "
+                f"{table.where(row)}: not a rotation and a translation: {rotation_fault(matrices[row])}. "
                 f"A KITTI pose is a 3 × 4 matrix by rows ({FORMATS['kitti']})"
             )
         return transform(nearest_rotation(matrices[:, :, :3]), matrices[:, :, 3])
@@ -74,8 +82,11 @@ def _poses(table: Table, layout: Layout, body_from_frame: Floats, notes: list[st
     else:
         places = transform(np.eye(3), np.zeros((len(table), 3)))
         places[:, : len(layout.position), 3] = header.coordinates(table, layout.position)
-    if layout.quaternion:
-        rotations = rotations_of(table, layout.quaternion)
+    if not layout.angles:
+        if layout.quaternion:
+            rotations = rotations_of(table, layout.quaternion)
+        else:
+            rotations = from_rotation_vectors(table, layout.rotation_vector, notes)
         rotations = geodetic.level_from_frame(rotations, body_from_frame) if on_earth else rotations
     else:
         world = "enu" if on_earth else layout.world
@@ -92,7 +103,7 @@ def rotations_of(table: Table, quaternion: list[int]) -> Floats:
     return from_quaternion(numbers)
 
 
-def _check_lengths(table: Table, layout: Layout, poses: Floats, stated: bool, notes: list[str]) -> None:
+def _check_lengths(table: Table, layout: Layout, poses: Floats, notes: list[str], *, stated: bool) -> None:
     """Unnamed columns pass for an uneven quaternion only if the robot then moves along its x or z."""
     lengths = np.linalg.norm(table.numbers(layout.quaternion), axis=1)
     low, high = np.quantile(lengths, [0.1, 0.9])

@@ -1,0 +1,1 @@
+"""From a graph to scenarios, and the criteria that are taken on them."""

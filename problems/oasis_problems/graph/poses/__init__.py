@@ -1,0 +1,1 @@
+"""The graph as arrays: its poses, its edges and their information."""

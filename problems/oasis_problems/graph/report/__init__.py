@@ -1,0 +1,1 @@
+"""What a result is shown with: baselines, explanations and the figure."""

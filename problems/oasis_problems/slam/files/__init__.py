@@ -1,1 +1,0 @@
-"""The files that roboticists have: logs, trajectories, maps, camchains and URDF."""

@@ -1,0 +1,1 @@
+"""The measurement logs of the OASIS paper's simulator."""
