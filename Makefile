@@ -4,10 +4,11 @@ BIN := .venv/bin
 ENV := .venv/.installed
 DEV := .venv/.installed-dev
 KERNELS := .venv/.compiled
+SITE := .venv/.installed-docs
 LOWEST := .venv/lowest
 COMMA := ,
 
-.PHONY: demo test lint wheel-check lowest bench reference soak suite clean
+.PHONY: demo test lint wheel-check lowest bench reference soak suite site clean
 
 demo: $(ENV)
 	$(BIN)/oasis solve examples/car/design.toml --out out/demo
@@ -40,29 +41,41 @@ wheel-check: $(DEV)
 	$(BIN)/python .ci/check_install.py
 
 # The lowest versions that we allow, with the kernels compiled as for a processor without AVX-512.
+# They need a cache of their own anyway, so this is also where every access is checked against its array's bounds.
 lowest: $(ENV)
 	$(PYTHON) -m venv $(LOWEST)
 	$(BIN)/python .ci/lowest_versions.py > $(LOWEST)/pins.txt
 	$(LOWEST)/bin/python -m pip install --quiet $(PIP_FLAGS) --constraint $(LOWEST)/pins.txt --editable . pytest mpmath
-	NUMBA_CACHE_DIR=$(LOWEST)/kernels $(if $(filter x86_64,$(shell uname -m)),NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES=+avx2$(COMMA)+fma) \
-		$(LOWEST)/bin/python -m pytest -q -p no:cacheprovider tests/core/test_evaluator.py tests/core/test_sparse_factor.py \
-		tests/core/test_lowest_modes.py \
-		tests/core/test_screen.py::test_the_reduced_model_bounds_every_selection_and_comes_close \
-		tests/core/test_solvers.py::test_each_solver_passes_the_conformance_suite
+	OASIS_CHECK_BOUNDS=1 NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=$(LOWEST)/kernels $(if $(filter x86_64,$(shell uname -m)),NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES=+avx2$(COMMA)+fma) \
+		$(LOWEST)/bin/python -m pytest -q -p no:cacheprovider tests/core/kernels tests/core/factorisation \
+		tests/core/evaluation/test_evaluator.py tests/core/evaluation/test_lowest_modes.py \
+		tests/solvers/test_kernel_edges.py tests/problems/slam/formats/mesh/test_bodies.py \
+		tests/core/evaluation/test_screen.py::test_the_reduced_model_bounds_every_selection_and_comes_close \
+		tests/solvers/test_solvers.py::test_each_solver_passes_the_conformance_suite
 
 bench: $(DEV) $(KERNELS)
 	$(BIN)/python -m benchmarks.speed
 
 reference: $(ENV)
-	$(BIN)/python -m benchmarks.reference
+	$(BIN)/python -m benchmarks.evidence.reference
 
 soak: $(DEV)
-	$(BIN)/python -m benchmarks.soak
+	$(BIN)/python -m tests.soak.hunt
+	$(BIN)/python -m tests.soak.few_picks
 
 suite: $(ENV)
-	$(BIN)/python -m benchmarks.suite --out out/suite
+	$(BIN)/python -m benchmarks.suite.instances --out out/suite
+
+$(SITE): $(ENV)
+	$(BIN)/python -m pip install --quiet $(PIP_FLAGS) --editable ".[docs]"
+	@touch $@
+
+site: $(SITE)
+	$(BIN)/python -m docs.tools.reference
+	$(BIN)/python -m mkdocs build
+	@echo "Read it with: $(PYTHON) -m http.server -b 127.0.0.1 -d out/site"
 
 clean:
 	rm -rf .venv out dist
 
-include benchmarks/paper.mk
+include benchmarks/evidence/paper.mk

@@ -14,7 +14,7 @@ def compile_half(half):
         for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
             if "kernel" in Path(module.module_finder.find_spec(module.name).origin).read_text("utf-8"):
                 import_module(module.name)
-    from oasis_opt.compiling import KERNELS
+    from oasis_opt.kernels.compiling import KERNELS
 
     # They start from opposite ends. Where they meet, each finds the rest in the cache.
     for each in reversed(KERNELS) if half else KERNELS:

@@ -7,10 +7,12 @@ from pathlib import Path
 
 import pytest
 
+from tests.paths import REFERENCE
+
 for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
-
-REFERENCE = Path(__file__).resolve().parents[2] / "shared" / "reference"
+# The tests are of the compiled kernels, and leave no process behind.
+os.environ.setdefault("OASIS_COMPILE_FIRST", "1")
 
 
 @pytest.fixture(scope="session")

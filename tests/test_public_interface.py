@@ -5,6 +5,7 @@
 
 import dataclasses
 import inspect
+import pkgutil
 from importlib import import_module
 from pathlib import Path
 
@@ -18,6 +19,7 @@ PINNED = Path(__file__).with_name("public_interface.txt")
 MODULES = (
     "oasis_opt",
     "oasis_opt.testing",
+    "oasis_solvers",
     "oasis_problems.slam",
     "oasis_problems.regression",
     "oasis_problems.graph",
@@ -49,7 +51,22 @@ def members(name, item):
                 yield from arguments(f"{name}.{key}", member)
 
 
+def toolkit():
+    """Its names, with the arguments of its functions and the fields of its records."""
+    package = import_module("oasis_opt.toolkit")
+    inner = [
+        import_module(f"{package.__name__}.{each.name}") for each in pkgutil.iter_modules(package.__path__)
+    ]
+    for module in (package, *inner):
+        for name in module.__all__:
+            item = getattr(module, name)
+            yield f"{module.__name__}.{name}"
+            if inspect.isfunction(item) or dataclasses.is_dataclass(item):
+                yield from arguments(f"{module.__name__}.{name}", item) if callable(item) else ()
+
+
 def interface():
+    yield from toolkit()
     for module in map(import_module, MODULES):
         for name in module.__all__:
             yield from members(f"{module.__name__}.{name}", getattr(module, name))

@@ -1,10 +1,10 @@
-"""A few of the reference values; `benchmarks/reference.py` matches them all."""
+"""A few of the reference values; `benchmarks/evidence/reference.py` matches them all."""
 
 import json
 
 import pytest
 
-from benchmarks.reference import problem_of
+from benchmarks.evidence.reference import problem_of
 
 
 @pytest.fixture(scope="module")

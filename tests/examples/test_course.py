@@ -2,12 +2,12 @@
 
 import re
 import runpy
-from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
 
-ROOT = Path(__file__).resolve().parents[2]
+from tests.paths import ROOT
+
 CLAIMS = {
     "1_information": ["bound 0.408", "optimal: det S = 36"],
     "2_criteria": ["E: shares [0.9, 0.1] at [0.0, 4.0]", "A: shares [0.25, 0.5, 0.25]", "D design: A 89%"],
@@ -30,6 +30,26 @@ CLAIMS = {
         "0.00 on average, ± 0.05",
     ],
     "7_comparing": ["64 runs, of which 0 are flagged", "exact proved 16 of 16"],
+    "8_compound": [
+        "for the line: [6, 0, 0, 0, 6]",
+        "maximin: [5, 0, 2, 0, 5] runs, optimal",
+        "robust: [2, 3, 2, 3, 2]",
+    ],
+    "9_nonlinear": [
+        "optimal: runs at [1.5, 1.5, 1.5, 12.0, 12.0, 12.0]",
+        "predicted as 0.141, and is 0.14",
+        "after 0.23, 1.4, 18 hours",
+    ],
+    "10_bayesian": [
+        "local: 100% efficient at k = 1, and 1% at k = 5",
+        "and 23% at k = 5",
+        "and 0% efficient at k = 2",
+    ],
+    "11_solver_study": [
+        "6 problems, and 12 runs",
+        "ours against random: 6 wins",
+        "ours against exact: 0 wins",
+    ],
 }
 ANSWERS = {
     "1_information": [
@@ -51,6 +71,15 @@ ANSWERS = {
         "8.000, and 4 days of opposite",
     ],
     "7_comparing": ["exact and enumerate agree", "greedy on one pool", "random does best at K = 14"],
+    "8_compound": [
+        "the weight 0.29 puts 0.15",
+        "variance is 0.2500",
+        "D uses 3 settings",
+        "G uses 4 settings",
+    ],
+    "9_nonlinear": ["m = 2: [1.5, 12.0]", "m = 6: [3.0, 12.0]", "84% efficient", "Emax: [0.0, 1.5, 12.0]"],
+    "10_bayesian": ["one run: at 0.50", "1.5: one time", "3: several times", "at least 51% efficient"],
+    "11_solver_study": ["random alone is 0% below", "best known value is 5.4000", "from more problems"],
 }
 LESSONS = sorted((ROOT / "examples" / "course").glob("*.py"))
 

@@ -4,8 +4,9 @@ from collections import Counter
 
 import numpy as np
 
+from oasis_opt.evaluation.conditioning.rebase import basis_rounding
 from oasis_opt.evaluation.scenario_set import ScenarioSet
-from oasis_opt.solving.cut_rounding import CutRounding
+from oasis_opt.solving.cuts.rounding import CutRounding
 
 CHECKED = Counter()  # In how many scenarios each kind of cut has been checked.
 
@@ -17,7 +18,7 @@ def wrong_cuts(instance, feasible, truth, rng):
     claims = []
     for index, part in enumerate(ScenarioSet(instance, 1).evaluators):
         whole = part.evaluate(np.append(centre, 1.0))
-        rounding = CutRounding(whole.scaled_eigenvalue, whole.ceiling)
+        rounding = CutRounding(whole.scaled_eigenvalue, whole.ceiling, basis_rounding([part.scenario]))
         bounds = _bounds(part, points, centre, rng)
         values = np.array([truth.to_bound(w, index) for w in feasible])
         CHECKED.update(bounds.keys())

@@ -1,6 +1,6 @@
 """Hunt for a wrong claim: hard small instances, against arithmetic with 120 digits.
 
-python -m benchmarks.soak [COUNT [FIRST_SEED]]
+python -m tests.soak.hunt [COUNT [FIRST_SEED]]
 """
 
 import sys
@@ -13,16 +13,21 @@ from unittest import mock
 import numpy as np
 
 import oasis_opt as oa
-from benchmarks.soak_cuts import CHECKED, wrong_cuts
-from benchmarks.soak_problems import hard_problem
-from benchmarks.soak_truth import Truth
 from oasis_opt.evaluation import scenario_evaluator
 from oasis_opt.factorisation import choice
 from oasis_opt.factorisation.supernodal import supernodal_factor
+from oasis_opt.solving.tuning import TUNING
 from oasis_opt.testing import cheapest_of, cost_faults
 from oasis_solvers import exact
-from oasis_solvers.proving import warm_start
+from oasis_solvers.spanning_trees.search import SpanningTreeSearch, among_spanning_trees
 from oasis_solvers.tree import search
+from oasis_solvers.uncompiled.design import is_small_design
+from oasis_solvers.uncompiled.tree import BatchedTree
+from tests.soak.composed import wrong_composed_claims
+from tests.soak.cuts import CHECKED, wrong_cuts
+from tests.soak.problems import HARDSHIPS, hard_problem
+from tests.soak.truth import EXACTLY_NULL, Truth
+from tests.tuning import tuned
 
 SOLVERS = (
     "exact",
@@ -37,7 +42,7 @@ SOLVERS = (
     "relax",
     "random",
 )
-_EXACTLY_NULL = 1e-60  # A weaker direction is rounding in the 120 digits themselves.
+ORACLE = Counter()  # For how many problems the oracle could settle the optimum, and for how many not.
 
 
 def _as_given(problem):
@@ -96,7 +101,7 @@ def wrong_claims(problem, solution, truth=None):
         instance.rebased and not given.criterion.matrices[: given.criterion.kind == "E"]
     ):  # The rule for what counts as singular applies in the new basis.
         least = min(least, Truth(instance).value(counts)[1])
-        most = most or Truth(given, null=_EXACTLY_NULL).value(counts)[0]
+        most = most or Truth(given, null=EXACTLY_NULL).value(counts)[0]
     withdrawn = any("cannot settle this value" in warning for warning in solution.warnings)
     slack = 1e-2 if withdrawn and solution.status != "optimal" else 1e-6
     claims = {
@@ -128,7 +133,7 @@ def with_shortcuts():
     with (
         mock.patch.object(scenario_evaluator, "subspace_pays", lambda factor: True),
         mock.patch.object(scenario_evaluator, "_SKETCHES_FROM", 8),
-        mock.patch.object(warm_start, "_FEWEST_SCREENED", 0),
+        tuned(TUNING.plan, fewest_screened_selections=0),
     ):
         yield
 
@@ -139,15 +144,24 @@ def check(seed):
         return _check(seed)
 
 
+def is_composed(seed):
+    """From this seed on, the hard models get composed objectives and levels."""
+    return seed >= 20_000
+
+
 def _check(seed):
     """The hardship, the solution, and what is wrong with it."""
     kind, problem = hard_problem(seed)
     solver, limit = SOLVERS[seed % len(SOLVERS)], 0 if seed % 13 == 0 else 20
     if problem.compile().has_bias and solver in ("frank-wolfe", "sdp", "relax"):
         solver = "auto"
+    if is_composed(seed) and (kind in HARDSHIPS or kind.endswith("a bias") or "points" in kind):
+        feasible, rng = _feasible(problem.compile().constraints), np.random.default_rng(seed)
+        solver = TREE_FIRST if seed % 11 in (3, 7) else solver
+        return f"{kind}, composed", *wrong_composed_claims(problem, feasible, solver, limit, rng)
     if seed % 9 == 4:
         return f"{kind}, by cost", *wrong_cost_claims(problem, solver, limit, np.random.default_rng(seed))
-    if kind == "symmetric" or seed % 11 in (3, 7):
+    if kind == "symmetric" or seed % 11 in (3, 7) or (kind == "a barely connected graph" and seed % 3):
         # The tree looks for symmetries at its first pause, and the start must not do its work for it.
         with mock.patch.object(search, "_EFFORT", 1):
             solution = problem.solve(TREE_FIRST, time_limit=limit)
@@ -156,22 +170,25 @@ def _check(seed):
     truth, instance = Truth(_as_given(problem)), problem.compile()
     feasible = _feasible(instance.constraints)
     cuts = wrong_cuts(instance, feasible, truth, np.random.default_rng(seed))
-    if cuts and instance.rebased:  # The rule for what counts as rounding in J applies in the new basis.
-        cuts = wrong_cuts(instance, feasible, Truth(instance), np.random.default_rng(seed))
+    ORACLE["settled" if truth.is_settled(feasible) else "not settled"] += 1
     return kind, solution, wrong_claims(problem, solution, truth) + cuts
 
 
 def _tree_first(run):
+    if run.value and run.instance.size % 2 and is_small_design(run):
+        list(BatchedTree(run, run.centre).turns())
+    if laplacian := among_spanning_trees(run.instance):
+        list(SpanningTreeSearch(run, laplacian).turns())
     for _ in search.Tree(run, run.centre).turns() if run.value and search.tree_applies(run) else ():
         pass
     if run.open_bound > run.threshold * (1 + run.tolerance / 4):
         exact.solve(run)
 
 
-TREE_FIRST = oa.Solver(_tree_first, "the tree first", proves=True, bias=True)
+TREE_FIRST = oa.Solver(_tree_first, "the tree first", proves=True, bias=True, composite=True)
 
 
-def main(count=20_000, first=0):
+def main(count=22_000, first=0):
     statuses, wrong = Counter(), 0
     for seed in range(first, first + count):
         try:
@@ -184,6 +201,7 @@ def main(count=20_000, first=0):
         for claim in claims:
             print(f"seed {seed}, {kind}, {SOLVERS[seed % len(SOLVERS)]}: {claim}", flush=True)
     print(f"{count:,} instances, {wrong} with a wrong claim or a crash. Statuses: {dict(statuses)}")
+    print(f"The oracle could not settle the optimum of {ORACLE['not settled']:,} of {ORACLE.total():,}.")
     print(f"Scenarios whose cuts were checked at every selection, by kind: {dict(CHECKED)}")
     return int(wrong > 0)
 

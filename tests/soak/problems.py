@@ -1,7 +1,7 @@
 """The small, hard problems of the soak."""
 
 from dataclasses import replace
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 
@@ -33,6 +33,8 @@ def hard_problem(seed):
         return f"poses and points, {kind}", _poses_and_points(rng, kind)
     if seed % 20 == 3:
         return "symmetric", symmetric_problem(rng)
+    if seed % 40 == 32:
+        return "a barely connected graph", barely_connected_graph(rng)
     if seed % 20 == 12:
         return "a graph", graph_problem(rng)
     if seed % 10 == 5:
@@ -96,6 +98,21 @@ def graph_problem(rng):
     return oa.Problem(
         oa.Maximize(oa.E(s, without=np.ones(nodes))), [s.count() == nodes - 1 + rng.integers(2)]
     )
+
+
+def barely_connected_graph(rng):
+    """The same with a prior, a budget or a cap on the degrees, where the picks barely connect the nodes."""
+    nodes = int(rng.integers(4, 7))
+    path = rng.permutation(nodes)
+    ends = np.array([*pairwise(path), *(rng.choice(nodes, 2, replace=False) for _ in range(10 - nodes))])
+    roots = rng.integers(1, 4, (9, 1)) * 2.0 ** rng.choice([0, 0, 0, 0, 8, -8], (9, 1))
+    rows = (np.eye(nodes)[ends[:, 0]] - np.eye(nodes)[ends[:, 1]]) * roots
+    known = int(rng.integers(3))
+    s = oa.Selection(oa.Model.from_rows(rows, np.maximum(np.arange(9) - known, -1)))
+    count = nodes - 1 - known + int(rng.random() < 0.25)
+    degrees = (rows[known:] != 0).T @ s
+    limits = ([], [rng.integers(1, 4, len(s)) @ s <= 2 * count], [degrees <= 2])[rng.integers(3)]
+    return oa.Problem(oa.Maximize(oa.E(s, without=np.ones(nodes))), [s.count() == count, *limits])
 
 
 def _estimable(rng):

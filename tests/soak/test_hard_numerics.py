@@ -1,4 +1,4 @@
-"""No wrong claim where rounding is at its worst. `benchmarks/soak.py` runs the same check at length."""
+"""No wrong claim where rounding is at its worst. `tests/soak/hunt.py` runs the same check at length."""
 
 from itertools import combinations
 
@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import oasis_opt as oa
-from benchmarks import soak
 from oasis_opt.evaluation.scenario_set import ScenarioSet
 from oasis_problems import slam
+from tests.soak import hunt as soak
 
 
 @pytest.mark.parametrize("first", range(0, 150, 50))
@@ -25,6 +25,11 @@ def test_bounds_allow_for_the_rounding_of_nearly_singular_cuts(seed):
 @pytest.mark.parametrize("seed", [6695, 8331, 13501, 16829, 17895])
 def test_claims_hold_where_a_direction_is_near_the_level_of_rounding(seed):
     assert not soak.check(seed)[2]
+
+
+def test_claims_hold_for_composed_objectives_and_levels():
+    for seed in range(20_000, 20_008):
+        assert not soak.check(seed)[2], seed
 
 
 def test_what_double_precision_cannot_settle_is_not_called_optimal():

@@ -1,10 +1,14 @@
 """The values of the soak's problems, in arithmetic with 120 digits."""
 
+from dataclasses import replace
+from functools import cached_property
+
 import mpmath as mp
 import numpy as np
 
 mp.mp.dps = 120
 NULL = 1e-22  # the stated level below which a direction counts as rounding noise in J
+EXACTLY_NULL = 1e-60  # A weaker direction is rounding in the 120 digits themselves.
 COMBINED = {
     "mean": np.mean,
     "pooled": lambda values: len(values) / sum(1 / value for value in values) if all(values) else 0.0,
@@ -17,6 +21,7 @@ class Truth:
 
     def __init__(self, instance, null=NULL):
         self.instance, self.null = instance, null
+        self._in_doubt = {}  # Values above 0 that J's last digits decide.
         self.grams, self._known, self._unforgiving = [], {}, {}
         for scenario in instance.scenarios:
             # The columns of a bias come last, so that elimination carries Jᵀ B along.
@@ -50,8 +55,40 @@ class Truth:
     def of_scenario(self, index, counts):
         """One scenario's value, and its least scaled eigenvalue."""
         if (key := (index, *map(int, counts))) not in self._known:
-            self._known[key] = self._scenario(index, counts)
+            found = self._scenario(index, counts)
+            self._known[key] = found if found[0] else (self._faint_value(index, counts), 0.0)
         return self._known[key]
+
+    def is_settled(self, feasible):
+        """Whether the optimum stands, however the values turn out that J's last digits decide."""
+        best = max(map(self.to_bound, feasible), default=0.0)
+        combined, indices = COMBINED[self.instance.criterion.combine], range(len(self.grams))
+        return all(
+            combined([self._in_doubt.get((i, *map(int, w))) or self.to_bound(w, i) for i in indices]) <= best
+            for w in feasible
+        )
+
+    def _faint_value(self, index, counts):
+        """A direction below the level of rounding is real all the same if J's last digits do not matter."""
+        if self.null == EXACTLY_NULL or not (exact := self._exact.to_bound(counts, index)):
+            return 0.0
+        if abs(self._jittered.to_bound(counts, index) / exact - 1) < 1e-9:
+            return exact
+        self._in_doubt[index, *map(int, counts)] = exact
+        return 0.0
+
+    @cached_property
+    def _exact(self):
+        return Truth(self.instance, EXACTLY_NULL)
+
+    @cached_property
+    def _jittered(self):
+        rng, scenarios = np.random.default_rng(0), []
+        for scenario in self.instance.scenarios:
+            jacobian = scenario.jacobian.copy()
+            jacobian.data *= 1 + 2.0**-50 * rng.uniform(-1, 1, jacobian.nnz)
+            scenarios.append(replace(scenario, jacobian=jacobian))
+        return Truth(replace(self.instance, scenarios=tuple(scenarios)), EXACTLY_NULL)
 
     def _scenario(self, index, counts):
         scenario, criterion = self.instance.scenarios[index], self.instance.criterion

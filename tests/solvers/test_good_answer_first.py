@@ -8,10 +8,11 @@ from scipy import linalg, sparse
 
 import oasis_opt as oa
 from oasis_opt.solving.clock import Clock
+from oasis_opt.solving.tuning import TUNING
 from oasis_opt.testing import brute_force, check_solver, plain_value
-from oasis_solvers import auto
 from oasis_solvers.heuristics.starts import completed
 from oasis_solvers.heuristics.tabu import TabuSearch
+from tests.tuning import tuned
 
 
 def tabu(turns):
@@ -82,12 +83,12 @@ def test_a_stopped_greedy_keeps_the_picks_that_it_has_made(monkeypatch):
     assert found.status == "time_limit" and first in found.selected and len(found.selected) == 8
 
 
-def test_auto_gives_up_a_hopeless_proof_only_if_it_has_no_time_limit(monkeypatch):
-    monkeypatch.setattr(auto, "_LEAST_SECONDS", 0.5)
+def test_auto_gives_up_a_hopeless_proof_only_if_it_has_no_time_limit():
     problem = oa.Request(k=30, criterion="A").problem(
         oa.Model.from_rows(np.random.default_rng(0).normal(size=(200, 25)))
     )
-    unasked, asked = problem.solve(), problem.solve(time_limit=1.5)
+    with tuned(TUNING.giving_up, least_seconds=0.5):
+        unasked, asked = problem.solve(), problem.solve(time_limit=1.5)
     assert (unasked.status, asked.status) == ("feasible", "time_limit")
     assert "--time-limit" in unasked.warnings[0]
     assert unasked.upper_bound <= problem.relax().upper_bound * (1 + 1e-6)
@@ -132,6 +133,7 @@ def test_rows_with_owners_make_the_same_model_as_a_jacobian_for_each():
 
 def test_the_conformance_suite_draws_what_a_solver_declares_and_notices_an_idle_one():
     plain = {"criteria": ("D",), "side_constraints": False, "replicates": False, "scenarios": False}
-    assert check_solver(oa.Solver(lambda run: run.submit(run.best), "narrow", **plain), 5) == 5
+    with pytest.warns(UserWarning, match="took only 5 of"):
+        assert check_solver(oa.Solver(lambda run: run.submit(run.best), "narrow", **plain), 5) == 5
     with pytest.raises(AssertionError, match="submitted nothing"):
         check_solver(oa.Solver(lambda run: None, "idle"), 5)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import oasis_opt as oa
-from oasis_solvers import relax
+from oasis_solvers.relaxation import methods
 from oasis_solvers.relaxation.newton import method
 
 CONSTRAINTS = {
@@ -18,7 +18,7 @@ CONSTRAINTS = {
 @pytest.fixture
 def newton_only(monkeypatch):
     monkeypatch.setattr(
-        relax, "by_cutting_planes", lambda *_, **__: pytest.fail("fell back on cutting planes")
+        methods, "by_cutting_planes", lambda *_, **__: pytest.fail("fell back on cutting planes")
     )
 
 

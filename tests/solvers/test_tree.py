@@ -1,44 +1,30 @@
 """The tree of relaxations and the checker's own, against brute force and published optima."""
 
-import time
 from dataclasses import replace
-from itertools import product
 
 import numpy as np
 import pytest
 
 import oasis_opt as oa
-from benchmarks import designs
-from benchmarks.soak_problems import symmetric_problem
-from oasis_opt.checker import proof
-from oasis_opt.checker.combinations import WAYS
-from oasis_opt.checker.feasibility import Box, Rules
-from oasis_opt.checker.small_model import checked_group, small_model
-from oasis_opt.checker.world import World
-from oasis_opt.standard.solution import Certificate
+from benchmarks.speed.families import designs
+from oasis_opt.checker.feasibility import Box
+from oasis_opt.checker.proof.tree.formula import Leaf
+from oasis_opt.checker.proof.tree.small_model import small_model
+from oasis_opt.checker.proof.tree.symmetries import checked_group
+from oasis_opt.checker.values.combinations import WAYS
+from oasis_opt.checker.values.world import World
 from oasis_opt.testing import brute_force, check_solver, random_problem
 from oasis_solvers.dense_model.picks import Picks
 from oasis_solvers.dense_model.scenarios import densify
-from oasis_solvers.tree import arrays, search
+from oasis_solvers.tree import nodes, search
 from oasis_solvers.tree.symmetry import symmetry_group
-
-
-def tree_alone(run):
-    """With no start but an arbitrary one, so that the tree has to find the optimum itself."""
-    tree = search.Tree(run, run.centre)
-    for _ in tree.turns():
-        pass
-
-
-def quadratic(factors):
-    points = np.array(list(product([-1.0, 0.0, 1.0], repeat=factors)))
-    pairs = [points[:, i] * points[:, j] for i in range(factors) for j in range(i, factors)]
-    return np.column_stack([np.ones(len(points)), points, *pairs])
+from tests.soak.problems import symmetric_problem
+from tests.solvers.trees import TREE_ALONE, found_by_the_checkers_tree, quadratic
 
 
 def group_of(problem):
     instance = problem.compile()
-    return symmetry_group([densify(instance, 0)], Picks.of(instance), lambda: None)
+    return symmetry_group(densify(instance), Picks.of(instance), lambda: None)
 
 
 def test_exact_conforms_when_it_is_held_to_the_tree():
@@ -70,25 +56,13 @@ def middling_problem(seed):
 @pytest.mark.parametrize("seed", range(15))
 def test_the_tree_alone_lists_the_best_selections(seed, monkeypatch):
     if seed % 2:  # With room for few nodes, it goes depth first.
-        monkeypatch.setattr(arrays, "_NODE_BYTES", 10_000)
+        monkeypatch.setattr(nodes, "_NODE_BYTES", 10_000)
     problem = middling_problem(seed)
-    found = problem.solve(oa.Solver(tree_alone, "the tree", proves=True), top=3)
+    found = problem.solve(TREE_ALONE, top=3)
     assert found.status == "optimal"
     assert [entry.value for entry in found.top] == pytest.approx(
         sorted(brute_force(problem).values())[:-4:-1]
     )
-
-
-def found_by_the_checkers_tree(problem, bound, symmetries=None):
-    instance = problem.compile()
-    worlds, rules = [World(instance, i) for i in range(len(instance.scenarios))], Rules(instance.constraints)
-    check = proof.Proof(
-        worlds, WAYS[instance.criterion.combine], rules, bound, proof.Effort(time.monotonic() + 300)
-    )
-    root = Box(0 * rules.at_most, rules.at_most, 0, int(rules.at_most.sum())).narrowed(check._rows)
-    check._middle = root.middle()
-    tree = check._start_tree(root, Certificate(np.zeros((0, instance.size)), symmetries=symmetries))
-    return "no tree" if tree is None else check._grow(tree, 300) is not None
 
 
 @pytest.mark.parametrize("seed", range(24))
@@ -116,7 +90,7 @@ def test_symmetry_loses_no_optimum_in_either_tree(seed, monkeypatch):
     monkeypatch.setattr(search, "_EFFORT", 1)  # The tree looks for symmetries at its first pause.
     problem = symmetric_problem(np.random.default_rng(seed))
     best = max(brute_force(problem).values())
-    found = problem.solve(oa.Solver(tree_alone, "the tree", proves=True))
+    found = problem.solve(TREE_ALONE)
     assert (found.status, found.value) == ("optimal", pytest.approx(best))
     assert found_by_the_checkers_tree(problem, best * (1 - 1e-6), found.certificate.symmetries) is True
 
@@ -125,7 +99,7 @@ def test_the_checker_uses_true_symmetries_and_ignores_forged_ones():
     problem = designs.design_problem(quadratic(2), "D", 7, 7)
     instance, true = problem.compile(), group_of(problem)[0][:, :-1]
     forged = np.array([np.roll(np.arange(9), 1), [0] * 9, [1, 0, *range(2, 9)]])
-    model = small_model([World(instance, 0)], 1.0, np.zeros((0, 10)), 1.0)
+    model = small_model(Leaf(World(instance, 0), 1.0), np.zeros((0, 10)))
     box = Box(np.zeros(9, int), np.full(9, 7), 7, 7)
     assert [len(checked_group(model, box, claimed)) for claimed in (true, forged)] == [7, 0]
 

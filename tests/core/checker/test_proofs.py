@@ -8,13 +8,14 @@ import numpy as np
 import pytest
 
 import oasis_opt as oa
-from checker.truth import random_instance, ranking, scenario_values, value_of
-from oasis_opt.checker import proof, quick
-from oasis_opt.checker.combinations import WAYS
 from oasis_opt.checker.feasibility import Rules
-from oasis_opt.checker.scores import Information
-from oasis_opt.checker.world import World
+from oasis_opt.checker.proof import decision as proof
+from oasis_opt.checker.values import quick
+from oasis_opt.checker.values.combinations import WAYS
+from oasis_opt.checker.values.scores import Information
+from oasis_opt.checker.values.world import World
 from oasis_opt.standard.solution import Certificate
+from tests.core.checker.truth import random_instance, ranking, scenario_values, value_of
 
 
 @pytest.fixture(autouse=True)

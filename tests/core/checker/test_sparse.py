@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import oasis_opt as oa
-from core.test_sparse_factor import loopy_graph
-from oasis_opt.checker import sparse_scores, world
-from oasis_opt.checker.scores import Information
+from oasis_opt.checker.values import sparse_scores, world
+from oasis_opt.checker.values.scores import Information
 from oasis_opt.testing import brute_force, random_problem
 from oasis_problems import slam
+from tests.core.factorisation.test_sparse_factor import loopy_graph
 
 
 @pytest.fixture

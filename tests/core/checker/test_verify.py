@@ -3,18 +3,18 @@
 import json
 import shutil
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import oasis_opt as oa
-from checker.truth import claim, random_instance, ranking, value_of
 from oasis_opt.plugins import solver_plugins
 from oasis_opt.standard.solution import Certificate, Ranked
+from tests.core.checker.truth import claim, random_instance, ranking, value_of
+from tests.paths import FIXTURES
 
 SOLVERS = sorted(solver_plugins()[0])
-FIXTURE = Path(__file__).parents[1] / "fixtures" / "result-v1"
+FIXTURE = FIXTURES / "result-v1"
 
 
 @pytest.fixture(scope="module")

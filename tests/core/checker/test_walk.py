@@ -5,9 +5,9 @@ import itertools
 import numpy as np
 import pytest
 
-from oasis_opt.checker import search
-from oasis_opt.checker.clusters import cluster
 from oasis_opt.checker.feasibility import Box
+from oasis_opt.checker.guidance.clusters import cluster
+from oasis_opt.checker.proof import search
 
 
 def standing(walk, stride):
@@ -24,7 +24,7 @@ def brute_force(box, rows):
 
 @pytest.mark.parametrize("table_picks", [1, 2, 32])
 def test_the_walk_visits_exactly_the_selections_that_no_row_rules_out(table_picks, monkeypatch):
-    monkeypatch.setattr(search, "_TABLE_PICKS", table_picks)
+    monkeypatch.setattr(search, "_MOST_LINES_PER_CLUSTER", table_picks)
     visited = 0
     for seed in range(300):
         rng = np.random.default_rng(seed)

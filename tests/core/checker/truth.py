@@ -8,7 +8,12 @@ from scipy.stats import hmean
 
 import oasis_opt as oa
 
-COMBINED = {"mean": np.mean, "pooled": lambda values: hmean(values) if all(values) else 0.0, "worst": min}
+COMBINED = {
+    "mean": np.mean,
+    "pooled": lambda values: hmean(values) if all(values) else 0.0,
+    "worst": min,
+    "geometric": lambda values: np.prod(np.power(values, 1 / len(values))),
+}
 
 
 def value_of(instance, weights):

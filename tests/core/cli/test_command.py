@@ -4,14 +4,13 @@ import csv
 import json
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
 from oasis_opt.reports.wording import at_most
+from tests.paths import ROOT
 
 ROOM = ["room", "--set", "poses=10", "--set", "yaw_step_deg=90"]
-ROOT = Path(__file__).resolve().parents[2]
 
 
 def answer(result, status=0):
@@ -171,5 +170,28 @@ def test_evaluate_scores_the_selection_of_a_saved_result(oasis, tmp_path, file):
 
 
 def test_a_rig_that_only_misses_the_level_is_not_said_to_break_a_constraint(oasis):
-    done = oasis("solve", ROOT / "examples/warehouse/design.toml", "--minimize", "cost", "--max-error", 0.1)
+    done = oasis(
+        "solve",
+        ROOT / "examples/warehouse/design.toml",
+        "--minimize",
+        "cost",
+        "--max-error",
+        0.02,
+        "--set=keyframes=5",
+        "--set=windows=1",
+        "--set=fresh_draws=0",
+    )
     assert "(not good enough)" in done.stdout
+
+
+def test_a_terminal_shows_the_progress_of_a_solve(monkeypatch, capsys):
+    from oasis_opt.cli.display import live_progress
+    from oasis_opt.solving.settings import Progress
+
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
+    monkeypatch.setenv("TERM", "xterm")
+    with live_progress("enumerate", 60) as update:
+        update(Progress(1.0, 10, 2.0, 3.0))
+        update(Progress(2.0, 20, 2.5, 3.0, fraction_done=0.4))
+    shown = capsys.readouterr().err
+    assert "40%" in shown and "best 2.5, bound 3, gap 20%" in shown

@@ -14,6 +14,7 @@ import pytest
 import oasis_opt as oa
 from oasis_opt.plugins import solver_plugins
 from oasis_problems import slam
+from tests.paths import ROOT
 
 COMMAND = str(Path(sys.executable).with_name("oasis"))
 
@@ -36,7 +37,7 @@ def test_an_answer_that_cannot_be_saved_is_still_printed(oasis, points, tmp_path
     def full(*_):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr("oasis_opt.files.result_folder._swap_in", full)
+    monkeypatch.setattr("oasis_opt.files.result_folder.swap_in", full)
     done = oasis("solve", points, "-k2", "--json", "--out", tmp_path / "run")
     assert (
         done.returncode == 2 and json.loads(done.stdout)["status"] == "optimal" and "No space" in done.stderr
@@ -79,7 +80,7 @@ def test_the_command_says_that_it_compiles_and_ctrl_c_ends_it(points, tmp_path):
 
 SLOW_TO_COMPILE = """
 import time, numpy, oasis_opt
-from oasis_opt import compiling
+from oasis_opt.kernels import compiling
 
 compile_now = compiling._compile
 compiling._compile = lambda function: time.sleep(3 * (function.__name__ == "mask")) or compile_now(function)
@@ -103,16 +104,17 @@ def test_a_study_compiles_only_what_it_needs_and_says_so_and_takes_that_for_no_h
 
 
 KERNEL = """
-from oasis_opt.compiling import Vector, kernel
-from oasis_opt.factorisation.simd import LANES, lanes_not_positive, load
+from oasis_opt.kernels.compiling import Vector, kernel
+from oasis_opt.kernels.vectors import bits
+from oasis_opt.kernels.views import lanes
 
 @kernel
 def mask(values: Vector) -> int:
-    return lanes_not_positive(load(values, 0))
+    return bits(values[lanes(0)] <= 0)
 """
 
 
-def test_an_upgrade_that_changes_only_simd_recompiles(tmp_path):
+def test_an_upgrade_that_changes_only_the_vector_type_recompiles(tmp_path):
     shutil.copytree(
         Path(oa.__file__).parent, tmp_path / "oasis_opt", ignore=shutil.ignore_patterns("__pycache__")
     )
@@ -123,8 +125,8 @@ def test_an_upgrade_that_changes_only_simd_recompiles(tmp_path):
         return int(subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path))
 
     assert mask() == 0b111 and list((tmp_path / "__pycache__").glob("*.nbi"))
-    simd = tmp_path / "oasis_opt/factorisation/simd.py"
-    simd.write_text(simd.read_text().replace('"<="', '">"'))
+    vectors = tmp_path / "oasis_opt/kernels/vectors.py"
+    vectors.write_text(vectors.read_text().replace('"<="', '">"'))
     assert mask() == 0b11111000
 
 
@@ -166,5 +168,5 @@ def test_the_manual_says_that_no_shipped_solver_takes_the_integer_cone_program()
     assert program.is_mixed_integer()
     with pytest.raises(cvxpy.SolverError):
         program.solve()
-    manual = (Path(__file__).resolve().parents[2] / "docs" / "language.md").read_text()
+    manual = (ROOT / "docs" / "reference.md").read_text()
     assert "mixed-integer semidefinite solver, which oasis-opt does not install" in manual

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import oasis_opt as oa
-from benchmarks import soak
 from oasis_opt.evaluation import scenario_evaluator
 from oasis_opt.evaluation.scenario_set import ScenarioSet
 from oasis_opt.testing import plain_value
 from oasis_problems import slam
+from tests.soak import hunt as soak
 
 
 def small_room(seed, **settings):

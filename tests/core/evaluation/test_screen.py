@@ -7,10 +7,12 @@ import pytest
 
 import oasis_opt as oa
 from oasis_opt.evaluation.scenario_set import ScenarioSet
+from oasis_opt.solving.tuning import TUNING
 from oasis_opt.testing import plain_value
 from oasis_problems import slam
 from oasis_solvers.proving import warm_start
 from oasis_solvers.proving.counting import count_selections
+from tests.tuning import tuned
 
 
 def small_room(seed, **settings):
@@ -44,12 +46,14 @@ def test_odometry_leaves_no_reduced_model():
 @pytest.mark.parametrize("combine", ["mean", "pooled", "worst"])
 def test_screening_lists_the_same_best_as_enumeration(combine, monkeypatch):
     used, decide = [], warm_start._can_screen_all
-    monkeypatch.setattr(warm_start, "_can_screen_all", lambda run: used.append(decide(run)) or used[-1])
-    monkeypatch.setattr(warm_start, "_FEWEST_SCREENED", 0)
+    monkeypatch.setattr(warm_start, "_can_screen_all", lambda *given: used.append(decide(*given)) or used[-1])
     request = oa.Request(k=2, criterion="position", combine=combine, at_most=2)
     problem = request.problem(small_room(len(combine), scenarios=3))
-    found, truth = problem.solve("exact", top=4), problem.solve("enumerate", top=4)
-    assert used == [True, True] and found.status == "optimal"
+    with tuned(TUNING.plan, fewest_screened_selections=0):
+        found = problem.solve("exact", top=4)
+    truth = problem.solve("enumerate", top=4)
+    # Any later solve is the one that compares an uneven mean with the geometric one.
+    assert used[:2] == [True, True] and found.status == "optimal"
     assert [entry.selected for entry in found.top] == [entry.selected for entry in truth.top]
 
 

@@ -5,11 +5,11 @@ import pytest
 from scipy import sparse
 
 import oasis_opt as oa
-from benchmarks.soak import always_supernodal
 from oasis_opt.evaluation.scenario_set import ScenarioSet
 from oasis_opt.factorisation.supernodal.supernodal_factor import SupernodalFactor
 from oasis_opt.testing import brute_force, plain_value, random_problem
 from oasis_problems import slam
+from tests.soak.hunt import always_supernodal
 
 
 def random_weights(rng, size):

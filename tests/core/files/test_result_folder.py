@@ -10,9 +10,9 @@ from pathlib import Path
 import pytest
 
 import oasis_opt as oa
-from files.saved import small_problem
 from oasis_opt.files.atomic import write_atomic
 from oasis_opt.files.result_folder import claim_folder, write_result
+from tests.core.files.saved import small_problem
 
 OURS = {"result.json", "instance.npz", "certificate.npz", "oasis-files.json"}
 

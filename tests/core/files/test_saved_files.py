@@ -6,19 +6,19 @@ import sys
 import zipfile
 import zlib
 from contextlib import suppress
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import oasis_opt as oa
-from files.saved import npy_header, rewrite, small_problem
 from oasis_opt import limits
 from oasis_opt.files.certificate_file import certificate_bytes, load_certificate
 from oasis_opt.files.instance_file import instance_bytes
 from oasis_opt.standard.solution import Certificate
+from tests.core.files.saved import npy_header, rewrite, small_problem
+from tests.paths import FIXTURES, ROOT
 
-FIXTURE = Path(__file__).parents[1] / "fixtures" / "result-v1"
+FIXTURE = FIXTURES / "result-v1"
 DATA = "scenario0.jacobian.data"
 
 
@@ -249,7 +249,7 @@ def test_fuzzed_contents_give_a_verdict_or_a_clear_error(tmp_path):
 
 
 def test_the_manual_states_every_limit():
-    page = (Path(__file__).parents[2] / "docs" / "formats.md").read_text()
+    page = (ROOT / "docs" / "limits.md").read_text()
     for limit in vars(limits).values():
         if isinstance(limit, limits.Limit):
             assert f"| {limit.most:,} | {limit.unit} |" in page

@@ -102,7 +102,8 @@ def test_verify_refutes_false_claims_about_cost(gauges, tmp_path):
     cheaper = oa.Problem(oa.Minimize(cost), [oa.D(s) >= 2]).solve()
     hopeless = oa.Problem(oa.Minimize(cost), [oa.D(s) >= 40]).solve()
     for false, reason in (
-        (dearer, "nothing cheaper than 40 is said to reach 3, but the selection [0, 1]"),
+        (dearer, "a level is given as D >= 4, but the instance has D >= 3"),
+        (replace(dearer, levels=[]), "nothing cheaper than 40 is said to reach 3, but the selection [0, 1]"),
         (cheaper, "does not reach the level"),
         (hopeless, "the status is infeasible, but"),
         (replace(right, objective=24.0), "the objective is given as 24"),
@@ -129,8 +130,6 @@ def test_verify_checks_one_selection_of_a_front_and_refutes_a_front_with_a_hole(
     ("mistake", "message"),
     [
         (lambda s: oa.Problem(oa.Minimize(s.count())), "needs the level of one criterion"),
-        (lambda s: oa.Problem(oa.Minimize(s.count()), [oa.D(s) >= 1, oa.E(s) >= 1]), "but has 2"),
-        (lambda s: oa.Problem(oa.Maximize(oa.D(s)), [oa.E(s) >= 1]), "goes with Minimize"),
         (lambda s: oa.Minimize(s.count(per="cost")), "one linear expression"),
         (lambda s: oa.Minimize(0 * s.count()), "0 for every candidate"),
         (lambda s: oa.D(s) >= 0, "above 0"),

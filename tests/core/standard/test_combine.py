@@ -2,23 +2,22 @@
 
 import json
 import shutil
-from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.stats import gmean, hmean
 
 import oasis_opt as oa
-from checker.truth import COMBINED
 from oasis_opt import criteria
-from oasis_opt.checker import combinations as checker_ways
-from oasis_opt.checker import criteria as checker_criteria
+from oasis_opt.checker.values import combinations as checker_ways
+from oasis_opt.checker.values import criteria as checker_criteria
 from oasis_opt.criteria.formula import Cuts, Formula
-from oasis_opt.standard.combination import COMBINATIONS
+from oasis_opt.standard.combination import COMBINATIONS, Way
 from oasis_opt.testing import brute_force
 from oasis_problems import slam
 from oasis_solvers import exact
-
-FIXTURES = Path(__file__).parents[1] / "fixtures"
+from tests.core.checker.truth import COMBINED
+from tests.paths import FIXTURES
 
 
 def worlds(seed, size=9, scales=(1, 3, 0.5)):
@@ -33,13 +32,38 @@ def test_every_tangent_is_above_the_value_and_touches_it(way):
     rng = np.random.default_rng(0)
     points = rng.lognormal(0, 5, (40, 4)) * (rng.random((40, 4)) < 0.8)
     values = np.array([COMBINED[way](point) for point in points])
-    core, checker = COMBINATIONS[way], checker_ways.WAYS[way]
+    core, checker = COMBINATIONS[way](), checker_ways.WAYS[way]
     assert core.value(points.T) == pytest.approx(values, rel=1e-12, abs=0)
     assert [checker.value(point) for point in points] == pytest.approx(values, rel=1e-12, abs=0)
     for tangent in (core.multipliers, checker.tangent):
         heights = np.array([tangent(point) for point in points]) @ points.T
         assert (heights >= values * (1 - 1e-12)).all()
-        assert heights.diagonal() == pytest.approx(values, rel=1e-12, abs=0)
+        smooth = points.all(axis=1) | (way != "geometric")  # No tangent touches that one where it is 0.
+        assert heights.diagonal()[smooth] == pytest.approx(values[smooth], rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("way", "truth"),
+    [("mean", np.average), ("pooled", hmean), ("geometric", gmean), ("worst", lambda v, weights: min(v))],
+)
+def test_weighted_scenarios_are_proved_saved_and_verified(way, truth, tmp_path):
+    alone, weights = _alone(worlds(4, size=8)), [5, 1, 2]
+    each = [brute_force(oa.Problem(oa.Maximize(oa.D(s)), [s.count() == 4])) for s in alone]
+    best = max(truth([values[picks] for values in each], weights=weights) for picks in each[0])
+    model = oa.Model.from_scenarios([s.model for s in alone], weights=weights)
+    problem = oa.Request(k=4, criterion="D", combine=way).problem(model)
+    found = problem.solve()
+    assert (found.status, found.value) == ("optimal", pytest.approx(best, rel=1e-9))
+    assert problem.relax().relaxed_value == pytest.approx(problem.to_cvxpy().solve("CLARABEL"), rel=1e-5)
+    oa.save_result(tmp_path, problem.compile(), found)
+    assert oa.verify(tmp_path)
+    assert oa.load(tmp_path / "instance.npz").problem().solve().value == pytest.approx(best, rel=1e-9)
+
+
+@pytest.mark.parametrize("weights", [[1, 0], [1], [1, -1], [1, np.nan], "ab"])
+def test_bad_weights_are_refused(weights):
+    with pytest.raises(oa.InputError, match="weights"):
+        oa.Model.from_scenarios([worlds(0), worlds(1)], weights=weights)
 
 
 @pytest.mark.parametrize("criterion", ["E", "A", "D"])
@@ -51,7 +75,7 @@ def test_the_relaxation_has_the_optimum_of_the_cone_program(way, criterion):
     assert found.relaxed_value == pytest.approx(problem.to_cvxpy().solve(solver="CLARABEL"), rel=1e-5)
 
 
-@pytest.mark.parametrize("way", ["pooled", "worst"])
+@pytest.mark.parametrize("way", ["pooled", "worst", "geometric"])
 def test_scenarios_of_very_different_scale_are_proved_and_verified(way, tmp_path):
     problem = oa.Request(k=4, criterion="A", combine=way).problem(worlds(2, scales=(1, 1e5, 1e-4, 1e-4)))
     found = problem.solve()
@@ -101,6 +125,14 @@ def test_a_folder_of_version_1_still_means_the_mean(oasis, tmp_path):
     assert pooled["value"] < 0.999 * saved["value"]
 
 
+def test_a_folder_of_version_2_verifies_and_is_solved_again():
+    saved = json.loads((FIXTURES / "result-v2" / "result.json").read_text())
+    assert saved["version"] == 2 and oa.verify(FIXTURES / "result-v2")
+    again = oa.load(FIXTURES / "result-v2" / "instance.npz").problem().solve()
+    assert (again.names, again.objective, again.combine) == (saved["names"], saved["objective"], "pooled")
+    assert again.value == pytest.approx(saved["value"])
+
+
 def test_a_resumed_study_does_not_mix_the_mean_with_the_pooled_value(tmp_path):
     folder = shutil.copytree(FIXTURES / "study-v1-position", tmp_path / "study")
     (old,) = oa.Comparison.open(folder).rows
@@ -113,13 +145,23 @@ def test_a_resumed_study_does_not_mix_the_mean_with_the_pooled_value(tmp_path):
     assert new["value"] ** -0.5 == pytest.approx(new["metrics"]["position_rmse_m"])
 
 
-class Geometric:
+class RootMean(Way):
+    """The power mean with the power ½, written from scratch."""
+
     def value(self, values):
-        return values.prod(axis=0) ** (1 / len(values))
+        return np.sqrt(values).mean(axis=0) ** 2
 
     def multipliers(self, values):
         values = np.maximum(values, 1e-9 * values.max() + 1e-99)
-        return self.value(values) / values / len(values)
+        return np.sqrt(self.value(values) / values) / len(values)
+
+    def expression(self, cvxpy, values, units):
+        raise NotImplementedError
+
+
+class CheckedRootMean(checker_ways.PowerMean):
+    exponent, power = 0.5, None
+    value, tangent = RootMean.value, RootMean.multipliers
 
 
 class Corner(Formula):
@@ -156,16 +198,15 @@ class CheckedCorner(checker_criteria.Measure):
 def test_a_new_way_and_a_new_criterion_each_need_one_entry_in_the_core_and_one_in_the_checker(
     monkeypatch, tmp_path
 ):
-    way = Geometric()
-    monkeypatch.setitem(COMBINATIONS, "geometric", way)
-    monkeypatch.setitem(checker_ways.WAYS, "geometric", checker_ways.Way(way.value, way.multipliers))
+    monkeypatch.setitem(COMBINATIONS, "root", RootMean)
+    monkeypatch.setitem(checker_ways.WAYS, "root", CheckedRootMean())
     monkeypatch.setitem(criteria.kinds(), "corner", Corner)
     monkeypatch.setitem(checker_criteria.MEASURES, "corner", CheckedCorner)
     model = worlds(3)
-    problem = oa.Request(k=4, criterion="corner", combine="geometric").problem(model)
-    found = problem.solve(oa.Solver(exact.solve, "as it is declared after the new file exists", proves=True))
+    problem = oa.Request(k=4, criterion="corner", combine="root").problem(model)
+    found = problem.solve(oa.Solver(exact.solve, "declared after the new file", proves=True, composite=True))
     each = [brute_force(oa.Problem(oa.Maximize(oa.L(s, [1, 0, 0])), [s.count() == 4])) for s in _alone(model)]
-    best = max(np.prod([values[picks] for values in each]) ** (1 / 3) for picks in each[0])
+    best = max(np.mean([values[picks] ** 0.5 for values in each]) ** 2 for picks in each[0])
     assert (found.status, found.value) == ("optimal", pytest.approx(best))
     oa.save_result(tmp_path, problem.compile(), found)
     assert oa.verify(tmp_path)

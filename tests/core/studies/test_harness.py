@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import oasis_opt as oa
-from oasis_opt.studies.audit import audit
+from oasis_opt.studies.analysis.audit import audit
+from oasis_opt.studies.analysis.summary import count_summary, solver_summary
 from oasis_opt.studies.job import OUTCOME
-from oasis_opt.studies.report.figures import time_ratios
-from oasis_opt.studies.summary import count_summary, solver_summary
+from oasis_opt.studies.report.profiles import time_ratios
 
 
 def value(jacobians, selected, criterion):

@@ -15,8 +15,8 @@ import oasis_opt as oa
 from oasis_opt.evaluation.scores import scenario_values
 from oasis_opt.files.instance_file import save_instance
 from oasis_problems import slam
-from oasis_problems.slam.figures.path import position_covariances
-from oasis_problems.slam.figures.rig import footprint
+from oasis_problems.slam.analysis.covariances import position_covariances
+from oasis_problems.slam.report.figures.rig import footprint
 
 NAMES = ["=1+1", "<script>console.error(1)</script>", r"$\frac{$", '"><img src=missing.png>']
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -141,7 +141,7 @@ def test_python_callers_get_a_rig_s_figures_without_pyplot():
     problem = oa.Request(k=2).problem(slam.room(poses=6, scenarios=2))
     solution = problem.solve("greedy")
     figures = oa.figures(problem, solution)
-    assert set(figures) == {"rig", "side", "path", "drift", "rigs", "progress", "baselines"}
+    assert set(figures) == {"rig", "side", "path", "drift", "budget", "rigs", "progress", "baselines"}
     assert [text.get_text() for text in figures["rig"].axes[0].get_legend().texts] == solution.names
     assert figures["path"]._repr_png_().startswith(b"\x89PNG")
     assert "matplotlib.pyplot" not in sys.modules or not sys.modules["matplotlib.pyplot"].get_fignums()

@@ -15,14 +15,16 @@ import pytest
 
 import oasis_opt as oa
 from oasis_opt.files.instance_file import save_instance
+from tests.paths import FIXTURES
 
-FIXTURE = Path(__file__).parents[1] / "fixtures" / "study"
+FIXTURE = FIXTURES / "study"
 BIN = Path(sys.executable).parent
 posix = pytest.mark.skipif(os.name != "posix", reason="sends signals")
 
 
 def timeless(comparison):
-    return [{key: value for key, value in row.items() if "seconds" not in key} for row in comparison.rows]
+    timed = ("seconds", "cpu_seconds", "history", "primal_integral", "gap_integral")
+    return [{key: value for key, value in row.items() if key not in timed} for row in comparison.rows]
 
 
 def await_file(path):

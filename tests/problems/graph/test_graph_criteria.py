@@ -9,8 +9,14 @@ from scipy import sparse
 from scipy.sparse.linalg import eigsh
 
 import oasis_opt as oa
-from graph.graph_files import dense_laplacian, graph_lines, marginal_error, weighted_edges, written
 from oasis_problems import graph
+from tests.problems.graph.graph_files import (
+    dense_laplacian,
+    graph_lines,
+    marginal_error,
+    weighted_edges,
+    written,
+)
 
 DIMENSIONS = pytest.mark.parametrize("dimension", [2, 3])
 

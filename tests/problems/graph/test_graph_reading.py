@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import oasis_opt as oa
-from graph.graph_files import dense_laplacian, graph_lines, marginal_error, renumbered, written
 from oasis_problems import graph
+from tests.problems.graph.graph_files import dense_laplacian, graph_lines, marginal_error, renumbered, written
 
 CRITERIA = ("connectivity", "trees", "position")
 UNIT = "1 0 0 1 0 0 1 0 1"
@@ -84,9 +84,8 @@ def test_an_edge_from_one_robot_to_the_next_is_a_loop_closure(tmp_path):
 FAULTS = {
     "EDGE_SE2_XY 0 9 1 2 1 0 1": "unknown tag 'EDGE_SE2_XY'",
     f"EDGE2 0 2 {UNIT}": "TORO",
-    "EDGE_SE2,0,2,1,0,0,1,0,0,1,0,1": "no commas",
     "EDGE_SE2 0 2 1 0 0 1 0 0 1 0": "10 values, but EDGE_SE2 has 11",
-    "EDGE_SE2 0 2 1,5 0 0 1 0 0 1 0 1": "decimals with a point",
+    "EDGE_SE2 0 2 1,500 0 0 1 0 0 1 0 1": "decimals with a point",
     "EDGE_SE2 0 2 nan 0 0 1 0 0 1 0 1": "'nan' is not a finite number",
     "EDGE_SE2 0 2 1_0 0 0 1 0 0 1 0 1": "'1_0' is not a finite number",
     "EDGE_SE2 0 2 1e99 0 0 1 0 0 1 0 1": "is larger than",

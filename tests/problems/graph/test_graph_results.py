@@ -2,7 +2,6 @@
 
 import json
 import runpy
-from pathlib import Path
 
 import gtsam
 import numpy as np
@@ -10,10 +9,11 @@ import pytest
 from scipy.linalg import orthogonal_procrustes
 
 import oasis_opt as oa
-from graph.graph_files import graph_lines, gtsam_optimum, marginal_error, renumbered, written
 from oasis_problems import graph
+from tests.paths import ROOT
+from tests.problems.graph.graph_files import graph_lines, gtsam_optimum, marginal_error, renumbered, written
 
-EXAMPLE = Path(__file__).resolve().parents[2] / "examples" / "pose_graph"
+EXAMPLE = ROOT / "examples" / "pose_graph"
 
 
 def edge(i, j, precision=1.0):

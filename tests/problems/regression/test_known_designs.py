@@ -159,7 +159,7 @@ def test_the_command_gives_a_run_sheet_that_is_verified_and_can_be_augmented(oas
     assert done.returncode == 0
     assert re.search(r"D-efficiency of the runs: at least (99\.9999|100)% \(proved\)", done.stdout)
     sheet = tmp_path / "out" / "run_sheet.csv"
-    assert sheet.read_text() == "name,x,count\n0,-1,3\n2,0,3\n4,1,3\n"
+    assert sheet.read_text(encoding="utf-8-sig") == "name,x,count\n0,-1,3\n2,0,3\n4,1,3\n"
     assert oasis("verify", tmp_path / "out").returncode == 0
     more = json.loads(oasis(*common, "-k", 3, "--set", f"augment={sheet}", "--json").stdout)
     assert more["metrics"]["determinant"] == pytest.approx(4 * 4**3)

@@ -139,7 +139,7 @@ def test_what_is_seldom_meant_is_warned_of(oasis, table, text, formula, warning)
         ([], "line 3, column 3 ('bad')"),
         (["formula=x", "nuisance=z"], "unknown term 'z'"),
         (["formula=x", "nuisance=1,x"], "nothing is of interest"),
-        (["formula=x", "family=probit"], "unknown family"),
+        (["formula=x", "family=weibull"], "unknown family"),
         (["formula=x", "family=logistic"], "set theta"),
         (["formula=x", "family=poisson", "theta=[0,900]"], "check it against the units"),
         (["formula=x", "family=poisson", "theta=[1,2,3]"], "2 coefficients: Intercept, x"),
@@ -162,9 +162,25 @@ def test_a_bad_setting_ends_with_a_message(oasis, table, settings, message):
     assert message in done.stderr
 
 
-def test_a_made_run_at_an_unknown_level_is_refused():
-    with pytest.raises(oa.InputError, match="augment does not suit the formula"):
-        regression.model({"g": ["a", "b"]}, "g", augment={"g": ["c"]})
+@pytest.mark.parametrize(("term", "levels"), [("g", ["p", "q", "a"]), ("C(g)", [2, 3, 1])])
+def test_a_level_that_only_made_runs_have_gets_a_coefficient(term, levels):
+    pool = regression.grid(x=[-1, 0, 1], g=levels[:2])
+    made = {"x": [-1, 1, 0], "g": [levels[2], levels[2], levels[0]]}
+    solution = (
+        oa.Request(k=3, criterion="D").problem(regression.model(pool, f"x + {term}", augment=made)).solve()
+    )
+    rows = [
+        [1, x, g == levels[1], g == levels[2]]
+        for x, g in [*zip(*made.values(), strict=True), *pool.to_numpy()]
+    ]
+    designs = (np.array(rows)[[0, 1, 2, *new]] for new in combinations(range(3, 9), 3))
+    assert solution.value**4 == pytest.approx(max(np.linalg.det(F.T @ F) for F in designs))
+    assert "levels of g that the pool lacks" in solution.warnings[0]
+
+
+def test_a_made_run_at_a_level_in_another_case_is_refused_as_a_slip():
+    with pytest.raises(oa.InputError, match=r"augment, row 0: .* Did you mean 'b'"):
+        regression.model({"g": ["a", "b"]}, "g", augment={"g": ["B"]})
 
 
 def test_a_factor_with_a_level_for_every_row_is_refused_before_it_is_expanded():
@@ -175,7 +191,7 @@ def test_a_factor_with_a_level_for_every_row_is_refused_before_it_is_expanded():
 def test_habits_from_r_work_or_say_what_to_write():
     ours, theirs = (regression.model({"x": X}, "x", family=f, theta=[0, 1]) for f in ("logistic", "binomial"))
     assert np.array_equal(information(ours, np.ones(5)), information(theirs, np.ones(5)))
-    for formula, advice in (("factor(x)", r"Write C\(x\)"), ("x + (1|x)", r"random effects.*\+ C\(x\)")):
+    for formula, advice in (("factor(x)", r"Write C\(x\)"), ("x + (1|x)", "needs block_variance")):
         with pytest.raises(oa.InputError, match=advice):
             regression.model({"x": X}, formula)
 

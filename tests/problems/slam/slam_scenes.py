@@ -16,6 +16,7 @@ SENSORS = {
     "depth": slam.Depth(size=(640, 480), fov_deg=80, noise_m=0.01, noise_growth=0.003),
     "lidar": slam.RangeBearing(fov_deg=300, vertical_fov_deg=120, noise_deg=0.3, noise_m=0.04),
 }
+WIDE = slam.Fisheye(size=(500, 500), fov_deg=200)
 
 DESIGN = """
 choose = 2
@@ -137,3 +138,14 @@ def small_log():
     lines = [f"{kind} {i} {text_of([row])}" for kind, rows in tables.items() for i, row in enumerate(rows)]
     triples = zip(seen.pose, seen.candidate, seen.landmark, pixels, strict=True)
     return "".join(lines + [f"m {i} {k} {j} {u:.9f} {v:.9f}\n" for i, k, j, (u, v) in triples]), model
+
+
+def pair(poses, landmarks, sensor=WIDE, **settings):
+    mounts = [slam.Mount("a", sensor, (0, 0.2, 0)), slam.Mount("b", sensor, (0, -0.2, 0))]
+    return slam.simulate(mounts, slam.World(poses, landmarks), **settings)
+
+
+def warnings_of(model):
+    solution = problem_of(model).evaluate(list(range(len(model))))
+    assert solution.value == 0
+    return " ".join(solution.warnings)

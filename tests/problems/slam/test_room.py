@@ -1,7 +1,6 @@
-"""The room preset, visibility, limits and degenerate geometry."""
+"""The room preset, limits and degenerate geometry."""
 
 import tracemalloc
-from itertools import product
 
 import numpy as np
 import pytest
@@ -9,10 +8,7 @@ from scipy.spatial.transform import Rotation
 
 import oasis_opt as oa
 from oasis_problems import slam
-from oasis_problems.slam import information, visibility
-from slam.slam_scenes import SENSORS, cloud, poses_of, problem_of, run, schur
-
-WIDE = slam.Fisheye(size=(500, 500), fov_deg=200)
+from tests.problems.slam.slam_scenes import cloud, pair, poses_of, problem_of, run, schur
 
 
 def test_the_square_has_ten_yaws_a_corner_and_seven_an_edge():
@@ -69,60 +65,6 @@ def test_position_error_is_pooled_from_the_variances():
     assert solution.value == pytest.approx(1 / np.mean(variances), rel=1e-7)
 
 
-def test_mount_angles_are_urdfs():
-    mount = slam.Mount("m", WIDE, yaw_deg=[0, 90], pitch_deg=[0, 30], roll_deg=10)
-    candidates = mount.candidates()
-    assert [each.name for each in candidates] == ["m:0:0", "m:0:30", "m:90:0", "m:90:30"]
-    link = Rotation.from_euler("xyz", [10, 30, 90], degrees=True).as_matrix()
-    x, y, z = candidates[3].body_from_sensor[:3, :3].T
-    np.testing.assert_allclose([z, -x, -y], link.T, atol=1e-15)
-    assert z[2] < 0 < z[1]  # down and to the left
-
-
-def _inside(box, points):
-    turn = Rotation.from_euler("xyz", [box.roll_deg, box.pitch_deg, box.yaw_deg], degrees=True)
-    return (np.abs(turn.inv().apply(points - box.xyz)) < np.divide(box.size, 2) - 1e-4).all(axis=1).any()
-
-
-def test_sightings_equal_marching_along_every_ray_whatever_the_piece_size(monkeypatch):
-    body, wall = slam.Box((0, 0, 0), (0.6, 0.4, 0.4), 20), slam.Box((4, 3, 0), (1, 6, 3), 30, 10, 5)
-    near = slam.Stereo(size=(640, 480), fov_deg=120, baseline_m=0.3, range_m=(1, 9))
-    mounts = [
-        slam.Mount("a", [near, SENSORS["lidar"]], (0.4, 0.1, 0), [0, 110]),
-        slam.Mount("b", near, (0, 0.5, 0)),
-    ]
-    world = slam.World(run(3, 0.6), cloud(40), [wall])
-    model = slam.simulate(mounts, world, body=[body])
-    expected, hidden, shares = [], 0, np.linspace(0, 1, 3000)[:, None] ** 2
-    for (k, each), (i, pose), (j, point) in product(
-        enumerate(model.domain.candidates), enumerate(world.world_from_body), enumerate(world.landmarks)
-    ):
-        frame = pose @ each.body_from_sensor
-        if each.sensor.sees(((point - frame[:3, 3]) @ frame[:3, :3])[None])[0]:
-            eyes = each.sensor.centres @ frame[:3, :3].T + frame[:3, 3]
-            ray = np.concatenate([eye + shares * (point - eye) for eye in eyes])
-            covered = _inside(wall, ray) or _inside(body, (ray - pose[:3, 3]) @ pose[:3, :3])
-            hidden += covered
-            expected += [] if covered else [(k, i, j)]
-    monkeypatch.setattr(visibility, "_PIECE", 7)
-    monkeypatch.setattr(information, "_CHUNK", 5)
-    pieces = slam.simulate(mounts, world, body=[body])
-    assert hidden > 20
-    for seen in (model.domain.scenes[0].sightings, pieces.domain.scenes[0].sightings):
-        assert list(zip(seen.candidate, seen.pose, seen.landmark, strict=True)) == expected
-    assert (pieces.scenarios[0].jacobian != model.scenarios[0].jacobian).nnz == 0
-
-
-def test_a_face_hides_nothing_from_a_sensor_on_it_and_a_buried_mount_is_reported():
-    mounts = [slam.Mount("face", SENSORS["pinhole"], (0.3, 0, 0)), slam.Mount("buried", SENSORS["pinhole"])]
-    world = slam.World(run(3), cloud())
-    boxed = slam.simulate(mounts, world, body=[slam.Box((0, 0, 0), (0.6, 0.4, 0.4))])
-    assert len(boxed.domain.scenes[0].sightings) == len(
-        slam.simulate(mounts[:1], world).domain.scenes[0].sightings
-    )
-    assert "seen from mount buried" in boxed.notes[0]
-
-
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
@@ -153,23 +95,6 @@ def test_bad_settings_are_refused_before_memory_is_taken(settings, message):
         tracemalloc.stop()
 
 
-def pair(poses, landmarks, sensor=WIDE, **settings):
-    mounts = [slam.Mount("a", sensor, (0, 0.2, 0)), slam.Mount("b", sensor, (0, -0.2, 0))]
-    return slam.simulate(mounts, slam.World(poses, landmarks), **settings)
-
-
-@pytest.mark.parametrize("name", SENSORS)
-def test_a_landmark_at_a_sensors_centre_is_not_measured_from_there(name):
-    poses = run(4, 0.5)
-    centre = poses[2, :3, :3] @ [0, 0.2, 0] + poses[2, :3, 3]
-    model = pair(poses, np.vstack([centre, cloud(200)]), SENSORS[name])
-    seen = model.domain.scenes[0].sightings
-    assert not ((seen.candidate == 0) & (seen.pose == 2) & (seen.landmark == 0)).any()
-    assert problem_of(model).evaluate([0, 1]).value == pytest.approx(
-        np.linalg.eigvalsh(schur(model))[0], rel=1e-6
-    )
-
-
 def test_landmarks_at_a_million_metres_act_as_those_at_ten_thousand():
     far = cloud(20, seed=3)
     far /= np.linalg.norm(far, axis=1, keepdims=True)
@@ -195,27 +120,6 @@ def test_standing_still_or_only_turning_scores_as_dense_algebra_does(turn):
         assert "one camera cannot see scale" in " ".join(alone.warnings)
     else:  # no depth is seen, but a larger world would move no pose
         assert alone.value == pytest.approx(np.linalg.eigvalsh(schur(model, [0]))[0], rel=1e-6)
-
-
-def warnings_of(model):
-    solution = problem_of(model).evaluate(list(range(len(model))))
-    assert solution.value == 0
-    return " ".join(solution.warnings)
-
-
-def test_blindness_names_its_cause_and_odometry_mends_a_gap():
-    short = slam.RangeBearing(vertical_fov_deg=180, range_m=(0.1, 20))
-    poses = poses_of(np.eye(3), [[x, 0, 0] for x in (0, 1, 2, 500, 501)])
-    both = np.vstack([cloud(), cloud() + np.array([500, 0, 0])])
-    assert "no landmark links poses 3-4 to the anchor" in warnings_of(pair(poses, both, short))
-    assert "From poses 3-4, fewer than 3 landmarks" in warnings_of(pair(poses, cloud(), short))
-    assert "No landmark is seen" in warnings_of(pair(poses, [], short))
-    assert problem_of(pair(poses, both, short, odometry=slam.Odometry(0.1, 1))).evaluate([0]).value > 0
-    sides = [
-        slam.Mount("l", SENSORS["pinhole"], (0, 0.2, 0), 90),
-        slam.Mount("r", SENSORS["pinhole"], yaw_deg=-90),
-    ]
-    assert "they share no view" in warnings_of(slam.simulate(sides, slam.World(poses[:3], cloud(200))))
 
 
 @pytest.mark.parametrize(

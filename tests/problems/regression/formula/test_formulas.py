@@ -11,8 +11,8 @@ import pytest
 from formulaic import model_matrix
 
 import oasis_opt as oa
-from oasis_opt import limits
 from oasis_opt.language.trust import UntrustedText
+from oasis_opt.toolkit import limits
 from oasis_problems import regression
 
 RNG = np.random.default_rng(0)
@@ -100,7 +100,7 @@ def test_a_dot_takes_the_columns_in_the_order_of_the_table_and_by_no_private_key
     model = regression.model({"a": [0, 1, 2], "b": [1, 0, 5]}, ". + I(b**2)")
     assert list(matrix(model)) == ["Intercept", "a", "b", "I(b ** 2)"]
     assert not any(
-        "__formulaic" in path.read_text() for path in Path(regression.__file__).parent.glob("*.py")
+        "__formulaic" in path.read_text() for path in Path(regression.__file__).parent.rglob("*.py")
     )
 
 

@@ -198,3 +198,26 @@ def test_any_source_takes_a_selection_as_a_table_of_names(tmp_path):
     path.write_text("lfet\nup\n")
     with pytest.raises(oa.InputError, match="'lfet' is no candidate"):
         model.domain.read_selection(model, str(path))
+
+
+def test_the_sheets_begin_with_a_byte_order_mark_and_read_back(tmp_path):
+    problem = oa.Request(k=4, criterion="D").problem(
+        regression.model(regression.grid(x=[-1, 1], coat=["grün", "crème"]), "x + coat")
+    )
+    files = problem.model.domain.exports(problem, problem.evaluate([0, 1, 2, 3]))
+    for name in ("runs.csv", "run_sheet.csv"):
+        (tmp_path / name).write_bytes(files[name].encode())
+        assert (tmp_path / name).read_bytes().startswith(b"\xef\xbb\xbf")
+        assert sorted(problem.model.domain.read_selection(problem.model, str(tmp_path / name))[1]) == [
+            0,
+            1,
+            2,
+            3,
+        ]
+
+
+def test_the_shares_of_one_run_come_without_warnings_about_that_run():
+    model = regression.model({"x": [-1, -0.5, 0, 0.5, 1]}, "1 + x + I(x**2)")
+    solution = oa.Request(k=1, criterion="D").problem(model).relax()
+    assert solution.relaxed_value == pytest.approx((4 / 27) ** (1 / 3), rel=1e-6)
+    assert solution.warnings == []

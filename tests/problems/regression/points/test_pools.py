@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import oasis_opt as oa
-from oasis_opt import limits
+from oasis_opt.toolkit import limits
 from oasis_problems import regression
 
 TENTHS = [Fraction(n, 10) for n in range(11)]

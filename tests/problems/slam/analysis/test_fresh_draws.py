@@ -9,7 +9,7 @@ import pytest
 import oasis_opt as oa
 from oasis_opt.standard.solution import Ranked
 from oasis_problems import slam
-from slam.slam_scenes import cloud, load, problem_of, run, small_log, text_of
+from tests.problems.slam.slam_scenes import cloud, load, problem_of, run, small_log, text_of
 
 BODY = [{"xyz": [0, 0, 0.1], "size": [0.5, 0.5, 0.4]}]
 IMU = {"gyro_noise": 2e-4, "accel_noise": 2e-3, "gyro_walk": 2e-5, "accel_walk": 3e-3}

@@ -7,13 +7,13 @@ import pytest
 
 from oasis_opt.evaluation.scores import information
 from oasis_problems import slam
+from oasis_problems.slam.analysis.validation.trials import pooled_rmse
 from oasis_problems.slam.geometry import from_rpy, transform
-from oasis_problems.slam.validation.trials import pooled_rmse
 
 gtsam = pytest.importorskip("gtsam")
 
-from oasis_problems.slam.validation import estimation  # noqa: E402
-from oasis_problems.slam.validation.keys import FIRST_POSE  # noqa: E402
+from oasis_problems.slam.analysis.validation import estimation  # noqa: E402
+from oasis_problems.slam.analysis.validation.keys import FIRST_POSE  # noqa: E402
 
 CAMERA = {"size": (640, 480), "focal_px": (260, 250), "centre_px": (310, 250), "noise_px": 0.5}
 SENSORS = {
@@ -167,6 +167,8 @@ def test_a_bad_count_of_trials_is_refused(oasis, trials, words):
 
 @pytest.mark.parametrize(("trials", "advice"), [(3, "Raise --trials"), (20, "not close to linear")])
 def test_a_disagreement_is_blamed_on_the_model_only_after_enough_runs(oasis, monkeypatch, trials, advice):
-    monkeypatch.setattr("oasis_problems.slam.validation.trials.pooled_rmse", lambda _: (100.0, 90.0, 110.0))
+    monkeypatch.setattr(
+        "oasis_problems.slam.analysis.validation.trials.pooled_rmse", lambda *_: (100.0, 90.0, 110.0)
+    )
     done = oasis("validate", "room", "--set", "poses=8", "--select", "manual", "-k", 4, "--trials", trials)
     assert advice in done.stderr

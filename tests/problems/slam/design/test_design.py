@@ -1,7 +1,6 @@
 """Design files: invariance, settings, faults, `oasis init` and the examples."""
 
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,9 +8,10 @@ from scipy.spatial.transform import Rotation
 
 import oasis_opt as oa
 from oasis_problems import slam
-from slam.slam_scenes import DESIGN, cloud, information, load, poses_of, run, text_of, tum
+from tests.paths import ROOT
+from tests.problems.slam.slam_scenes import DESIGN, cloud, information, load, poses_of, run, text_of, tum
 
-EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
+EXAMPLES = ROOT / "examples"
 
 
 def values(source):
@@ -174,13 +174,14 @@ def test_init_writes_a_design_that_runs_and_overwrites_nothing(oasis, tmp_path):
 
 @pytest.mark.parametrize("name", ["warehouse", "car", "drone"])
 def test_each_example_has_mixed_sensors_and_a_rig_within_its_budget(name):
-    source = oa.load(EXAMPLES / name / "design.toml")
+    source = oa.load(EXAMPLES / name / "design.toml", {"keyframes": 4, "windows": 1})
     solution = source.problem().solve("greedy")
     assert len({each.sensor.model for each in source.model.domain.candidates}) >= 3
     assert source.request.budget
     for key, most in source.request.budget.items():
         assert source.model.attributes[key][solution.selected].sum() <= most
     assert 0 < solution.metrics["position_rmse_m"] < 1
+    assert all(scene.tracking and scene.calibration for scene in source.model.domain.scenes)
 
 
 @pytest.mark.parametrize(
@@ -226,3 +227,11 @@ def test_an_inline_table_in_a_flag_is_the_table_in_the_file(oasis, tmp_path):
     flags = [word for key, text in tables.items() for word in ("--set", f"{key}={text}")]
     done = oasis("evaluate", tmp_path / "design.toml", "--select", "front:40,rear:60", "--json", *flags)
     assert json.loads(done.stdout)["value"] == pytest.approx(expected)
+
+
+def test_our_own_words_may_be_written_in_capitals(tmp_path):
+    problem = load(
+        tmp_path, settings={"criterion": "POSITION", "combine": "Worst", "matching": "ALL"}
+    ).problem()
+    assert problem.compile().criterion.name == "position"
+    assert problem.compile().criterion.combine == "worst"

@@ -6,7 +6,7 @@ import struct
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from slam.slam_scenes import poses_of, text_of, tum
+from tests.problems.slam.slam_scenes import poses_of, text_of, tum
 
 OPTICAL = poses_of([[[0, 0, 1], [-1, 0, 0], [0, -1, 0]]], [[0, 0, 0]])[0]  # body_from_optical
 START_NS = 1_700_000_000 * 10**9
@@ -137,7 +137,7 @@ class BagWriter:
             self.messages.append((time, topic, message))
         return self
 
-    def write(self, folder):
+    def write(self, folder, compression=None):
         from rosbags import rosbag1, rosbag2
 
         if self.storage == "bag":
@@ -146,6 +146,8 @@ class BagWriter:
             plugin = rosbag2.StoragePlugin[self.storage.upper()]
             writer = rosbag2.Writer(path := folder / "run", version=8, storage_plugin=plugin)
             encode = self.store.serialize_cdr
+            if compression:
+                writer.set_compression(rosbag2.CompressionMode[compression], rosbag2.CompressionFormat.ZSTD)
         with writer:
             kinds = {topic: message.__msgtype__ for _, topic, message in self.messages}
             topics = {

@@ -11,11 +11,11 @@ import pytest
 
 import oasis_opt as oa
 from oasis_problems import slam
-from oasis_problems.slam.files.exports import camchain
-from oasis_problems.slam.occlusion import blocked
-from oasis_problems.slam.sensors import WideAngle
-from slam import robot_files as files
-from slam.slam_scenes import DESIGN, SENSORS, cloud, run, small_log, text_of, tum
+from oasis_problems.slam.formats.calibration.exports import camchain
+from oasis_problems.slam.rig.sensors import WideAngle
+from oasis_problems.slam.visibility.occlusion import blocked
+from tests.problems.slam.formats import robot_files as files
+from tests.problems.slam.slam_scenes import DESIGN, SENSORS, cloud, run, small_log, text_of, tum
 
 ROUNDS = int(os.environ.get("OASIS_FUZZ_ROUNDS", "120"))
 WORDS = b"nan inf -1 0 0.0 1e308 -1e308 1e-320 99999999999999999999 "

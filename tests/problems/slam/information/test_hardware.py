@@ -7,13 +7,13 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import oasis_opt as oa
-from benchmarks.hardware_cases import IMU, reference_source
+from benchmarks.evidence.hardware_cases import IMU, reference_source
 from oasis_opt.errors import InputError
 from oasis_opt.evaluation.scores import information
 from oasis_problems import slam
-from oasis_problems.slam.curve import Curve
 from oasis_problems.slam.geometry import from_rpy, into, transform
-from oasis_problems.slam.preintegration import step_jacobians
+from oasis_problems.slam.information.preintegration import step_jacobians
+from oasis_problems.slam.scene.curve import Curve
 
 CAMERA = {"size": (640, 480), "focal_px": (260, 250)}
 SENSORS = {

@@ -7,15 +7,15 @@ import numpy as np
 import pytest
 
 import oasis_opt as oa
-from benchmarks.hardware_cases import IMU, reference_source
-from oasis_opt.checker.quick import QuickCuts
-from oasis_opt.checker.quick_bias import QuickBias, applies
-from oasis_opt.checker.scores import Information
-from oasis_opt.checker.world import World
+from benchmarks.evidence.hardware_cases import IMU, reference_source
+from oasis_opt.checker.values.quick import QuickCuts
+from oasis_opt.checker.values.quick_bias import QuickBias, applies
+from oasis_opt.checker.values.scores import Information
+from oasis_opt.checker.values.world import World
 from oasis_opt.evaluation.scenario_set import ScenarioSet
 from oasis_opt.testing import brute_force, plain_value, random_problem
 from oasis_problems import slam
-from oasis_problems.slam import preintegration
+from oasis_problems.slam.information import preintegration
 
 MODELS = {"trusted": {}, "IMU": {"imu": IMU}, "IMU, within-sensor": {"imu": IMU, "matching": "within-sensor"}}
 

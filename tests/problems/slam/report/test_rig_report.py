@@ -12,10 +12,10 @@ from scipy.spatial.transform import Rotation
 import oasis_opt as oa
 from oasis_opt.reports.solve_report import report_files
 from oasis_problems import slam
-from oasis_problems.slam import robustness
-from oasis_problems.slam.figures.path import position_covariances
-from oasis_problems.slam.figures.rig import FROM_THE_RIGHT, footprint
-from slam.slam_scenes import SENSORS, cloud, load, problem_of, run, small_log, weights_of
+from oasis_problems.slam.analysis import robustness
+from oasis_problems.slam.analysis.covariances import position_covariances
+from oasis_problems.slam.report.figures.rig import FROM_THE_RIGHT, footprint
+from tests.problems.slam.slam_scenes import SENSORS, cloud, load, problem_of, run, small_log, weights_of
 
 MOUNTS = [
     slam.Mount("nose", SENSORS["pinhole"], (0.35, 0.1, 0.25), yaw_deg=20),
@@ -73,15 +73,17 @@ def test_a_sensor_on_a_link_is_given_in_both_frames(tmp_path):
 def test_a_lost_sensor_gives_the_error_of_a_model_without_it(refined):
     model = model_of(refined=refined)
     expected = {k: error_of(model_of(MOUNTS[:k] + MOUNTS[k + 1 :], refined)) for k in range(3)}
-    assert robustness.errors_without(model.domain, model, [0, 1, 2]) == pytest.approx(expected, rel=1e-6)
-    one_left = robustness.errors_without(model.domain, model, [0, 1])
+    assert robustness.errors_without(model.domain.rig_model, model, [0, 1, 2]) == pytest.approx(
+        expected, rel=1e-6
+    )
+    one_left = robustness.errors_without(model.domain.rig_model, model, [0, 1])
     assert one_left == {0: pytest.approx(error_of(model, [1])), 1: None}  # one camera cannot see scale
 
 
 @pytest.mark.parametrize("refined", [False, True])
 def test_a_turned_sensor_gives_the_error_of_a_model_with_that_mount(refined):
     model, mast = model_of(refined=refined), Rotation.from_euler("ZYX", [-70, 15, 5], degrees=True)
-    turns = robustness.errors_if_turned(model.domain, model, [0, 1, 2], 2)
+    turns = robustness.errors_if_turned(model.domain.rig_model, model, [0, 1, 2], 2)
     ways = {"left": "Z", "right": "Z-", "down": "Y", "up": "Y-", "clockwise": "X", "anticlockwise": "X-"}
     for way, axis in ways.items():
         turned = mast * Rotation.from_euler(axis[0], -3 if "-" in axis else 3, degrees=True)
@@ -156,4 +158,4 @@ def test_the_page_is_in_a_builder_s_order_and_no_legend_lies_on_a_plot(tmp_path)
             box, legends = legend.get_window_extent(), legends + 1
             assert not any(box.overlaps(ax.bbox) for ax in figure.axes)
             assert figure.bbox.contains(*box.min) and figure.bbox.contains(*box.max)
-    assert legends == 5
+    assert legends == 6

@@ -8,8 +8,8 @@ import pytest
 
 import oasis_opt as oa
 from oasis_problems import slam
-from oasis_problems.slam.sensors import WideAngle
-from slam.slam_scenes import SENSORS, cloud, information, problem_of, run, schur
+from oasis_problems.slam.rig.sensors import WideAngle
+from tests.problems.slam.slam_scenes import SENSORS, cloud, information, problem_of, run, schur
 
 
 def wide(projection, *shape, **settings):

@@ -9,9 +9,9 @@ import yaml
 
 import oasis_opt as oa
 from oasis_problems import slam
-from oasis_problems.slam.files.exports import camchain
-from slam.robot_files import CALIBRATIONS, saved
-from slam.slam_scenes import DESIGN, SENSORS, cloud, load, problem_of, run
+from oasis_problems.slam.formats.calibration.exports import camchain
+from tests.problems.slam.formats.robot_files import CALIBRATIONS, saved
+from tests.problems.slam.slam_scenes import DESIGN, SENSORS, cloud, load, problem_of, run
 
 CHAIN = """%YAML:1.0
 cam0:
@@ -310,3 +310,18 @@ def test_a_pose_that_vins_fusion_ignores_does_not_place_the_camera(tmp_path, mod
     text += "body_T_cam0: {data: [1, 0, 0, 0, 0, 1, 0, 0, 0, 0, 1, 0.5, 0, 0, 0, 1]}\n"
     (camera,) = slam.read_kalibr(saved(tmp_path, "fusion.yaml", text), "ros")
     assert camera.body_from_sensor[2, 3] == height
+
+
+@pytest.mark.parametrize(
+    ("first_row", "last_row", "cause"),
+    [
+        ([1, 0.05, 0, 0], [0, 0, 0, 1], "RᵀR is off the identity by 0.05, and rounding allows 0.03"),
+        ([-1, 0, 0, 0], [0, 0, 0, 1], "a mirror image"),
+        ([1, 0, 0, 0], [0.1, 0, 0, 1], "its last row differs"),
+    ],
+)
+def test_a_matrix_that_is_no_pose_is_told_why(tmp_path, first_row, last_row, cause):
+    matrix = [first_row, [0, 1, 0, 0], [0, 0, 1, 0], last_row]
+    text = f"cam0:\n  intrinsics: [300, 300, 320, 240]\n  resolution: [640, 480]\n  T_cam_imu: {matrix}\n"
+    with pytest.raises(oa.InputError, match=cause):
+        slam.read_kalibr(saved(tmp_path, "chain.yaml", text), "ros")

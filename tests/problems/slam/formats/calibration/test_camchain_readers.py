@@ -8,9 +8,9 @@ import pytest
 import yaml
 
 from oasis_problems import slam
-from oasis_problems.slam.files.exports import rig_files
-from oasis_problems.slam.sensors import WideAngle
-from slam.slam_scenes import SENSORS
+from oasis_problems.slam.formats.calibration.exports import rig_files
+from oasis_problems.slam.rig.sensors import WideAngle
+from tests.problems.slam.slam_scenes import SENSORS
 
 cv2 = pytest.importorskip("cv2")
 
@@ -105,3 +105,26 @@ def test_a_lens_with_k3_is_fitted_for_kalibr_and_reads_back_whole(tmp_path, k3):
     assert ("fitted" in text) == bool(k3)
     back = slam.read_kalibr(tmp_path / "chain.yaml")[0].sensor
     assert (type(back), back.focal_px, back.distortion) == (slam.Pinhole, lens.focal_px, bend)
+
+
+@pytest.mark.parametrize(
+    ("mounts", "matched_across", "images", "use_stereo", "shortfall"),
+    [
+        ([("stereo", 0)], True, 2, "true", ""),
+        ([("pinhole", 0)], True, 1, "false", ""),
+        ([("pinhole", 30), ("pinhole", 30)], True, 2, "true", ""),
+        ([("pinhole", 0), ("pinhole", 180)], False, 2, "false", ""),
+        ([("pinhole", 0), ("pinhole", 180)], True, 2, "false", "no feature between these sensors"),
+        ([("stereo", 0), ("pinhole", 90)], False, 3, "false", "the two images of a stereo pair"),
+        ([("depth", 0)], True, 1, "false", "images alone"),
+    ],
+)
+def test_the_file_for_openvins_states_its_settings(mounts, matched_across, images, use_stereo, shortfall):
+    rig = [
+        slam.Mount(f"m{place}", SENSORS[name], (0, place / 10, 0), yaw).candidates()[0]
+        for place, (name, yaw) in enumerate(mounts)
+    ]
+    text = rig_files(rig, matched_across=matched_across)["camchain_openvins.yaml"]
+    assert f"max_cameras: {images}\n#   use_stereo: {use_stereo}\n" in text
+    assert len(re.findall(r"(?m)^cam\d", text)) == images
+    assert shortfall in text and text.count("# - ") == bool(shortfall)

@@ -7,7 +7,7 @@ import pytest
 
 import oasis_opt as oa
 from oasis_problems import slam
-from slam.slam_scenes import information, problem_of, saved_forms, schur, small_log
+from tests.problems.slam.slam_scenes import information, problem_of, saved_forms, schur, small_log
 
 TEXT, SIMULATED = small_log()
 

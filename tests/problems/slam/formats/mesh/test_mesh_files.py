@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 
 import oasis_opt as oa
-from oasis_problems.slam.files.meshes import read_triangles
-from oasis_problems.slam.files.polygons import triangulated
-from slam.robot_files import saved
+from oasis_problems import slam
+from oasis_problems.slam.formats.mesh.meshes import read_triangles
+from oasis_problems.slam.formats.mesh.polygons import triangulated
+from tests.problems.slam.formats.robot_files import saved
 
 LOW, HIGH = ("".join(f"v {x} {y} {z}\n" for x, y in ((0, 0), (1, 0), (1, 1), (0, 1))) for z in (0, 2))
 POINTS = (LOW + HIGH).replace("v ", "")
@@ -126,3 +127,12 @@ def test_the_triangles_of_a_face_cover_its_area_in_any_plane_and_from_any_corner
             flat, plane = np.roll(outline, start), np.linalg.qr(rng.normal(size=(3, 2)))[0].T
             corners = triangulated(np.column_stack([flat.real, flat.imag]) @ plane, np.array([len(flat)]))
             assert area(corners) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("line_end", "encoding"), [("\r", "utf-8"), ("\r\n", "utf-16")])
+def test_a_ply_mesh_in_text_may_have_any_line_ends_and_encoding(tmp_path, line_end, encoding):
+    lines = ["ply", "format ascii 1.0", "element vertex 3", *(f"property float {axis}" for axis in "xyz")]
+    lines += ["element face 1", "property list uchar int vertex_indices", "end_header"]
+    lines += ["0 0 0", "2 0 0", "0 3 0", "3 0 1 2", ""]
+    mesh = slam.read_mesh(saved(tmp_path, "a.ply", line_end.join(lines).encode(encoding)))
+    assert mesh.corners.tolist() == [[[0, 0, 0], [2, 0, 0], [0, 3, 0]]]

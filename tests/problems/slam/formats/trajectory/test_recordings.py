@@ -8,10 +8,10 @@ from scipy.spatial.transform import Rotation
 
 import oasis_opt as oa
 from oasis_problems import slam
-from oasis_problems.slam.files.trajectories import read_recording
-from slam import robot_files as files
-from slam.robot_files import BagWriter, angles, geodetic, saved
-from slam.slam_scenes import DESIGN, cloud, load, poses_of, run, saved_forms, text_of, tum
+from oasis_problems.slam.formats.trajectory.trajectories import read_recording
+from tests.problems.slam.formats import robot_files as files
+from tests.problems.slam.formats.robot_files import BagWriter, angles, geodetic, saved
+from tests.problems.slam.slam_scenes import DESIGN, cloud, load, poses_of, run, saved_forms, text_of, tum
 
 POSES = run(31, 0.21)
 POSES[:, :3, 3] -= POSES[0, :3, 3]

@@ -6,9 +6,9 @@ from scipy.spatial.transform import Rotation
 
 import oasis_opt as oa
 from oasis_problems import slam
-from oasis_problems.slam.files import bag_storage
-from slam.robot_files import URDF, BagWriter, saved
-from slam.slam_scenes import load, poses_of, run
+from oasis_problems.slam.formats.trajectory.bag import storage as bag_storage
+from tests.problems.slam.formats.robot_files import URDF, BagWriter, saved
+from tests.problems.slam.slam_scenes import load, poses_of, run
 
 POSES = run(20)
 
@@ -124,3 +124,27 @@ def test_a_truncated_bag_gets_exit_2_and_the_cause(oasis, tmp_path, storage):
 def test_the_frame_of_an_autopilot_does_not_turn_the_robot_upside_down(tmp_path, child):
     bag = BagWriter("mcap").add("/odom", "Odometry", POSES @ np.diag([1, -1, -1, 1]), child=child)
     np.testing.assert_allclose(slam.read_trajectory(bag.write(tmp_path)), POSES, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "pair", [("lamp", "lamp"), ("odom", "/odom"), ("", ""), ("", "base_link"), ("odom", "")]
+)
+def test_a_transform_that_ros_ignores_is_left_out_with_a_warning(tmp_path, pair):
+    bag = BagWriter("mcap").add("/tf", "tf", drift([1.0]), [-1], *pair).add("/tf", "tf", POSES)
+    notes = []
+    np.testing.assert_allclose(slam.read_trajectory(bag.write(tmp_path), notes=notes), POSES, atol=1e-12)
+    assert len(notes) == 1 and "left out the transforms" in notes[0]
+
+
+def test_the_last_static_parent_wins_and_a_loop_elsewhere_does_no_harm(tmp_path):
+    bag = BagWriter("mcap").add("/tf", "tf", POSES, child="chassis")
+    for time, (parent, child) in enumerate([("chassis", "plate"), ("a", "b"), ("b", "a")]):
+        bag.add("/tf_static", "tf", drift([1.0]), [time - 20], parent, child)
+    for time, parent in enumerate(["chassis", "plate", "chassis"]):
+        bag.add("/tf_static", "tf", drift([time / 10]), [time - 10], parent, "base_link")
+    notes = []
+    path = bag.write(tmp_path)
+    np.testing.assert_allclose(slam.read_trajectory(path, notes=notes), POSES @ drift([0.2]), atol=1e-12)
+    assert "under plate at first, and then under chassis" in notes[0]
+    with pytest.raises(oa.InputError, match="form a loop: a → b → a"):
+        slam.read_trajectory(path, frames=["odom", "a"])
