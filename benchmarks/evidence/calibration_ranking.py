@@ -1,6 +1,6 @@
 """What a calibration error does to the rig that is best without one, on a KITTI drive and a EuRoC flight.
 
-python -m benchmarks.calibration_ranking [FIGURE.png]
+python -m benchmarks.evidence.calibration_ranking [FIGURE.png]
 
 Every three of 28 cameras, one per mount, are scored with an exact and with a trusted calibration. GTSAM then
 measures the two best rigs, and fresh landmarks show whether the choice was luck.
@@ -10,7 +10,7 @@ import sys
 
 import numpy as np
 
-from benchmarks.hardware_cases import KITTI, REFERENCE, kitti_source
+from benchmarks.evidence.hardware_cases import KITTI, REFERENCE, kitti_source
 
 RUNS = {
     "KITTI drive": (KITTI, "optical"),

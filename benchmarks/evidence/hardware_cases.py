@@ -6,7 +6,7 @@ from pathlib import Path
 
 import oasis_opt as oa
 
-REFERENCE = Path(__file__).resolve().parents[2] / "shared" / "reference"
+REFERENCE = Path(__file__).resolve().parents[3] / "shared" / "reference"
 KITTI = REFERENCE / "trajectories" / "KITTI_00_gt.txt"
 IMU = {"gyro_noise": 1.7e-4, "accel_noise": 2e-3, "gyro_walk": 2e-5, "accel_walk": 3e-3}
 CALIBRATIONS = {

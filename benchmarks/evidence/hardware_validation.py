@@ -1,6 +1,8 @@
 """Sets GTSAM's measured error beside the prediction, under each model of real hardware.
 
-python -m benchmarks.hardware_validation [DESIGN.toml [TRIALS]], by default on the reference rigs/one.toml.
+python -m benchmarks.evidence.hardware_validation [DESIGN.toml [TRIALS]]
+
+The default design is the reference rigs/one.toml.
 The rig is the best pair of the model with an exact calibration.
 """
 
@@ -11,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 import oasis_opt as oa
-from benchmarks.hardware_cases import IMU, REFERENCE
+from benchmarks.evidence.hardware_cases import IMU, REFERENCE
 
 CALIBRATION = {"noise_deg": 0.1, "noise_m": 0.002}
 MODELS = {

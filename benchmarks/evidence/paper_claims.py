@@ -1,4 +1,4 @@
-"""Prints the tables of docs/paper.md from the rows of benchmarks/paper.toml, and draws its picture."""
+"""Prints the tables of docs/paper.md from the rows of paper.toml, and draws its picture."""
 
 import argparse
 from pathlib import Path
@@ -213,7 +213,9 @@ def markdown(header, lines):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, help="where `oasis compare benchmarks/paper.toml` wrote")
+    parser.add_argument(
+        "folder", type=Path, help="where `oasis compare benchmarks/evidence/paper.toml` wrote"
+    )
     parser.add_argument("--picture", type=Path, help="write the headline picture here")
     arguments = parser.parse_args()
     rows = read(arguments.folder)

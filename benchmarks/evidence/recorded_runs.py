@@ -1,6 +1,8 @@
 """Sets the predicted error of every three parts of a view beside the error on recorded measurements.
 
-python -m benchmarks.recorded_runs [FOLDER [FIGURE.png]], where FOLDER holds dataset2.mat and dataset3.mat.
+python -m benchmarks.evidence.recorded_runs [FOLDER [FIGURE.png]]
+
+FOLDER holds dataset2.mat and dataset3.mat.
 GTSAM estimates the poses and the landmarks of each window, from the truth and with the first pose known.
 """
 
@@ -13,7 +15,7 @@ import numpy as np
 from scipy.stats import spearmanr
 
 import oasis_opt as oa
-from benchmarks.hardware_cases import REFERENCE
+from benchmarks.evidence.hardware_cases import REFERENCE
 from oasis_problems import slam
 
 RATES_HZ = (1, 5)
@@ -81,7 +83,7 @@ def main(folder=REFERENCE / "recorded", figure=None):
     if not find_spec("gtsam"):
         print("Skipped: GTSAM is not installed.")
         return 0
-    from benchmarks.recorded_graphs import PARTS, StarryNight, Woods, windows
+    from benchmarks.evidence.recorded_graphs import PARTS, StarryNight, Woods, windows
 
     rigs, results, met = list(combinations(range(PARTS), PICKS)), {}, True
     print("| run | keyframes | windows | measured / predicted: median, range | rank correlation ", end="")

@@ -1,6 +1,6 @@
 """Match every optimum, relaxation and score of the reference data.
 
-python -m benchmarks.reference [FOLDER]
+python -m benchmarks.evidence.reference [FOLDER]
 """
 
 import json
@@ -11,7 +11,7 @@ from pathlib import Path
 
 import oasis_opt as oa
 
-FOLDER = Path(__file__).resolve().parents[2] / "shared" / "reference"
+FOLDER = Path(__file__).resolve().parents[3] / "shared" / "reference"
 ANCHORS = {"fixed": {}, "soft": {"anchor.pose": "last", "anchor.weight": 1000}}
 
 

@@ -11,9 +11,14 @@ from statistics import median
 
 os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1")
 
-from benchmarks import cases, costs, designs, graphs, growth, selection, users
-from benchmarks.cases import COUNTS
-from benchmarks.table import apart, each, faster, needs_reference, row
+from benchmarks.speed import cases
+from benchmarks.speed.cases import COUNTS
+from benchmarks.speed.families import designs, few_picks, graphs, selection, spanning_trees
+from benchmarks.speed.harness import harness
+from benchmarks.speed.rigs import costs, growth, users
+from benchmarks.speed.rigs.demo import demo
+from benchmarks.speed.rigs.floor_plans import anchors, floor_plans
+from benchmarks.speed.table import apart, each, faster, needs_reference, row
 
 LOGS = range(3)
 
@@ -252,10 +257,16 @@ PARTS = {
         *(core, back_ends, command, eight_rooms, pool, scenarios, kitti, huge, ctrl_c, approximate),
         *designs.PARTS,
         *selection.PARTS,
+        *few_picks.PARTS,
         *graphs.PARTS,
+        *spanning_trees.PARTS,
         *growth.PARTS,
         *costs.PARTS,
         *users.PARTS,
+        harness,
+        floor_plans,
+        anchors,
+        demo,
     )
 }
 

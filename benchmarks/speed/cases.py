@@ -13,8 +13,8 @@ from statistics import median
 import numpy as np
 
 import oasis_opt as oa
-from benchmarks.dense_baseline import DenseBaseline
-from benchmarks.reference import FOLDER
+from benchmarks.evidence.reference import FOLDER
+from benchmarks.speed.dense_baseline import DenseBaseline
 from oasis_problems import slam
 
 COUNTS = range(2, 7)
@@ -177,6 +177,6 @@ def ctrl_c(solver):
 
 
 def approximate_design():
-    from benchmarks.approximate_design import measure
+    from benchmarks.speed.families.approximate_design import measure
 
     return measure()

@@ -8,7 +8,7 @@ from pathlib import Path
 import oasis_opt as oa
 from oasis_problems import slam
 
-LOGS = Path(__file__).resolve().parents[2] / "shared" / "reference" / "logs"
+LOGS = Path(__file__).resolve().parents[3] / "shared" / "reference" / "logs"
 # (scenarios, criterion, K)
 CASES = [*((1, "E", k) for k in range(2, 7)), (1, "A", 3), (1, "D", 3), (1, "position", 3), (3, "E", 4)]
 FINE_YAW_STEP_DEG, FINE_K = 4, 4  # a room with hundreds of near-duplicate candidates

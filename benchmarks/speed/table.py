@@ -7,7 +7,7 @@ from functools import cache, wraps
 from pathlib import Path
 from statistics import median
 
-from benchmarks.reference import FOLDER
+from benchmarks.evidence.reference import FOLDER
 
 
 def _with_peak(work, *arguments):

@@ -1,6 +1,8 @@
 """Approximate D-optimal design: `relax` against the plain multiplicative algorithm, in one run.
 
-Run it with `python -m benchmarks.approximate_design`. Both methods start from the matrix of regressors and
+Run it with `python -m benchmarks.speed.families.approximate_design`.
+
+Both methods start from the matrix of regressors and
 stop at a certified efficiency of 0.9999. Our time includes building the model, rounding and the metrics.
 """
 

@@ -1,19 +1,22 @@
 """The classical designs of the reference data: proofs against the prototype tree, and values against R's.
 
-python -m benchmarks.designs [proofs] [scip] [classical] [hard]
+python -m benchmarks.speed.families.designs [proofs] [scip] [classical] [hard] [composed]
 """
 
 import importlib.util
 import json
+import os
+import subprocess
 import sys
 import tempfile
 import time
+from pathlib import Path
 
 import numpy as np
 
 import oasis_opt as oa
-from benchmarks.reference import FOLDER
-from benchmarks.table import apart, needs_reference, row
+from benchmarks.evidence.reference import FOLDER
+from benchmarks.speed.table import apart, each, needs_reference, row
 from oasis_problems import regression
 
 QUADRATIC = "1 + (a + b + c)**2 + I(a**2) + I(b**2) + I(c**2)"
@@ -138,6 +141,85 @@ def hard(verbose=False):
     return {"status": found.status, "gap": found.gap, "seconds": found.seconds}
 
 
+def composed(verbose=False):
+    """The processor's seconds for D, A and their geometric mean on the `cube` cases, and the failures.
+
+    A proof of the mean fails if it does not verify, or if it is below what the best D or A design reaches.
+    """
+    model = regression.model(regression.grid(a=[-1, 0, 1], b=[-1, 0, 1], c=[-1, 0, 1]), QUADRATIC)
+    seconds, failures = [], 0
+    for case in [reference()["cube"][-1], *reference()["cube"]]:
+        s = oa.Selection(model, at_most=case["runs"])
+        objectives = [oa.D(s), oa.A(s), oa.geo_mean(oa.D(s), oa.A(s))]
+        problems = [oa.Problem(oa.Maximize(each), [s.count() == case["runs"]]) for each in objectives]
+        spent, solutions = [], []
+        for problem in problems:
+            started = time.process_time()
+            solutions.append(problem.solve("exact", time_limit=600, threads=1))
+            spent.append(time.process_time() - started)
+        seconds.append(spent)
+        found = solutions[-1]
+        with tempfile.TemporaryDirectory() as folder:
+            oa.save_result(folder, problems[-1].compile(), found)
+            verdict = oa.verify(folder)
+        rival = max(problems[-1].evaluate(each.selected).value for each in solutions[:2])
+        failures += not (found.status == "optimal" and verdict.verified and found.value > rival * (1 - 1e-6))
+        if verbose:
+            print(case["runs"], found.status, each(spent, ".2f"), f"check {verdict.seconds:.2f} s")
+    return np.array(seconds[1:]), failures  # The first case only loads the kernels.
+
+
+def first_design():
+    """The whole command for a student's first design, with an empty cache of kernels and with a full one."""
+    factors = [word for name in "abc" for word in ("--set", f"factors.{name}=[-1,0,1]")]
+    command = [Path(sys.executable).with_name("oasis"), "solve", "grid", *factors, "--set", "formula=quad(.)"]
+    command += ["-k", "14", "--at-most", "14", "--criterion", "D", "--json"]
+
+    def timed(**environment):
+        started = time.perf_counter()
+        done = subprocess.run(command, env=os.environ | environment, capture_output=True, check=True)
+        return time.perf_counter() - started, json.loads(done.stdout)
+
+    timed(OASIS_COMPILE_FIRST="1")
+    warm, expected = min((timed() for _ in range(3)), key=lambda pair: pair[0])
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        cold, found = timed(NUMBA_CACHE_DIR=folder, OASIS_COMPILE_FIRST="0")
+    is_same = found["status"] == "optimal" and abs(found["value"] / expected["value"] - 1) < 1e-6
+    row(
+        "14 runs on the cube, the whole command with no kernel compiled",
+        "≤ 3× its warm time",
+        f"{cold / warm:.1f}×",
+        is_same and cold <= 3 * warm,
+        f"{cold:.1f} s",
+    )
+
+
+@needs_reference
+def composed_proofs():
+    seconds, failures = apart(composed)[0]
+    apart_seconds, together = seconds[:, :2].sum(axis=1), seconds[:, 2]
+    worst = (together / apart_seconds).max()
+    row(
+        f"`geo_mean(D, A)` for {len(seconds)} run sizes on the cube, proved and verified",
+        "≤ 3× the time of D and A together",
+        f"{together.sum() / apart_seconds.sum():.2f}× in all, {worst:.2f}× at worst",
+        not failures and bool(worst <= 3),
+        f"{together.sum():.2f} s",
+    )
+
+
+def surviving_rig():
+    problem = oa.load("room").problem(oa.Request(k=4, criterion="after_losing(position, per=mount)"))
+    found = problem.solve("exact", time_limit=600, threads=1)
+    return found.status, found.seconds, found.evaluations
+
+
+def after_a_loss():
+    (status, seconds, evaluations), peak = apart(surviving_rig)
+    case, met = "`after_losing(position, per=mount)`, 4 of 68", status == "optimal" and seconds <= 60
+    row(case, "proved within 60 s", status, met, f"{seconds:.1f} s", evaluations, peak)
+
+
 @needs_reference
 def classical_proofs():
     found, peak = apart(proofs)
@@ -183,9 +265,9 @@ def classical_values():
     )
 
 
-PARTS = (classical_proofs, classical_values)
+PARTS = (classical_proofs, composed_proofs, classical_values, after_a_loss, first_design)
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ["proofs", "scip", "classical", "hard"]:
+    for part in sys.argv[1:] or ["proofs", "scip", "classical", "hard", "composed"]:
         started = time.perf_counter()
         print(part, globals()[part](verbose=True), f"({time.perf_counter() - started:.0f} s)", flush=True)

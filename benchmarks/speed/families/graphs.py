@@ -1,6 +1,6 @@
 """Pose graphs, against MAC (Doherty, Rosen and Leonard, arXiv:2203.13897).
 
-python -m benchmarks.graphs      prints each case
+python -m benchmarks.speed.families.graphs      prints each case
 """
 
 import json
@@ -13,10 +13,10 @@ from scipy import sparse
 from scipy.sparse.linalg import eigsh
 
 import oasis_opt as oa
-from benchmarks.cases import in_turns
-from benchmarks.growth import overtimes, time_limit_row
-from benchmarks.reference import FOLDER
-from benchmarks.table import apart, needs_reference, row
+from benchmarks.evidence.reference import FOLDER
+from benchmarks.speed.cases import in_turns
+from benchmarks.speed.rigs.growth import overtimes, time_limit_row
+from benchmarks.speed.table import apart, needs_reference, row
 from oasis_problems import graph
 
 _STEPS, _TIE = 20, 1e-9

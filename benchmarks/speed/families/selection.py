@@ -4,8 +4,8 @@ import numpy as np
 from scipy import linalg, ndimage, sparse
 
 import oasis_opt as oa
-from benchmarks.growth import overtimes, time_limit_row
-from benchmarks.table import apart, row
+from benchmarks.speed.rigs.growth import overtimes, time_limit_row
+from benchmarks.speed.table import apart, row
 
 
 def _fields(side, count):

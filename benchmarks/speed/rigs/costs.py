@@ -3,8 +3,8 @@
 import json
 
 import oasis_opt as oa
-from benchmarks.reference import FOLDER
-from benchmarks.table import apart, needs_reference, row
+from benchmarks.evidence.reference import FOLDER
+from benchmarks.speed.table import apart, needs_reference, row
 
 
 def _front_and_solves():

@@ -1,13 +1,21 @@
 """How an evaluation grows with the length of a path, and whether the time limit holds on long ones."""
 
+import io
+import time
 import tracemalloc
+from contextlib import redirect_stdout
 from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from unittest import mock
 
 import numpy as np
 
 import oasis_opt as oa
-from benchmarks.cases import four_of, in_turns
-from benchmarks.table import apart, row
+from benchmarks.speed.cases import four_of, in_turns
+from benchmarks.speed.table import apart, row
+from oasis_opt.cli.app import app
+from oasis_opt.language import sources
 from oasis_problems import slam
 
 OVERTIME = 1.5
@@ -136,4 +144,47 @@ def time_limits():
         time_limit_row(f"{name}, `position`, {poses:,} poses", *apart(_long_path, make, poses))
 
 
-PARTS = (growth, time_limits)
+def _grid_graph(path, poses):
+    """A path that winds over a square, with a loop closure to the next lane at every third pose."""
+    side = int(poses**0.5)
+    lane, along = np.divmod(np.arange(poses), side)
+    x = np.where(lane % 2, side - 1 - along, along)
+    beside = (lane + 2) * side - 1 - along
+    edges = [(i, i + 1) for i in range(poses - 1)]
+    edges += [(i, beside[i]) for i in range(0, poses, 3) if i + 1 < beside[i] < poses]
+    lines = [f"VERTEX_SE2 {i} {x[i]} {lane[i]} 0" for i in range(poses)]
+    lines += [f"EDGE_SE2 {i} {j} {x[j] - x[i]} {lane[j] - lane[i]} 0 100 0 0 100 0 1000" for i, j in edges]
+    path.write_text("\n".join(lines) + "\n")
+    return [str(path), "-k", "10%"]
+
+
+def _command(arguments):
+    """How late `oasis solve` ends at a limit of 5 s, from when it has read its input; and its output."""
+    load, began, printed = sources.load, [], io.StringIO()
+
+    def timed_load(*given):
+        source = load(*given)
+        began.append(time.perf_counter())
+        return source
+
+    with mock.patch.object(sources, "load", timed_load), redirect_stdout(printed):
+        app(["solve", *arguments, "--time-limit", "5", "--threads", "1"], standalone_mode=False)
+    return time.perf_counter() - began[0] - 5, printed.getvalue()
+
+
+def whole_commands():
+    with TemporaryDirectory() as folder:
+        cases = {
+            f"a graph of {poses:,} poses": _grid_graph(Path(folder, f"{poses}.g2o"), poses)
+            for poses in (10_000, 30_000, 100_000)
+        }
+        cases["the room, 1,500 poses"] = ["room", "--set", "poses=1500", "-k", "4"]
+        for name, arguments in cases.items():
+            (late, printed), peak = apart(_command, tuple(arguments))
+            is_real = printed.startswith("Chose") and "arbitrary start" not in printed
+            measured = f"{late:.2f} s late" if late > 0 else "ended early"
+            met = late <= 2 and is_real
+            row(f"{name}, the whole command at 5 s", "≤ 2 s late; a real selection", measured, met, peak=peak)
+
+
+PARTS = (growth, time_limits, whole_commands)

@@ -1,6 +1,7 @@
 """Proves and verifies rigs under the models of real hardware, and times what an IMU adds.
 
-python -m benchmarks.hardware_proofs [reference] [kitti] [fine] [imu], or all four without arguments.
+python -m benchmarks.speed.rigs.hardware_proofs [reference] [kitti] [fine] [imu], or all four
+without arguments.
 """
 
 import json
@@ -12,7 +13,14 @@ from functools import partial
 import numpy as np
 
 import oasis_opt as oa
-from benchmarks.hardware_cases import IMU, KITTI, REFERENCE, kitti_problem, kitti_source, reference_source
+from benchmarks.evidence.hardware_cases import (
+    IMU,
+    KITTI,
+    REFERENCE,
+    kitti_problem,
+    kitti_source,
+    reference_source,
+)
 
 KITTI_SECONDS = 180
 FINE_POOL_WITHIN = 1.1  # The error of the pool of 600 over that of the 60 among them.

@@ -1,6 +1,6 @@
 """Proves the best 3 of 60 cameras on three public runs, from a design file of 14 lines.
 
-python benchmarks/real_runs.py FOLDER [CRITERION ...], where FOLDER holds the three trajectories.
+python benchmarks/speed/rigs/real_runs.py FOLDER [CRITERION ...], where FOLDER holds the three trajectories.
 """
 
 import sys

@@ -1,6 +1,7 @@
 """The cost of a large mesh, as a ratio of build times, and the memory that a large bag takes.
 
-python benchmarks/robot_files.py [mesh] [bag]. The bags are written to a scratch folder, 1 GB at a time.
+python benchmarks/speed/rigs/robot_files.py [mesh] [bag]. The bags are written to a scratch folder,
+1 GB at a time.
 """
 
 import os
@@ -15,7 +16,7 @@ import trimesh
 
 import oasis_opt as oa
 
-EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
+EXAMPLES = Path(__file__).resolve().parents[3] / "examples"
 MOST_RATIO, MOST_MB, BAG_BYTES = 3.0, 500, 1_000_000_000
 LOAD = "import sys, oasis_opt; oasis_opt.load(sys.argv[1])"
 # A child inherits the peak that getrusage reports, but not this one.

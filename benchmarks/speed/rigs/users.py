@@ -5,9 +5,10 @@ import tempfile
 from contextlib import redirect_stdout
 from pathlib import Path
 
-from benchmarks import experiments, fresh_draws, hardware_proofs, robot_files
-from benchmarks.hardware_cases import KITTI, kitti_problem
-from benchmarks.table import apart, each, needs_reference, row
+from benchmarks.evidence.hardware_cases import KITTI, kitti_problem
+from benchmarks.speed.families import experiments
+from benchmarks.speed.rigs import fresh_draws, hardware_proofs, robot_files
+from benchmarks.speed.table import apart, each, needs_reference, row
 
 
 def _aside(work, *arguments):
@@ -59,4 +60,4 @@ def course():
     )
 
 
-PARTS = (hardware, draws, files, course)
+PARTS = (hardware, draws, files, course, experiments.course_models)
