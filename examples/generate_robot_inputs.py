@@ -1,4 +1,4 @@
-"""Writes the trajectories and maps of the warehouse, car and drone examples. All of them are made up."""
+"""Writes the trajectories and maps of the warehouse, car, drone and building examples. All are made up."""
 
 from pathlib import Path
 
@@ -18,25 +18,14 @@ def along(waypoints, count):
     return curve(places), np.arctan2(velocity[:, 1], velocity[:, 0])
 
 
-def on_sides(rng, centre, size, count):
-    """Points on the four upright faces of a box."""
-    points = rng.uniform(-0.5, 0.5, (count, 3))
-    across = (rng.random(count) < size[0] / (size[0] + size[1])).astype(int)
-    points[np.arange(count), across] = rng.choice([-0.5, 0.5], count)
-    return centre + points * size
-
-
-def warehouse(rng):
-    """Up one aisle and down the next, as TUM; features on the shelves and the walls, as CSV."""
+def warehouse():
+    """Up one aisle and down the next, as TUM."""
     aisle = [(x, 1.8, 0) for x in (-5, -2, 1, 4)]
     back = [(x, -y, z) for x, y, z in reversed(aisle)]
     position, heading = along([*aisle, (5.8, 0, 0), *back], 120)
     quaternion = Rotation.from_euler("z", heading[:, None]).as_quat()
     rows = np.column_stack([np.arange(120) / 5, position, quaternion])
     np.savetxt(HERE / "warehouse/aisles.txt", rows, "%.5f", header="time x y z qx qy qz qw")
-    shelves = [on_sides(rng, (0, y, 1.5), (8, 1, 3), 70) for y in (-3.6, 0, 3.6)]
-    points = np.concatenate([*shelves, on_sides(rng, (0, 0, 2.5), (20, 14, 5), 220)])
-    np.savetxt(HERE / "warehouse/features.csv", points, "%.3f", ",", header="x,y,z", comments="")
 
 
 def car():
@@ -48,8 +37,8 @@ def car():
     np.savetxt(HERE / "car/drive.txt", np.dstack([rotation, position]).reshape(-1, 12) + 0.0, "%.5f")
 
 
-def drone(rng):
-    """A climbing, banking figure of eight in a hall, as EuRoC; the hall's surfaces, as PLY."""
+def drone():
+    """A climbing, banking figure of eight in a hall, as EuRoC; the hall, as a PLY mesh."""
     angle = np.linspace(0, 2 * np.pi, 13)
     position, heading = along(
         np.column_stack([4 * np.sin(angle), 2 * np.sin(2 * angle), 1.5 + angle / 4]), 150
@@ -61,15 +50,25 @@ def drone(rng):
     lines = [f"{stamp}," + ",".join(f"{v:.5f}" for v in row) for stamp, row in zip(stamps, rows, strict=True)]
     header = "#timestamp [ns],p_RS_R_x [m],p_RS_R_y [m],p_RS_R_z [m],q_RS_w [],q_RS_x [],q_RS_y [],q_RS_z []"
     (HERE / "drone/flight.csv").write_text("\n".join([header, *lines]) + "\n")
-    floor = rng.uniform([-8, -6, 0], [8, 6, 0], (200, 3))
-    points = np.concatenate([floor, on_sides(rng, (0, 0, 3), (16, 12, 6), 400)])
-    header = f"ply\nformat ascii 1.0\nelement vertex {len(points)}\n"
-    header += "".join(f"property float {axis}\n" for axis in "xyz") + "end_header"
-    np.savetxt(HERE / "drone/hall.ply", points, "%.3f", header=header, comments="")
+    corners = [(x, y, z) for x in (-8, 8) for y in (-6, 6) for z in (0, 6)]
+    faces = [(0, 1, 3, 2), (4, 6, 7, 5), (0, 4, 5, 1), (2, 3, 7, 6), (0, 2, 6, 4)]  # four walls and the floor
+    lines = ["ply", "format ascii 1.0", "element vertex 8", *(f"property float {axis}" for axis in "xyz")]
+    lines += ["element face 5", "property list uchar int vertex_indices", "end_header"]
+    lines += [" ".join(map(str, row)) for row in [*corners, *((4, *face) for face in faces)]]
+    (HERE / "drone/hall.ply").write_text("\n".join(lines) + "\n")
+
+
+def building():
+    """Two rooms of 14 m by 8 m in all, with a door between them and a shelf, as an occupancy map."""
+    cells = np.zeros((42, 72), dtype=np.uint8)  # rows from the bottom, in cells of 0.2 m
+    cells[1:-1, 1:-1] = 254
+    cells[:26, 36] = 0
+    cells[18:22, 12:25] = 0
+    (HERE / "building/map.pgm").write_bytes(b"P5\n72 42\n255\n" + cells[::-1].tobytes())
 
 
 if __name__ == "__main__":
-    generator = np.random.default_rng(0)
-    warehouse(generator)
+    warehouse()
     car()
-    drone(generator)
+    drone()
+    building()
