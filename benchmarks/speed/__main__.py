@@ -13,7 +13,7 @@ os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1")
 
 from benchmarks.speed import cases
 from benchmarks.speed.cases import COUNTS
-from benchmarks.speed.families import designs, few_picks, graphs, selection, spanning_trees
+from benchmarks.speed.families import designs, few_picks, graphs, selection, spanning_trees, split_proofs
 from benchmarks.speed.harness import harness
 from benchmarks.speed.rigs import costs, growth, users
 from benchmarks.speed.rigs.demo import demo
@@ -258,6 +258,7 @@ PARTS = {
         *designs.PARTS,
         *selection.PARTS,
         *few_picks.PARTS,
+        *split_proofs.PARTS,
         *graphs.PARTS,
         *spanning_trees.PARTS,
         *growth.PARTS,

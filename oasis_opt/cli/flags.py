@@ -81,7 +81,11 @@ Options = Annotated[
     list[str] | None, Option("--option", metavar="KEY=VALUE", help="An option of the solver.")
 ]
 Threads = Annotated[
-    int | None, Option("--threads", metavar="N", help="For scenarios; the default is every core.")
+    int | None,
+    Option("--threads", metavar="N", help="For scenarios and long proofs; the default is every core."),
+]
+Scheduler = Annotated[
+    str | None, Option("--scheduler", metavar="ADDRESS", help="Share a long proof out on this Dask cluster.")
 ]
 Out = Annotated[
     Path | None, Option("--out", metavar="DIR", help="Write the result, its proof and a report there.")
@@ -143,6 +147,7 @@ class SolverFlags:
     options: Options = None
     seed: Seed = None
     threads: Threads = None
+    scheduler: Scheduler = None
 
     def keywords(self) -> dict[str, Any]:
         """Those of `Problem.solve`."""
@@ -153,6 +158,7 @@ class SolverFlags:
             "gap": self.gap,
             "seed": self.seed or 0,
             "threads": self.threads,
+            "scheduler": self.scheduler,
             "options": pairs("--option", self.options),
         }
 

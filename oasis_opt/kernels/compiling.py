@@ -64,6 +64,11 @@ def short_kernel(function: Function) -> Function:
     return cast(Function, _Kernel(function, is_short=True))
 
 
+def prepare(function: Any) -> None:
+    """Load or compile this kernel now, and not at its first call."""
+    function.prepare()
+
+
 def would_wait(function: Any) -> bool:
     """Whether a call of this kernel would wait for the compiler, while there is still time to do without it.
 

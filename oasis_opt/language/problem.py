@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -108,6 +109,7 @@ class Problem(Tabulated):
         options: Mapping[str, Any] | None = None,
         progress: Callable[[Progress], None] | None = None,
         start: str | Sequence[str | int] | None = None,
+        scheduler: str | None = None,
     ) -> Solution:
         """The best selection that a solver finds in time, and a bound on all others.
 
@@ -125,21 +127,29 @@ class Problem(Tabulated):
                 and `fraction_done`.
             start: A first selection, given as to `evaluate`. The answer is never worse. If it lacks picks, it
                 is completed.
+            scheduler: The address of a Dask scheduler, whose workers search the parts of a long proof.
         """
+        settings = _settings(time_limit, gap, top, seed, threads, options, progress)
+        with _on_cluster(settings, scheduler) as (settings, notes):
+            solution = self._solve(solver, settings, start)
+        return replace(solution, warnings=[*solution.warnings, *notes])
+
+    def _solve(
+        self, solver: str | Solver, settings: Settings, start: str | Sequence[str | int] | None
+    ) -> Solution:
         from oasis_opt.language.composing.uneven import uneven_scenarios
         from oasis_opt.language.interpretation import without_idle_picks
         from oasis_opt.plugins import find_solver
         from oasis_opt.solving.driver import solve
         from oasis_opt.solving.time_limit import solver_seconds, within_limit
 
-        settings = _settings(time_limit, gap, top, seed, threads, options, progress)
         plugin = find_solver(solver) if isinstance(solver, str) else solver
         if start is None and plugin.proves and not self._cost:
             start = self.model.domain.start(self)
         if start is not None:
             settings = replace(settings, start=counts_of(self.resolve(start), len(self.model)))
         instance = self.compile()
-        with within_limit(instance, time_limit):
+        with within_limit(instance, settings.time_limit):
             settings = replace(settings, time_limit=solver_seconds(settings.time_limit))
             if self._cost:
                 from oasis_opt.language.costing import solve_cheapest
@@ -164,6 +174,7 @@ class Problem(Tabulated):
         threads: int | None = None,
         options: Mapping[str, Any] | None = None,
         progress: Callable[[Progress], None] | None = None,
+        scheduler: str | None = None,
     ) -> Front:
         """The selections that nothing as cheap beats, as a list of solutions with the cheapest first.
 
@@ -172,7 +183,7 @@ class Problem(Tabulated):
                 selections that no other beats in both, from the best under the objective to the best under
                 that one. Each solution's `objective` is its value of `along`.
             time_limit: In seconds, for the whole front.
-            solver, gap, seed, threads, options, progress: As for `solve`.
+            solver, gap, seed, threads, options, progress, scheduler: As for `solve`.
         """
         from oasis_opt.language.costing import solve_front, solve_trade_off
 
@@ -184,14 +195,17 @@ class Problem(Tabulated):
         if along.selection.origin is not self.selection:
             raise InputError(f"{cost.name if cost else along} is about another selection than the objective")
         settings = _settings(time_limit, gap, 1, seed, threads, options, progress)
-        if isinstance(along, Objective):
-            stated, constraints = self._stated
-            instance, notes = compiled(self.model, replace(stated, along=along.expression), constraints, None)
-            found = solve_trade_off(self.model, instance, solver, settings)
-        else:
-            instance, notes = self._compiled
-            found = solve_front(self.model, instance, as_cost(along), solver, settings)
-        found.warnings += notes
+        with _on_cluster(settings, scheduler) as (settings, cluster_notes):
+            if isinstance(along, Objective):
+                stated, constraints = self._stated
+                instance, notes = compiled(
+                    self.model, replace(stated, along=along.expression), constraints, None
+                )
+                found = solve_trade_off(self.model, instance, solver, settings)
+            else:
+                instance, notes = self._compiled
+                found = solve_front(self.model, instance, as_cost(along), solver, settings)
+        found.warnings += [*notes, *cluster_notes]
         return found
 
     def relax(self, solver: str = "relax", **settings: Any) -> Solution:
@@ -304,3 +318,17 @@ def _settings(
 ) -> Settings:
     seconds = np.inf if time_limit is None else time_limit
     return Settings(seconds, gap, top, seed, cores() if threads is None else threads, options or {}, progress)
+
+
+@contextmanager
+def _on_cluster(settings: Settings, scheduler: str | None) -> Iterator[tuple[Settings, list[str]]]:
+    """Give the settings with that cluster, if any, and a list that holds its warnings once the block ends."""
+    notes: list[str] = []
+    if scheduler is None:
+        yield settings, notes
+        return
+    from oasis_opt.solving.workers.cluster import Cluster
+
+    with closing(Cluster(scheduler)) as cluster:
+        yield replace(settings, cluster=cluster), notes
+        notes += cluster.warnings()

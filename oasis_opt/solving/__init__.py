@@ -20,6 +20,7 @@ The solver is handed a `Run` (run.py), which passes its calls on to these parts:
 `cost/` makes several runs in one session, for the cheapest selection and the front. `tuning/` holds the
 constants that steer the searches, and `nominal.py` says what their steps cost. `graph.py` recognises an
 instance that is a graph. `candidate_space/` has the bounds for a few precise picks under a prior.
+`workers/` searches the parts of a long proof, on threads or on a cluster.
 
 A *selection* has a whole number for each candidate, and *weights* may be fractional. A *cut* has a
 coefficient for each candidate and then a constant, and its *height* at any weights is an upper bound on their

@@ -20,6 +20,8 @@ from oasis_opt.solving.record import Record
 from oasis_opt.solving.region.feasible_region import FeasibleRegion
 from oasis_opt.solving.region.highs import nearest_weights
 from oasis_opt.solving.settings import DefaultLimit
+from oasis_opt.solving.workers.cores import Cores
+from oasis_opt.solving.workers.protocol import Workers
 from oasis_opt.standard.instance import Instance
 
 _UNBOUNDED = 1e200  # The coefficient of a cut that says nothing about the selections with that candidate.
@@ -365,3 +367,9 @@ class Run:
         if moved is None or np.abs(moved - given).sum() > _NEARLY * moved.sum():
             raise ValueError(f"the solver reported weights that break {listing(broken)}")
         return moved
+
+
+def workers_of(run: Run) -> Workers:
+    """Return the workers for the parts of a long proof. They serve our own trees, and are not public."""
+    settings = run._record.settings
+    return settings.cluster or Cores(settings.threads)

@@ -9,6 +9,7 @@ from typing import Any
 from oasis_opt.arrays import Floats
 from oasis_opt.errors import InputError, unknown
 from oasis_opt.plugins import Solver
+from oasis_opt.solving.workers.protocol import Workers
 from oasis_opt.standard.criterion import ENTROPY
 from oasis_opt.standard.instance import Instance
 
@@ -44,6 +45,7 @@ class Settings:
     start: Floats | None = None  # The user's first selection, or a part of one.
     # The selections that the answer will be shown beside. A solver that proves does not end below them.
     baselines: Callable[[], list[Floats]] = list
+    cluster: Workers | None = None  # It searches the parts of a long proof, in place of the threads.
 
 
 def cores() -> int:

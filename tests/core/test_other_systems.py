@@ -17,6 +17,7 @@ from oasis_opt.cli import terminal
 from oasis_opt.files import atomic
 from oasis_opt.files.result_folder import claim_folder, write_result
 from oasis_opt.files.saving import locks, swap
+from oasis_opt.solving.workers import processes
 from oasis_opt.studies.running import executors, supervisor
 from tests.core.files.saved import small_problem
 
@@ -37,7 +38,7 @@ def windows(monkeypatch):
 
     monkeypatch.setitem(sys.modules, "msvcrt", SimpleNamespace(locking=locking, LK_NBLCK=2))
     monkeypatch.setattr(atomic, "_WAITS_S", (0, 0, 0))
-    for module in (atomic, locks, swap, terminal, supervisor):
+    for module in (atomic, locks, swap, terminal, supervisor, processes):
         monkeypatch.setattr(module, "sys", SimpleNamespace(**vars(sys) | {"platform": "win32"}))
 
 

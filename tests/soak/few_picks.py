@@ -25,10 +25,12 @@ from oasis_opt.checker.few_picks.search import FewPicks
 from oasis_opt.checker.values.parts import Reading
 from oasis_opt.solving.candidate_space.space import candidate_space
 from oasis_opt.solving.tuning import TUNING
+from oasis_opt.solving.workers.cores import Cores
 from oasis_opt.standard.solution import indices_of
 from oasis_solvers.few_picks.tree import FewPicksTree
 from oasis_solvers.few_picks.whole_walk import whole_walk
-from tests.tuning import tuned
+from oasis_solvers.splitting import rounds
+from tests.tuning import in_small_parts, tuned
 
 mp.mp.dps = 120
 SOLVERS = ("exact", "enumerate", "greedy", "auto", "random")
@@ -177,11 +179,13 @@ def by_the_tree(instance, threshold):
     run = SimpleNamespace(
         instance=instance,
         threshold=threshold,
+        time_left=np.inf,
         checkpoint=lambda: None,
         prove=lambda bound: None,
         submit=lambda selection, cuts: found.append(selection),
     )
-    list(FewPicksTree(run, space).turns())
+    with mock.patch.object(rounds, "workers_of", lambda run: Cores(1)):
+        list(FewPicksTree(run, space).turns())
     return found
 
 
@@ -242,7 +246,11 @@ def check(seed, applied=None):
     solver = SOLVERS[seed % len(SOLVERS)]
     top = 3 if solver in ("exact", "enumerate") and seed % 3 == 0 else 1
     options = {"search": "candidates"} if solver == "exact" else {}
-    with as_if_large(rng.choice([1.0, 20.0, 1e6])), tempfile.TemporaryDirectory() as folder:
+    with (
+        as_if_large(rng.choice([1.0, 20.0, 1e6])),
+        in_small_parts(seed // 5 % 2 == 1),
+        tempfile.TemporaryDirectory() as folder,
+    ):
         solution = problem.solve(solver, top=top, options=options, threads=1)
         claims = wrong_claims(solution, truth, top)
         oa.save_result(folder, instance, solution)

@@ -27,7 +27,7 @@ from tests.soak.composed import wrong_composed_claims
 from tests.soak.cuts import CHECKED, wrong_cuts
 from tests.soak.problems import HARDSHIPS, hard_problem
 from tests.soak.truth import EXACTLY_NULL, Truth
-from tests.tuning import tuned
+from tests.tuning import in_small_parts, tuned
 
 SOLVERS = (
     "exact",
@@ -140,7 +140,11 @@ def with_shortcuts():
 
 def check(seed):
     shortcuts = seed % 50 == 7 or seed // 7 % 2 == 1
-    with always_supernodal(seed % 3 == 1), with_shortcuts() if shortcuts else nullcontext():
+    with (
+        always_supernodal(seed % 3 == 1),
+        with_shortcuts() if shortcuts else nullcontext(),
+        in_small_parts(seed // 11 % 2 == 1),
+    ):
         return _check(seed)
 
 

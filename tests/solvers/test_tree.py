@@ -11,7 +11,6 @@ from oasis_opt.checker.feasibility import Box
 from oasis_opt.checker.proof.tree.formula import Leaf
 from oasis_opt.checker.proof.tree.small_model import small_model
 from oasis_opt.checker.proof.tree.symmetries import checked_group
-from oasis_opt.checker.values.combinations import WAYS
 from oasis_opt.checker.values.world import World
 from oasis_opt.testing import brute_force, check_solver, random_problem
 from oasis_solvers.dense_model.picks import Picks
@@ -19,7 +18,7 @@ from oasis_solvers.dense_model.scenarios import densify
 from oasis_solvers.tree import nodes, search
 from oasis_solvers.tree.symmetry import symmetry_group
 from tests.soak.problems import symmetric_problem
-from tests.solvers.trees import TREE_ALONE, found_by_the_checkers_tree, quadratic
+from tests.solvers.trees import TREE_ALONE, found_by_the_checkers_tree, middling_problem, quadratic
 
 
 def group_of(problem):
@@ -29,28 +28,6 @@ def group_of(problem):
 
 def test_exact_conforms_when_it_is_held_to_the_tree():
     assert check_solver("exact", 60, 300, {"search": "tree"}) == 60
-
-
-def middling_problem(seed):
-    rng = np.random.default_rng(seed)
-    each, nuisance = rng.choice([1, 1, 2]), rng.choice([0, 1])
-    worlds = [
-        oa.Model.from_jacobians(
-            rng.normal(size=(11, each, 4)),
-            prior=0.3 * rng.normal(size=(2, 4)) if seed % 2 else None,
-            nuisance=range(nuisance),
-            attributes={"cost": rng.integers(1, 9, 11), "group": np.arange(11) % 4},
-        )
-        for _ in range(rng.choice([1, 2, 3]))
-    ]
-    s = oa.Selection(oa.Model.from_scenarios(worlds))
-    objective = (oa.D(s), oa.A(s), oa.L(s, rng.normal(size=(4 - nuisance, 2))))[seed % 3]
-    rows = [
-        [s.count() == 6],
-        [s.total("cost") <= 24],
-        [s.count() == 5, s.count(per="group") <= 2, s[0] == s[1]],
-    ]
-    return oa.Problem(oa.Maximize(objective.combined(list(WAYS)[rng.integers(3)])), rows[rng.integers(3)])
 
 
 @pytest.mark.parametrize("seed", range(15))

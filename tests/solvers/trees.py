@@ -9,7 +9,7 @@ import oasis_opt as oa
 from oasis_opt.checker.feasibility import Box, Rules
 from oasis_opt.checker.goal import Goal
 from oasis_opt.checker.proof.decision import Effort, Proof
-from oasis_opt.checker.values.combinations import Least, Nested
+from oasis_opt.checker.values.combinations import WAYS, Least, Nested
 from oasis_opt.standard.solution import Certificate
 from oasis_solvers.tree.search import Tree
 
@@ -40,3 +40,25 @@ def quadratic(factors):
     points = np.array(list(product([-1.0, 0.0, 1.0], repeat=factors)))
     pairs = [points[:, i] * points[:, j] for i in range(factors) for j in range(i, factors)]
     return np.column_stack([np.ones(len(points)), points, *pairs])
+
+
+def middling_problem(seed):
+    rng = np.random.default_rng(seed)
+    each, nuisance = rng.choice([1, 1, 2]), rng.choice([0, 1])
+    worlds = [
+        oa.Model.from_jacobians(
+            rng.normal(size=(11, each, 4)),
+            prior=0.3 * rng.normal(size=(2, 4)) if seed % 2 else None,
+            nuisance=range(nuisance),
+            attributes={"cost": rng.integers(1, 9, 11), "group": np.arange(11) % 4},
+        )
+        for _ in range(rng.choice([1, 2, 3]))
+    ]
+    s = oa.Selection(oa.Model.from_scenarios(worlds))
+    objective = (oa.D(s), oa.A(s), oa.L(s, rng.normal(size=(4 - nuisance, 2))))[seed % 3]
+    rows = [
+        [s.count() == 6],
+        [s.total("cost") <= 24],
+        [s.count() == 5, s.count(per="group") <= 2, s[0] == s[1]],
+    ]
+    return oa.Problem(oa.Maximize(objective.combined(list(WAYS)[rng.integers(3)])), rows[rng.integers(3)])

@@ -42,7 +42,7 @@ def _grid(side):
     return _matern(np.stack(np.meshgrid(*[np.linspace(0, 1, side)] * 2), -1).reshape(-1, 2))
 
 
-def _entropy(case):
+def entropy_problem(case):
     return oa.Request(k=case["k"], criterion="entropy").problem(oa.Model.from_covariance(_matrix(case)))
 
 
@@ -55,18 +55,18 @@ def _timed(work, *arguments, **settings):
     return work(*arguments, **settings), time.perf_counter() - start
 
 
-def _verified(problem, solution):
+def verified(problem, solution, **settings):
     with tempfile.TemporaryDirectory() as folder:
         oa.save_result(folder, problem.compile(), solution)
-        return oa.verify(folder)
+        return oa.verify(folder, **settings)
 
 
 def _against(problems, is_right, theirs):
     """Whether all are right, proved and verified, and the seconds of ours, the prototype and `verify`."""
     for problem in problems[:2]:  # The kernels are loaded.
-        _verified(problem, problem.solve(threads=1))
+        verified(problem, problem.solve(threads=1))
     solved = [_timed(problem.solve, threads=1, time_limit=600) for problem in problems]
-    verdicts = [_verified(problem, found) for problem, (found, _) in zip(problems, solved, strict=True)]
+    verdicts = [verified(problem, found) for problem, (found, _) in zip(problems, solved, strict=True)]
     right = all(
         found.status == "optimal" and is_right(place, found) for place, (found, _) in enumerate(solved)
     )
@@ -80,7 +80,7 @@ def _proved_entropies():
         prototype.prove(_matrix(cases[0]), cases[0]["k"])
         theirs = sum(_timed(prototype.prove, _matrix(case), case["k"])[1] for case in cases)
     return _against(
-        [_entropy(case) for case in cases],
+        [entropy_problem(case) for case in cases],
         lambda place, found: abs(found.metrics["log_det"] - cases[place]["log_det"]) < 1e-4,
         theirs,
     )
@@ -101,7 +101,7 @@ def _proved_krigings():
 
 def _hard_entropy(place):
     case = _cases("entropy")[place]
-    problem = _entropy(case)
+    problem = entropy_problem(case)
     problem.solve(threads=1, time_limit=0.5)
     found = problem.solve(threads=1, time_limit=120)
     wanted = np.exp((case["log_det"] - 1e-6) / case["k"])

@@ -24,7 +24,7 @@ from oasis_opt.solving.tuning.methods import (
     TreeTuning,
     UncompiledTuning,
 )
-from oasis_opt.solving.tuning.plans import GivingUpTuning, OpeningTuning, PlanTuning
+from oasis_opt.solving.tuning.plans import GivingUpTuning, OpeningTuning, PlanTuning, SplittingTuning
 from oasis_opt.solving.tuning.runs import BoundTuning, BudgetTuning, SessionTuning, TimeLimitTuning
 
 
@@ -37,6 +37,7 @@ class Tuning:
     bounds: BoundTuning = field(default_factory=BoundTuning)
     opening: OpeningTuning = field(default_factory=OpeningTuning)
     plan: PlanTuning = field(default_factory=PlanTuning)
+    splitting: SplittingTuning = field(default_factory=SplittingTuning)
     giving_up: GivingUpTuning = field(default_factory=GivingUpTuning)
     cut_search: CutSearchTuning = field(default_factory=CutSearchTuning)
     tree: TreeTuning = field(default_factory=TreeTuning)

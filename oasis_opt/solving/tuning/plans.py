@@ -72,6 +72,32 @@ class PlanTuning:
 
 
 @dataclass(frozen=True)
+class SplittingTuning:
+    """How a long search of a tree is split into rounds of parts. None depends on the number of workers."""
+
+    after_nominal_seconds: float = 0.5
+    """A search that is shorter than this is not split."""
+    round_fraction: float = 0.1
+    """A round adds this part to the work so far. A better selection waits that long to raise the cutoff."""
+    time_left_fraction: float = 0.4
+    """A round is planned to take at most this part of the time that is left."""
+    usual_parts: int = 128
+    """A round has this many parts, unless they would be too short or too long."""
+    part_nominal_seconds: tuple[float, float] = (0.03, 0.25)
+    """A shorter part is not worth handing over, and a longer one would keep Ctrl-C waiting."""
+    part_counts: tuple[int, int] = (16, 1024)
+    """The fewest and the most parts of a round."""
+    dealt_fraction: float = 0.25
+    """A part gets this share of the nodes that it has time for. The rest are their descendants."""
+    part_selections: int = 32
+    """A part ends once it has this many selections that may beat the cutoff, which is then out of date."""
+    crowded_fraction: float = 0.7
+    """When this part of the memory for open nodes is full, those with the lowest bounds go first."""
+    longest_charge_nominal_seconds: float = 2.0
+    """A round of the leading search counts as no longer than this, or workers would wait for the others."""
+
+
+@dataclass(frozen=True)
 class GivingUpTuning:
     """When `auto` stops early, if the user has set no time limit."""
 

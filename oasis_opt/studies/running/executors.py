@@ -1,7 +1,6 @@
 """Where jobs run: on local processes or on a Dask cluster."""
 
 import itertools
-import os
 import threading
 from collections import deque
 from collections.abc import Generator, Sequence
@@ -11,6 +10,8 @@ from queue import Empty, SimpleQueue
 from typing import Any, Protocol
 
 from oasis_opt.errors import InputError
+from oasis_opt.solving.settings import cores
+from oasis_opt.solving.workers.cluster import connect
 from oasis_opt.studies.job import Job, Row
 from oasis_opt.studies.running.supervisor import Supervisor
 
@@ -30,7 +31,7 @@ class LocalExecutor:
     def rows(self, jobs: Sequence[Job]) -> Generator[Row, None, None]:
         waiting = deque(jobs)
         done: SimpleQueue[Row | Exception] = SimpleQueue()
-        supervisors = [Supervisor() for _ in range(min(self.workers or _cores(), len(jobs)))]
+        supervisors = [Supervisor() for _ in range(min(self.workers or cores(), len(jobs)))]
 
         def serve(supervisor: Supervisor) -> None:
             try:
@@ -63,7 +64,7 @@ class DaskExecutor:
     address: str
 
     def rows(self, jobs: Sequence[Job]) -> Generator[Row, None, None]:
-        client = self._connect()
+        client = connect(self.address)
         from distributed import KilledWorker, as_completed
 
         running: dict[Any, Job] = {}
@@ -91,23 +92,6 @@ class DaskExecutor:
                     ) from None
                 submit(1)
 
-    def _connect(self) -> Any:
-        try:
-            from distributed import Client
-            from distributed.comm import get_address_host_port
-        except ImportError:
-            raise InputError("--scheduler needs Dask: install the extra `cluster` of oasis-opt") from None
-        try:
-            get_address_host_port(self.address)
-        except (ValueError, NotImplementedError):
-            raise InputError(
-                f"--scheduler {self.address}: write an address such as tcp://127.0.0.1:8786"
-            ) from None
-        try:
-            return Client(self.address, timeout=10, set_as_default=False)
-        except (OSError, RuntimeError, ValueError) as error:
-            raise InputError(f"no Dask scheduler answers at {self.address}: {error}") from None
-
 
 def _next_of(done: SimpleQueue[Row | Exception]) -> Row | Exception:
     """On Windows, Ctrl-C does not end a wait for a queue. It is noticed between two short waits."""
@@ -121,7 +105,3 @@ def _perform(fields: dict[str, Any]) -> Row:
         _of_thread.supervisor = Supervisor()
     supervisor: Supervisor = _of_thread.supervisor
     return supervisor.perform(Job(**fields))
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -9,23 +9,17 @@ import threading
 from contextlib import suppress
 from dataclasses import asdict
 from queue import Empty, SimpleQueue
-from typing import IO, Any
+from typing import IO
 
 from oasis_opt.kernels import compile_time
+from oasis_opt.solving.workers.processes import worker_process
 from oasis_opt.studies.job import Job, Row
-
-_ONE_THREAD = dict.fromkeys(
-    [*(f"{pool}_NUM_THREADS" for pool in ("OMP", "OPENBLAS", "MKL", "NUMBA")), "VECLIB_MAXIMUM_THREADS"],
-    "1",
-)
 
 
 class Supervisor:
     """The worker answers a job with lines of JSON: `{"wait": seconds or null}`, and last `{"row": ...}`.
 
     In between it sends `{"compiling": true}` whenever that is why it takes long.
-
-    It is a plain subprocess, since Dask's workers may not fork and a caller's script must not be run again.
     """
 
     def __init__(self) -> None:
@@ -70,23 +64,9 @@ class Supervisor:
     def _start(self) -> "subprocess.Popen[str]":
         self.close()
         self._lines = SimpleQueue()
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "oasis_opt.studies.running.worker"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
-            encoding="utf-8",
-            **_own_process_group(),
-        )
+        self._process = worker_process("oasis_opt.studies.running.worker", encoding="utf-8")
         threading.Thread(target=_forward, args=(self._process.stdout, self._lines), daemon=True).start()
         return self._process
-
-
-def _own_process_group() -> dict[str, Any]:
-    """Ctrl-C is for the harness: a solver must not report a run cut short."""
-    if sys.platform == "win32":
-        return {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
-    return {"process_group": 0}
 
 
 def _forward(stream: IO[str], lines: SimpleQueue[str]) -> None:

@@ -22,10 +22,26 @@ class Branch(NamedTuple):
 
 
 class Pseudocosts:
-    def __init__(self, candidates: int) -> None:
-        # Row 0 is for leaving a candidate out, and row 1 for picking it.
-        self._falls = np.zeros((2, candidates))
-        self._distances = np.zeros((2, candidates))
+    """Both arrays are sums by candidate. Row 0 is for leaving it out, and row 1 for picking it."""
+
+    def __init__(self, falls: Floats, distances: Floats) -> None:
+        self._falls = falls
+        self._distances = distances
+
+    @classmethod
+    def none_yet(cls, candidates: int) -> "Pseudocosts":
+        return cls(np.zeros((2, candidates)), np.zeros((2, candidates)))
+
+    def copy(self) -> "Pseudocosts":
+        return Pseudocosts(self._falls.copy(), self._distances.copy())
+
+    def since(self, earlier: "Pseudocosts") -> "Pseudocosts":
+        """Return what was learnt after the `earlier` copy was made."""
+        return Pseudocosts(self._falls - earlier._falls, self._distances - earlier._distances)
+
+    def add(self, learnt: "Pseudocosts") -> None:
+        self._falls += learnt._falls
+        self._distances += learnt._distances
 
     def note(self, branch: Branch, gain: float) -> None:
         """Learn from the bound on the gain that a node has turned out to have."""

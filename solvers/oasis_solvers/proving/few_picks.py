@@ -62,7 +62,9 @@ def opening_in(space: CandidateSpace) -> Opening:
 
 def lineup_in(space: CandidateSpace, rivals: tuple[Task, ...]) -> Lineup:
     is_tiny = is_quickly_evaluated(space.instance)
-    tree = Task(_NAME, lambda run, weights: FewPicksTree(run, space, is_tiny=is_tiny), races=bool(rivals))
+    tree = Task(
+        _NAME, lambda run, weights: FewPicksTree(run, space, is_tiny=is_tiny), races=bool(rivals), splits=True
+    )
     longest = walk_seconds(space, count_selections(space.instance, cap=1e18))
     return Lineup((tree, *rivals), TUNING.plan.trailing_share, longest_seconds=longest)
 
@@ -75,7 +77,7 @@ def late_tasks(run: Run) -> tuple[Task, ...]:
         return ()
     waits = max(TUNING.few_picks.joining_nominal_seconds, 2 * set_up_seconds(run.instance))
     name = f"{_NAME}, if the relaxation proves loose"
-    return (Task(name, _LateTree, waits_seconds=waits),)
+    return (Task(name, _LateTree, waits_seconds=waits, splits=True),)
 
 
 @dataclass(eq=False)

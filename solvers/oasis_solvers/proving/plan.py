@@ -73,11 +73,13 @@ class Task:
     share: float = 1.0
     waits_seconds: float = 0.0  # It starts when the others have worked for this many nominal seconds.
     races: bool = False  # Of the tasks that race, only the one with the lowest bound has its full share.
+    splits: bool = False  # Whether a long search goes on in rounds, which several workers share.
 
     def __str__(self) -> str:
         share = f"share {self.share:g}" + (" while its bound is the lowest" if self.races else "")
         wait = f", after {self.waits_seconds:.2g} s of work" if self.waits_seconds > 0 else ""
-        return f"{self.name} ({share}{wait})"
+        parts = "; a long search goes on in parts, on every core" if self.splits else ""
+        return f"{self.name} ({share}{wait}{parts})"
 
 
 @dataclass(frozen=True)

@@ -32,7 +32,7 @@ from oasis_solvers.uncompiled.tree import BatchedTree
 
 SEARCHES = ("auto", "tree", "cuts", "candidates")
 
-_TREE = partial(Task, "the tree of relaxations", Tree)
+_TREE = partial(Task, "the tree of relaxations", Tree, splits=True)
 _CUTS = partial(Task, "the search over stored cuts", lambda run, weights: CutSearch(run))
 _SCREEN = partial(Task, "one pass that screens every selection", lambda run, _: CutSearch(run, screened=True))
 _RELAXATION = partial(Task, "the relaxation by cutting planes", RelaxationSearch)

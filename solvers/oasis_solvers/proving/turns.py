@@ -4,7 +4,7 @@ Turns are counted in nominal seconds, which each worker reckons from its work an
 """
 
 from bisect import bisect_right
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
 from math import exp, inf, log
@@ -65,16 +65,25 @@ class Outlook:
 @dataclass(eq=False)
 class _Worker:
     turns: Iterator[float]
-    share: Callable[[], float]  # Its present claim on the time, beside those of the others.
+    charge: Callable[[float], float]  # A turn's seconds, over its present claim on the time.
     proves: bool  # The run goes on for as long as one such worker does.
     waits_seconds: float = 0.0
-    used: float = 0.0  # Its time so far, over its share. Whoever has used least is next.
+    used: float = 0.0  # Its charges so far. Whoever has used least is next.
 
 
 def take_turns(run: Run, lineup: Lineup, start: Start, give_up: Callable[[Outlook], bool]) -> None:
     """Work until the proof is done, no search is left, or `give_up` says so."""
     outlook = Outlook(run, lineup.longest_seconds)
     workers = _workers(run, lineup, start, outlook)
+    try:
+        _work(run, list(workers), outlook, give_up)
+    finally:
+        for worker in workers:
+            if isinstance(worker.turns, Generator):  # A search in parts may still have threads at work.
+                worker.turns.close()
+
+
+def _work(run: Run, workers: list[_Worker], outlook: Outlook, give_up: Callable[[Outlook], bool]) -> None:
     while run.open_bound > run.threshold * (1 + run.tolerance / 4):
         if not any(worker.proves for worker in workers) or give_up(outlook):
             return
@@ -90,7 +99,7 @@ def take_turns(run: Run, lineup: Lineup, start: Start, give_up: Callable[[Outloo
         for worker in workers:
             if worker not in ready:  # Waiting earns no claim on later turns.
                 worker.used = chosen.used
-        chosen.used += seconds / chosen.share()
+        chosen.used += chosen.charge(seconds)
 
 
 def _workers(run: Run, lineup: Lineup, start: Start, outlook: Outlook) -> list[_Worker]:
@@ -98,18 +107,21 @@ def _workers(run: Run, lineup: Lineup, start: Start, outlook: Outlook) -> list[_
     searches = [(task, task.begin(run, start.weights)) for task in lineup.tasks]
     racers = [search for task, search in searches if task.races]
 
-    def share(task: Task, search: Search) -> float:
-        is_trailing = task.races and search is not min(racers, key=lambda racer: racer.bound)
-        return tuning.trailing_share if is_trailing else task.share
+    def charge(task: Task, search: Search, seconds: float) -> float:
+        if task.races and search is not min(racers, key=lambda racer: racer.bound):
+            return seconds / tuning.trailing_share
+        if task.splits and search.bound <= run.open_bound * (1 + _IMPROVEMENT):
+            seconds = min(seconds, TUNING.splitting.longest_charge_nominal_seconds)
+        return seconds / task.share
 
-    def heuristic_share() -> float:
+    def heuristic_charge(seconds: float) -> float:
         is_out_of_reach = outlook.seconds * outlook.slowdown() > tuning.out_of_reach_nominal_seconds
-        return tuning.out_of_reach_share if is_out_of_reach else lineup.heuristic_share
+        return seconds / (tuning.out_of_reach_share if is_out_of_reach else lineup.heuristic_share)
 
     workers = [
-        _Worker(search.turns(), partial(share, task, search), proves=True, waits_seconds=task.waits_seconds)
+        _Worker(search.turns(), partial(charge, task, search), proves=True, waits_seconds=task.waits_seconds)
         for task, search in searches
     ]
     if start.heuristic:
-        workers.append(_Worker(start.heuristic, heuristic_share, proves=False))
+        workers.append(_Worker(start.heuristic, heuristic_charge, proves=False))
     return workers

@@ -1,6 +1,7 @@
 """Branch and bound with the relaxation solved at every node. It suits models with few variables. Internal.
 
 search.py        sets the tree up, and hands the selections that it finds to the run
+parts.py         a long search in parts, for several cores
 symmetry.py      the permutations of the candidates that change nothing
 arrays.py        the model and the work space, as the kernels take them
 branching.py     the tree itself: a node is relaxed, tightened and split

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from oasis_opt.arrays import Ints
 from oasis_opt.kernels.compiling import IndexTable32, Indices, Vector, inner_loop, kernel
 from oasis_opt.kernels.dense import round_up
 from oasis_opt.kernels.views import View, view
@@ -23,13 +24,24 @@ from oasis_solvers.tree.nodes import (
     Nodes,
     Queue,
     copy_node,
+    no_nodes,
     pop,
     push,
     release,
 )
-from oasis_solvers.tree.pseudocosts import DOWN, UP, WHOLE, Pseudocosts, choose, learn, note_branch
+from oasis_solvers.tree.pseudocosts import (
+    DOWN,
+    UP,
+    WHOLE,
+    Pseudocosts,
+    choose,
+    learn,
+    no_pseudocosts,
+    note_branch,
+)
 
 FINISHED, SELECTION, PAUSED, OUT_OF_MEMORY = range(4)
+SECONDS_PER_EFFORT = 5e-8  # Nominal. Effort is the kernel's own count of its work.
 
 
 class Search(NamedTuple):
@@ -42,20 +54,32 @@ class Search(NamedTuple):
     stabiliser: Indices  # Room for the numbers of those that keep a node's box.
 
 
+def empty_search(model: Model, group: Ints, slots: int) -> Search:
+    nodes, queue = no_nodes(model, slots)
+    pseudocosts = no_pseudocosts(nodes.lower.shape[1], slots)
+    return Search(nodes, queue, pseudocosts, group, stabiliser=np.zeros(len(group), np.int64))
+
+
 @kernel
-def advance(model: Model, work: Work, search: Search, cutoff: float, effort: int, found: Vector) -> int:
-    """Go on for about this much `effort`. At a SELECTION, `found` holds one that may beat the cutoff."""
+def advance(
+    model: Model, work: Work, search: Search, cutoff: float, effort: int, found: Vector
+) -> tuple[int, int]:
+    """Go on for about this much `effort`. Return the outcome, and the effort that it took.
+
+    At a SELECTION, `found` holds one that may beat the cutoff.
+    """
     counts = view(search.queue.counts)
-    while effort > 0:
+    spent = 0
+    while spent < effort:
         if counts[IN_HEAP] + counts[ON_STACK] == 0:
-            return FINISHED
+            return FINISHED, spent
         if counts[ALLOCATED] - counts[RELEASED] >= len(search.queue.heap):
-            return OUT_OF_MEMORY
-        has_selection, spent = _visit_next(view(model), view(work), view(search), cutoff, found)
+            return OUT_OF_MEMORY, spent
+        has_selection, taken = _visit_next(view(model), view(work), view(search), cutoff, found)
+        spent += taken
         if has_selection:
-            return SELECTION
-        effort -= spent
-    return PAUSED
+            return SELECTION, spent
+    return PAUSED, spent
 
 
 @inner_loop

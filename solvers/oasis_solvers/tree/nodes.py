@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oasis_opt.arrays import Floats
+from oasis_opt.arrays import Floats, Ints
 from oasis_opt.kernels.compiling import IndexTable32, Indices, Matrix, Vector, inner_loop
 from oasis_opt.kernels.views import View
 from oasis_opt.solving.tuning import TUNING
@@ -40,27 +40,25 @@ class Queue(NamedTuple):
     counts: Indices
 
 
-def root_node(model: Model, picks: Picks, weights: Floats) -> tuple[Nodes, Queue]:
-    """Return room for the nodes, with the root in slot 0."""
-    size = len(picks.lower)
-    duals = len(picks.sides) + model.means.levels
-    functions = len(model.means.powers)
-    slots = _NODE_BYTES // (12 * size + 8 * (duals + functions) + 72)
+def slots_in_memory(model: Model) -> int:
+    """Return how many open nodes a tree may have."""
+    duals, size = model.constraints.rows.shape
+    numbers = duals + model.means.levels + len(model.means.powers)
+    return int(_NODE_BYTES // (12 * size + 8 * numbers + 72))
+
+
+def no_nodes(model: Model, slots: int) -> tuple[Nodes, Queue]:
+    """Return room for this many nodes."""
+    sides, size = model.constraints.rows.shape
     nodes = Nodes(
         lower=np.empty((slots, size), np.int32),
         upper=np.empty((slots, size), np.int32),
         weights=np.empty((slots, size), np.int32),
-        duals=np.empty((slots, duals)),
-        minimum_weights=np.empty((slots, functions)),
+        duals=np.empty((slots, sides + model.means.levels)),
+        minimum_weights=np.empty((slots, len(model.means.powers))),
         may_be_symmetric=np.empty(slots, np.int64),
-        weight_unit=2.0**-30 * max(picks.total, 1.0),
+        weight_unit=2.0**-30 * max(model.constraints.total, 1.0),
     )
-    nodes.lower[0] = picks.lower
-    nodes.upper[0] = picks.upper
-    nodes.weights[0] = np.minimum(weights, picks.total) / nodes.weight_unit
-    nodes.duals[0] = 0.0
-    nodes.minimum_weights[0] = 1.0
-    nodes.may_be_symmetric[0] = 1
     queue = Queue(
         bounds=np.empty(slots),
         heap=np.empty(slots, np.int64),
@@ -68,10 +66,24 @@ def root_node(model: Model, picks: Picks, weights: Floats) -> tuple[Nodes, Queue
         released=np.empty(slots, np.int64),
         counts=np.zeros(6, np.int64),
     )
+    return nodes, queue
+
+
+def open_root(nodes: Nodes, queue: Queue, picks: Picks, weights: Floats) -> None:
+    """Put the root in slot 0 of an empty queue."""
+    nodes.lower[0] = picks.lower
+    nodes.upper[0] = picks.upper
+    nodes.weights[0] = np.minimum(weights, picks.total) / nodes.weight_unit
+    nodes.duals[0] = 0.0
+    nodes.minimum_weights[0] = 1.0
+    nodes.may_be_symmetric[0] = 1
     queue.bounds[0] = np.inf
     queue.heap[0] = 0
     queue.counts[[IN_HEAP, ALLOCATED]] = 1
-    return nodes, queue
+
+
+def open_slots(queue: Queue) -> Ints:
+    return np.concatenate([queue.stack[: queue.counts[ON_STACK]], queue.heap[: queue.counts[IN_HEAP]]])
 
 
 def highest_bound(queue: Queue) -> float:

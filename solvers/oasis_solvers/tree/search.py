@@ -1,4 +1,4 @@
-"""The tree on a run: it is set up here, and the selections that it finds are handed to the run."""
+"""The tree on a run: it is set up here, and its selections go to the run. A long search goes on in parts."""
 
 from collections.abc import Iterator
 
@@ -6,12 +6,14 @@ import numpy as np
 
 from oasis_opt import Run
 from oasis_opt.arrays import Floats, Ints
+from oasis_opt.solving.tuning import TUNING
 from oasis_solvers.dense_model.formula import compose, count_terms, is_made_of_power_means
 from oasis_solvers.dense_model.picks import Picks
 from oasis_solvers.dense_model.scenarios import dense_scenarios, fits, rows_each
+from oasis_solvers.splitting.rounds import in_rounds
 from oasis_solvers.tree import arrays, branching
-from oasis_solvers.tree.nodes import highest_bound, root_node
-from oasis_solvers.tree.pseudocosts import no_pseudocosts
+from oasis_solvers.tree.nodes import highest_bound, open_root, slots_in_memory
+from oasis_solvers.tree.parts import Frontier
 from oasis_solvers.tree.symmetry import symmetry_group
 
 _MOST_VARIABLES = 64
@@ -61,33 +63,44 @@ class Tree:
         found = np.zeros(len(self._start))
         # A list of the best selections needs every image of each, so only a single best uses symmetry.
         wants_symmetry = run.top == 1
-        while True:
+        spent = 0.0
+        while wants_symmetry or spent <= TUNING.splitting.after_nominal_seconds:
             run.checkpoint()
             cutoff = run.threshold
-            outcome = branching.advance(self._model, self._work, self._search, cutoff, _EFFORT, found)
-            if outcome == branching.SELECTION and run.instance.constraints.feasible(found[:-1]):
-                run.submit(found[:-1], cuts=False)
-            self._report(cutoff)
+            outcome, effort = branching.advance(self._model, self._work, self._search, cutoff, _EFFORT, found)
+            spent += effort * branching.SECONDS_PER_EFFORT
+            if outcome == branching.SELECTION:
+                self._submit(found)
+            self._prove(max(highest_bound(self._search.queue), cutoff))
             if outcome in (branching.FINISHED, branching.OUT_OF_MEMORY):
                 return
             if outcome == branching.PAUSED and wants_symmetry:  # A tree of one turn is not worth the search.
                 wants_symmetry = False
                 self._start_again_with_symmetry()
             yield _TURN_SECONDS if outcome == branching.PAUSED else _SELECTION_SECONDS
+        frontier = Frontier(
+            run, self._model, self._search, seconds=spent, submit=self._submit, prove=self._prove
+        )
+        yield from in_rounds(run, frontier, spent)
 
     def _from_the_root(self, group: Ints) -> branching.Search:
-        nodes, queue = root_node(self._model, self._picks, self._start)
-        pseudocosts = no_pseudocosts(len(self._start), slots=len(queue.heap))
-        return branching.Search(nodes, queue, pseudocosts, group, stabiliser=np.zeros(len(group), np.int64))
+        search = branching.empty_search(self._model, group, slots_in_memory(self._model))
+        open_root(search.nodes, search.queue, self._picks, self._start)
+        return search
 
     def _start_again_with_symmetry(self) -> None:
         self._generators, group = symmetry_group(self._parts, self._picks, self._run.checkpoint)
         if len(group):
             self._search = self._from_the_root(group)
 
-    def _report(self, cutoff: float) -> None:
+    def _submit(self, with_dummy: Floats) -> float:
+        """Return the nominal seconds that this took."""
+        if self._run.instance.constraints.feasible(with_dummy[:-1]):
+            self._run.submit(with_dummy[:-1], cuts=False)
+        return _SELECTION_SECONDS
+
+    def _prove(self, bound: float) -> None:
         """Whatever is not in an open node has been submitted, misses a level, or is at most the cutoff."""
-        bound = max(highest_bound(self._search.queue), cutoff)
         self.bound = min(self.bound, prove_up_to(self._run, bound, self._generators))
 
 

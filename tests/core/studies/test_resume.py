@@ -1,6 +1,5 @@
 """A study's folder outlives kills, lost workers and releases, and never takes another's files."""
 
-import json
 import os
 import shutil
 import signal
@@ -8,12 +7,12 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
 
 import oasis_opt as oa
+from benchmarks.speed.families.split_proofs import local_cluster
 from oasis_opt.files.instance_file import save_instance
 from tests.paths import FIXTURES
 
@@ -80,22 +79,9 @@ def test_a_killed_or_interrupted_study_ends_with_the_same_rows(gated, tmp_path, 
 @posix
 def test_a_dask_cluster_that_loses_a_worker_gives_the_same_rows(gated, tmp_path):
     pytest.importorskip("distributed")
-    (study, held, expected), contact = gated, tmp_path / "scheduler.json"
-    loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    with ThreadPoolExecutor() as pool, ExitStack() as stack:
-
-        def start(*arguments):
-            command = [BIN / "dask", *arguments, *loopback]
-            process = stack.enter_context(subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL))
-            stack.callback(process.kill)
-            return process
-
-        start("scheduler", "--port", "0", "--scheduler-file", contact)
-        address = json.loads(await_file(contact))["address"]
-        assert address.startswith("tcp://127.0.0.1:")
-        workers = {
-            p.pid: p for p in (start("worker", address, "--no-nanny", "--nthreads", "1") for _ in range(2))
-        }
+    study, held, expected = gated
+    with ThreadPoolExecutor() as pool, local_cluster() as (address, processes):
+        workers = {process.pid: process for process in processes}
         running = pool.submit(oa.compare, study, tmp_path / "out", scheduler=address)
         workers[int(await_file(held).split()[1])].kill()
         assert timeless(running.result(timeout=300)) == expected
