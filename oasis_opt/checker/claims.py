@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from oasis_opt.arrays import Floats
+from oasis_opt.checker.effort import Effort
 from oasis_opt.checker.feasibility import Rules
 from oasis_opt.checker.goal import Goal
-from oasis_opt.checker.proof.decision import Effort
 from oasis_opt.checker.terms import SLACK as SLACK
 from oasis_opt.checker.terms import FalseClaim as FalseClaim
 from oasis_opt.checker.terms import check_terms, require_levels, require_scenario_values, require_value

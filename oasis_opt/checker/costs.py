@@ -8,9 +8,9 @@ from itertools import pairwise
 import numpy as np
 
 from oasis_opt.checker.claims import SLACK, Claims, FalseClaim
+from oasis_opt.checker.effort import Effort
 from oasis_opt.checker.feasibility import Rules
 from oasis_opt.checker.goal import SURELY_REACHES
-from oasis_opt.checker.proof.decision import Effort
 from oasis_opt.errors import counted
 from oasis_opt.files.result_file import SavedFront, SavedResult
 from oasis_opt.standard.cost import Cost

@@ -14,9 +14,10 @@ from math import comb
 import numpy as np
 
 from oasis_opt.arrays import Floats
+from oasis_opt.checker.effort import Effort
 from oasis_opt.checker.feasibility import Rules
 from oasis_opt.checker.few_picks import entropy
-from oasis_opt.checker.proof.decision import Effort, Proof
+from oasis_opt.checker.proof.decision import Proof
 from oasis_opt.checker.values.combinations import Among, Least, Nested, Way, times
 from oasis_opt.checker.values.entropy import EntropyWorld
 from oasis_opt.checker.values.parts import Losses, Reading, combined, informed

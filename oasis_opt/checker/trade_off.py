@@ -7,8 +7,8 @@ from itertools import pairwise
 import numpy as np
 
 from oasis_opt.checker.claims import Claims
+from oasis_opt.checker.effort import Effort
 from oasis_opt.checker.feasibility import Rules
-from oasis_opt.checker.proof.decision import Effort
 from oasis_opt.checker.terms import SLACK, FalseClaim, require_value
 from oasis_opt.checker.values.parts import combined
 from oasis_opt.errors import counted

@@ -13,9 +13,9 @@ from threadpoolctl import threadpool_limits
 
 from oasis_opt.checker.claims import Claims, FalseClaim
 from oasis_opt.checker.costs import CostClaims
+from oasis_opt.checker.effort import Effort, OutOfRoom, OutOfTime
 from oasis_opt.checker.feasibility import Rules
 from oasis_opt.checker.listed_files import check_files
-from oasis_opt.checker.proof.decision import Effort, OutOfTime
 from oasis_opt.checker.trade_off import check_trade_off
 from oasis_opt.errors import InputError
 from oasis_opt.files.certificate_file import load_certificate
@@ -106,6 +106,8 @@ def verify(path: str | os.PathLike[str], *, time_limit: float = 600.0, gap: floa
         outcome, reason = "refuted", str(error)
     except OutOfTime:
         outcome, reason = "undecided", f"could not decide in {time_limit:g} s; raise --time-limit"
+    except OutOfRoom as error:
+        outcome, reason = "undecided", f"could not decide within the memory for {error}"
     except (np.linalg.LinAlgError, FloatingPointError, ArpackError) as error:
         outcome, reason = "undecided", f"could not decide in double precision ({error})"
     if outcome == "verified":

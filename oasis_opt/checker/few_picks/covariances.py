@@ -16,7 +16,7 @@ from oasis_opt.checker.few_picks.prior import dense_root, sparse_root
 from oasis_opt.checker.values.criteria import EPSILON, Determinant, Trace, WeightedTrace
 from oasis_opt.checker.values.world import CHUNK_ENTRIES, World, dense
 
-_MOST_ENTRIES = 30_000_000  # Of a dense Jacobian, or of a covariance.
+MOST_ENTRIES = 30_000_000  # Of a dense Jacobian, or of the covariances of all scenarios.
 _MOST_DOUBT = 1e-2  # With a larger relative error in the whitening, the bounds would be of no use.
 
 
@@ -97,7 +97,7 @@ def has_covariances(world: World) -> bool:
     is_determinant = isinstance(world.measure, Determinant) and world.n == variables
     is_trace = type(world.measure) in (Trace, WeightedTrace)
     prior_rows = int(np.count_nonzero(world.owner == world.size))
-    fits = (count - prior_rows * world.is_large) * variables <= _MOST_ENTRIES
+    fits = (count - prior_rows * world.is_large) * variables <= MOST_ENTRIES
     return world.bias is None and (is_determinant or is_trace) and prior_rows >= variables and fits
 
 
@@ -114,7 +114,7 @@ def of_world(world: World, slots: Ints, picks: int, height: int) -> Covariances 
     """
     variables = world.jacobian.shape[1]
     rows_by_owner = np.bincount(world.owner, minlength=world.size + 1)
-    if (len(slots) * height) ** 2 > _MOST_ENTRIES:
+    if max(len(slots), world.size) * height * variables > MOST_ENTRIES:
         return None
     is_prior = world.owner == world.size
     root = (sparse_root if world.is_large else dense_root)(world.jacobian[np.flatnonzero(is_prior)])

@@ -6,9 +6,11 @@ import numpy as np
 from scipy import linalg
 
 from oasis_opt.arrays import Floats
+from oasis_opt.checker.effort import OutOfRoom
 from oasis_opt.checker.feasibility import Box, Rules
+from oasis_opt.checker.few_picks import covariances
 from oasis_opt.checker.few_picks.covariances import of_entropy
-from oasis_opt.checker.few_picks.tree import CandidateTree, slots_of
+from oasis_opt.checker.few_picks.tree import CandidateTree, slot_count, slots_of
 from oasis_opt.checker.values.combinations import Arithmetic
 from oasis_opt.checker.values.entropy import EntropyWorld
 from oasis_opt.checker.values.scores import SINGULAR
@@ -25,6 +27,8 @@ def counterexample(
         return None
     if box.least < box.most:
         raise InputError("entropy needs a fixed count, but the instance's constraints state none")
+    if slot_count(box) ** 2 > covariances.MOST_ENTRIES:
+        raise OutOfRoom("the covariances of the candidates")
     slots, picks = slots_of(box)[0], box.most
     # No k of the rows are further from singular than the k-th singular value of all of them says.
     singular = linalg.svdvals(world.directions[slots])

@@ -7,8 +7,9 @@ import numpy as np
 
 from oasis_opt.arrays import Floats
 from oasis_opt.checker.feasibility import Box
+from oasis_opt.checker.few_picks import covariances
 from oasis_opt.checker.few_picks.covariances import Covariances, has_covariances, of_world, rows_needed
-from oasis_opt.checker.few_picks.tree import CandidateTree, slots_of
+from oasis_opt.checker.few_picks.tree import CandidateTree, slot_count, slots_of
 from oasis_opt.checker.values.combinations import Arithmetic, PowerMean, Sum, Way
 from oasis_opt.checker.values.parts import Part, informed
 from oasis_opt.checker.values.world import World
@@ -53,8 +54,12 @@ class FewPicks:
 
     @cached_property
     def _scenarios(self) -> list[Covariances]:
+        if slot_count(self._box) ** 2 > covariances.MOST_ENTRIES:
+            return []
         slots = slots_of(self._box)[0]
         height = max(rows_needed(world, slots) for world in self._worlds)
+        if len(self._worlds) * (len(slots) * height) ** 2 > covariances.MOST_ENTRIES:
+            return []
         found = [of_world(world, slots, self._box.most, height) for world in self._worlds]
         scenarios = [each for each in found if each is not None]
         return scenarios if len(scenarios) == len(found) else []

@@ -39,6 +39,12 @@ class _Part:
         return _Part(np.concatenate([self.picked, self.free[picked]]), self.free[free], cut, guess)
 
 
+def slot_count(box: Box) -> int:
+    """Return the number of possible picks, without listing them."""
+    required = int(box.lower.sum())
+    return required + int(np.minimum(box.upper - box.lower, box.most - required).sum())
+
+
 def slots_of(box: Box) -> tuple[Ints, int]:
     """Return the candidate of each possible pick, the required ones first, and the number of those."""
     everyone, required = np.arange(len(box.lower)), int(box.lower.sum())

@@ -1,5 +1,6 @@
 """A binary tree over candidates, with similar ones close together. A poor tree costs only time."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -19,20 +20,23 @@ def cluster(traits: Floats, room: Ints) -> Tree:
     """The tree of at least one candidate. Each has a row of `traits`."""
     size = len(room)
     tree = Tree(np.full((2 * size - 1, 2), -1), np.r_[room, room[1:]], np.zeros(2 * size - 1))
-    numbers = iter(range(size, 2 * size - 1))
-
-    def grow(members: Ints) -> int:
-        if len(members) == 1:
-            return int(members[0])
-        centred = traits[members] - traits[members].mean(axis=0)
-        halves = [grow(members[half]) for half in _bisect(centred)]
-        c = next(numbers)
-        tree.halves[c], tree.room[c] = halves, tree.room[halves].sum()
-        tree.spread[c] = np.linalg.norm(centred.max(axis=0))
-        return c
-
-    grow(np.arange(size))
+    _grow(tree, traits, np.arange(size), iter(range(size, 2 * size - 1)))
     return tree
+
+
+def _grow(tree: Tree, traits: Floats, members: Ints, numbers: Iterator[int]) -> int:
+    """Enter the cluster of these members and all those within it, and return its number."""
+    if len(members) == 1:
+        return int(members[0])
+    centred = traits[members] - traits[members].mean(axis=0)
+    parts, spread = _bisect(centred), np.linalg.norm(centred.max(axis=0))
+    del centred  # Otherwise each level of the recursion would hold a copy of its traits.
+    halves = [_grow(tree, traits, members[part], numbers) for part in parts]
+    number = next(numbers)
+    tree.halves[number] = halves
+    tree.room[number] = tree.room[halves].sum()
+    tree.spread[number] = spread
+    return number
 
 
 def _bisect(centred: Floats) -> tuple[Ints, Ints]:

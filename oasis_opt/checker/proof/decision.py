@@ -10,13 +10,13 @@ the candidates' space leads.
 
 import time
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
 from itertools import chain, islice
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from oasis_opt.arrays import Floats
+from oasis_opt.checker.effort import Effort
 from oasis_opt.checker.feasibility import Box, Rules
 from oasis_opt.checker.few_picks.search import JOINING, LEADING, FewPicks
 from oasis_opt.checker.few_picks.tree import CandidateTree
@@ -50,27 +50,10 @@ _SELECTION_WORK = 500_000  # what a selection left standing counts for
 _TRAITS = 200  # the most cuts, and the most constraints, by which candidates are compared
 _CONSTRAINT_WEIGHT = 4.0  # a budget prunes well only when the members of a cluster cost about the same
 _BLENDS = (0.03, 0.0)
-
-
-class OutOfTime(Exception):
-    """The time limit came before a decision."""
-
-
-@dataclass
-class Effort:
-    """The clock, and a count of what the proofs took."""
-
-    deadline: float
-    hints: int = 0
-    points: int = 0
-    boxes: int = 0
-    scored: int = 0
-
-    def seconds_left(self) -> float:
-        left = self.deadline - time.monotonic()
-        if left <= 0:
-            raise OutOfTime
-        return left
+_MOST_TRAIT_ENTRIES = 8_000_000  # With many candidates, fewer cuts and constraints are compared.
+_MOST_BOX_ENTRIES = 8_000_000  # When the waiting boxes hold this many numbers, no box is split.
+_MOST_SETTLED_BYTES = 50_000_000  # Past this, the selections that were scored are forgotten.
+_KEY_BYTES = 100  # A key in a set takes this much beside its numbers.
 
 
 class Proof:
@@ -89,7 +72,8 @@ class Proof:
         excused: Collection[Floats] = (),
     ) -> None:
         self._worlds, self._rules, self._bound, self._effort = worlds, rules, bound, effort
-        self._settled = {_key(selection) for selection in excused}
+        self._excused = {_key(selection) for selection in excused}
+        self._settled: set[bytes] = set()
         self._pool = Pool([world.bounding for world in worlds], way, bound)
         self._quick = {
             i: QuickBias(each) for i, each in enumerate(worlds) if isinstance(each, World) and applies(each)
@@ -138,7 +122,8 @@ class Proof:
             walk = self._start_walk(box, mix)
             root_walk = root_walk or walk
             work = _WALK_WORK // 50 if tree and whole is root else _WALK_WORK
-            found = self._take_turn(walk, work if (box.upper > box.lower).any() else 2**62)
+            may_split = (box.upper > box.lower).any() and 3 * len(boxes) * len(centre) < _MOST_BOX_ENTRIES
+            found = self._take_turn(walk, work if may_split else 2**62)
             if found is None and not walk.finished:
                 found = self._take_turn(root_walk, work)
             if found is not None or root_walk.finished:
@@ -218,7 +203,8 @@ class Proof:
         from oasis_opt.checker.proof.search import Walk
 
         walk = Walk(box, self._traits(box))
-        walk.add(np.vstack([_above_one(self._pool.joint.rows), mix.row, self._rows]))
+        walk.add(_above_one(self._pool.joint.rows))
+        walk.add(np.vstack([mix.row, self._rows]), lasting=True)
         return walk
 
     def _take_turn(self, walk: "Walk", work: int) -> Floats | None:
@@ -239,7 +225,15 @@ class Proof:
         return None
 
     def _is_open(self, selection: Floats) -> bool:
-        return _key(selection) not in self._settled and not self._rules.broken(selection)
+        key = _key(selection)
+        return key not in self._excused and key not in self._settled and not self._rules.broken(selection)
+
+    def _settle(self, selection: Floats) -> None:
+        """Remember that it does not beat the bound. That only saves scoring it again in another search."""
+        key = _key(selection)
+        if len(self._settled) * (len(key) + _KEY_BYTES) > _MOST_SETTLED_BYTES:
+            self._settled.clear()
+        self._settled.add(key)
 
     def _start_tree(self, root: Box, certificate: Certificate | None) -> "Tree | None":
         if self._bound <= 0 or root.most <= 0:
@@ -253,7 +247,7 @@ class Proof:
         from oasis_opt.checker.proof.tree.branching import RelaxationTree  # Importing Numba is slow.
 
         # The images of an excused selection are not excused, so symmetry is of no use then.
-        claimed = certificate.symmetries if certificate and not self._settled else None
+        claimed = certificate.symmetries if certificate and not self._excused else None
         return RelaxationTree(
             model, root, checked_group(model, root, np.zeros(0, int) if claimed is None else claimed)
         )
@@ -282,8 +276,9 @@ class Proof:
     def _traits(self, box: Box) -> Floats:
         """For each candidate, its coefficients in a sample of the cuts and in the constraints."""
         cuts = self._pool.joint.rows
-        cuts = np.minimum(cuts[:: 1 + len(cuts) // _TRAITS, :-1], 1.0)
-        rows = self._rows[:: 1 + len(self._rows) // _TRAITS, :-1]
+        most = min(_TRAITS, 1 + _MOST_TRAIT_ENTRIES // (2 * cuts.shape[1]))
+        cuts = np.minimum(cuts[:: 1 + len(cuts) // most, :-1], 1.0)
+        rows = self._rows[:: 1 + len(self._rows) // most, :-1]
         return np.hstack([cuts.T / np.sqrt(len(cuts)), rows.T * _CONSTRAINT_WEIGHT / max(box.most, 1)])
 
     def _dismiss(self, selection: Floats) -> Floats | None:
@@ -305,7 +300,7 @@ class Proof:
                 > self._bound
             ):
                 return None
-            self._settled.add(_key(selection))
+            self._settle(selection)
             new.append(self._pool.add([information.cuts() for information in each], selection))
         if len(self._worlds) > 1:
             new.append(self._pool.lowest(selection)[1][None])
@@ -326,7 +321,7 @@ class Proof:
             else:
                 highest[i] = informed(self._worlds[i], selection).score().low
             if self._pool.way.value(highest) <= self._bound:
-                self._settled.add(_key(selection))
+                self._settle(selection)
                 return False
         return True
 

@@ -13,6 +13,7 @@ from oasis_opt.checker.values.pool import Pool
 _PENALTY = 1e4  # for breaking a constraint: the LP always has a solution, and so multipliers
 _CUTS_PER_STEP = 8
 _IDLE_CUTS = 100
+_MOST_ENTRIES = 5_000_000  # No further cut enters an LP whose cuts have this many coefficients.
 _TANGENT = -1
 
 
@@ -37,6 +38,7 @@ class Relaxation:
         self._size, scenarios = len(box.lower), len(pool.tables)
         self._gain = float(max(box.most, 1))  # brings the coefficients of cuts near 1
         self._cuts: list[tuple[int, Floats]] = []
+        self._most_cuts = max(_MOST_ENTRIES // (self._size + scenarios), 4 * scenarios)
         self._lp = highspy.Highs()
         options = {"output_flag": False, "presolve": "off", "small_matrix_value": 1e-12}
         options |= {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
@@ -63,7 +65,7 @@ class Relaxation:
             if lp.getModelStatus() != highspy.HighsModelStatus.kOptimal:
                 return Mix(np.zeros(size + 1), box.middle(), np.zeros(len(self._constraints)))
             point, duals = np.array(solution.col_value), np.maximum(solution.row_dual, 0.0)
-            if not steps_left or not self._add_violated(point):
+            if not steps_left or len(self._cuts) >= self._most_cuts or not self._add_violated(point):
                 break
         prices, shares = np.split(duals, [len(self._constraints)])
         prices = prices / self._gain
@@ -100,9 +102,10 @@ class Relaxation:
 
     def _add_violated(self, point: Floats) -> bool:
         before = len(self._cuts)
+        most = min(_CUTS_PER_STEP, 1 + (self._most_cuts - before) // len(self._pool.tables))
         for scenario, table in enumerate(self._pool.tables):
             excess = point[self._size + scenario] / self._gain - table.rows @ np.r_[point[: self._size], 1.0]
-            worst = np.argsort(-excess)[:_CUTS_PER_STEP]
+            worst = np.argsort(-excess)[:most]
             cuts = table.rows[worst[excess[worst] > 2e-9]]
             self._add_rows(cuts * self._gain, scenario, -1.0)
             self._cuts += [(scenario, cut) for cut in cuts]
@@ -128,7 +131,7 @@ class Relaxation:
 
     def _drop_idle(self, shares: Floats) -> None:
         idle = 1 + np.flatnonzero(shares[1:] == 0)  # The first tangent keeps the LP bounded.
-        if len(idle) > _IDLE_CUTS * len(self._pool.tables):
+        if len(idle) > min(_IDLE_CUTS * len(self._pool.tables), self._most_cuts // 4):
             gone = idle[: len(idle) // 2]
             self._lp.deleteRows(len(gone), (gone + len(self._constraints)).astype(np.int32))
             self._cuts = [self._cuts[place] for place in np.setdiff1d(np.arange(len(self._cuts)), gone)]

@@ -20,6 +20,7 @@ from oasis_opt.checker.guidance.clusters import cluster as cluster_tree
 _FINISHED, _SELECTION, _PAUSED = range(3)
 _MOST_LINES_PER_CLUSTER = 32
 _MOST_LINES = 20_000  # The table has about this many lines at most.
+_MOST_ENTRIES, _LEAST_ROWS = 30_000_000, 16  # It holds this many numbers, or else this many rows.
 _FAVOURITES = 32  # This many rows, which pruned last, are tried first.
 _BLOCK = 256  # This many rows are summed together, in vector registers.
 
@@ -54,6 +55,8 @@ class Walk:
         lines = np.clip(self._tree.room, 1, most_lines)
         lines[: len(room)] = 1
         self._table = _Table(np.zeros((lines.sum() + 1, 0)), np.r_[0, np.cumsum(lines)], rows=0)
+        self._most_rows = max(_MOST_ENTRIES // len(self._table.lines), _LEAST_ROWS)
+        self._lasting = np.zeros((0, len(box.lower) + 1))
         picks, trail, is_split = np.zeros((3, len(lines)), np.int64)
         picks[-1] = total
         self._node = _Node(picks, trail, is_split, depth=0, is_settled=False)
@@ -61,12 +64,33 @@ class Walk:
         self.work = 0
         self.finished = not 0 <= total <= room.sum()
 
-    def add(self, rows: Floats) -> None:
-        """Use more rows for the rest of the walk. It needs at least one to start."""
+    def add(self, rows: Floats, *, lasting: bool = False) -> None:
+        """Use more rows. The walk needs at least one to start.
+
+        When the table is full it forgets the older half of its rows, but for those that are `lasting`. Rows
+        only prune, so that leaves more selections standing and loses none.
+        """
+        quarter = self._most_rows // 4
+        if lasting:
+            self._lasting = np.vstack([self._lasting, rows[: quarter - len(self._lasting)]])
+        rows = rows[-3 * quarter :]
+        lines, first_line, used = self._table
+        if used + len(rows) > self._most_rows:
+            kept = min(2 * quarter, 3 * quarter - len(rows))
+            for line in lines:  # One at a time, the move needs no second table.
+                line[:kept] = line[used - kept : used]
+            self._table = _Table(lines, first_line, rows=kept)
+            self._favourites[:] = 0
+            rows = np.vstack([rows, self._lasting])
+        self._append(rows)
+
+    def _append(self, rows: Floats) -> None:
         lines, first_line, start = self._table
         stop = start + len(rows)
         if stop > lines.shape[1]:
-            lines = np.hstack([lines[:, :start], np.empty((len(lines), len(rows) + stop // 2))])
+            wider = np.empty((len(lines), min(stop + stop // 2, self._most_rows)))
+            wider[:, :start] = lines[:, :start]
+            lines = wider
         lines[: len(self._free), start:stop] = rows[:, self._free].T
         lines[len(self._free), start:stop] = 0.0
         lines[-1, start:stop] = rows[:, :-1] @ self._lower + rows[:, -1]

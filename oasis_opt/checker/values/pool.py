@@ -8,7 +8,7 @@ from oasis_opt.arrays import Floats
 from oasis_opt.checker.values.combinations import Way
 from oasis_opt.checker.values.parts import Cutter, Part, informed
 
-_MOST_ENTRIES = 40_000_000
+_MOST_ENTRIES = 32_000_000  # In the tables of all scenarios together.
 _HIGH_CAP, _JOINT_CAP = 1e6, 100.0
 
 
@@ -24,9 +24,14 @@ class Table:
         return self._store[: self._used]
 
     def append(self, row: Floats) -> None:
-        if self._used == len(self._store):
-            kept = self._store if self._used < self._most else self._store[np.r_[0, -self._used // 2 : 0]]
-            self._store, self._used = np.concatenate([kept, np.empty_like(kept)]), len(kept)
+        if self._used == self._most:
+            kept = (self._most - 1) // 2
+            self._store[1 : 1 + kept] = self._store[-kept:]
+            self._used = 1 + kept
+        elif self._used == len(self._store):
+            larger = np.empty((min(2 * self._used, self._most), len(row)))
+            larger[: self._used] = self._store
+            self._store = larger
         self._store[self._used] = row
         self._used += 1
 

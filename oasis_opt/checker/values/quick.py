@@ -3,6 +3,9 @@
 Only Z comes from the normal equations. If it is poor the cut is weak, never wrong.
 """
 
+from collections.abc import Iterator
+from itertools import pairwise
+
 import numpy as np
 from scipy import linalg, sparse
 
@@ -11,15 +14,40 @@ from oasis_opt.checker.values.criteria import EPSILON
 from oasis_opt.checker.values.world import CHUNK_ENTRIES, World, dense
 
 _MOST_PRODUCTS = 150_000_000  # Forming more of them would take many gigabytes.
+_CHUNK_PRODUCTS = 1_000_000  # About this many are formed at a time.
 
 
 def pays(world: World) -> bool:
     """Whether the information matrices are not much larger than the Jacobian, as with many rows each."""
     if world.is_large or not sparse.issparse(world.jacobian):
         return False
-    per_owner = world.per_owner(np.diff(world.jacobian.indptr) ** 2.0)
-    products = np.minimum(per_owner, len(world.columns) ** 2).sum()
-    return bool(products <= min(20 * world.jacobian.nnz, _MOST_PRODUCTS))
+    return bool(_most_entries(world).sum() <= min(20 * world.jacobian.nnz, _MOST_PRODUCTS))
+
+
+def _most_entries(world: World) -> Floats:
+    """For each owner, a bound on the entries of its information matrix."""
+    return np.minimum(world.per_owner(np.diff(world.jacobian.indptr) ** 2.0), len(world.columns) ** 2)
+
+
+def _upper_triangles(world: World) -> Iterator[tuple[Ints, Ints, Floats]]:
+    """Yield the information of a few owners at a time: how many entries each has, where, and their values.
+
+    An entry's place is its row times the number of variables, plus its column.
+    """
+    m, order = np.int64(len(world.columns)), np.argsort(world.owner, kind="stable")
+    first_rows = np.searchsorted(world.owner[order], np.arange(world.size + 2))
+    chunks = np.cumsum(_most_entries(world)) // _CHUNK_PRODUCTS
+    for first, end in pairwise([0, *(np.flatnonzero(np.diff(chunks)) + 1), world.size + 1]):
+        owned = order[first_rows[first] : first_rows[end]]
+        rows = world.jacobian[owned]
+        owners = np.repeat(world.owner[owned] - first, np.diff(rows.indptr))
+        pairs, place = _renumber(owners * m + rows.indices)
+        apart = sparse.csr_array((rows.data, place, rows.indptr), shape=(len(owned), len(pairs)))
+        products = (apart.T.tocsr() @ rows).tocoo()
+        owner, row = (each[products.row] for each in np.divmod(pairs, m))
+        upper = (row <= products.col) & (products.data != 0)
+        counts = np.bincount(owner[upper], minlength=end - first)
+        yield counts, row[upper] * m + products.col[upper], products.data[upper]
 
 
 class QuickCuts:
@@ -27,15 +55,11 @@ class QuickCuts:
 
     def __init__(self, world: World) -> None:
         self.world = world
-        entries, m = world.jacobian.tocoo(), np.int64(len(world.columns))
-        pairs, place = _renumber(world.owner[entries.row] * m + entries.col)
-        apart = sparse.csr_array((entries.data, (place, entries.row)), shape=(len(pairs), entries.shape[0]))
-        products = (apart @ world.jacobian).tocoo()
-        owner, row = np.divmod(pairs[products.row], m)
-        upper = (row <= products.col) & (products.data != 0)
-        keys, place = _renumber((row * m + products.col)[upper])
-        shape = (world.size + 1, len(keys))
-        self._stack = sparse.csr_array((products.data[upper], (owner[upper], place)), shape=shape)
+        m = np.int64(len(world.columns))
+        counts, keys, data = map(np.concatenate, zip(*_upper_triangles(world), strict=True))
+        keys, place = _renumber(keys)
+        starts = np.append(0, np.cumsum(counts)).astype(np.int32)
+        self._stack = sparse.csr_array((data, place, starts), shape=(world.size + 1, len(keys)))
         self._row, self._column = np.divmod(keys, m)
         self._interest, self._nuisance = self._column < world.n, self._row >= world.n
         self._mixed = ~(self._interest | self._nuisance)

@@ -9,8 +9,11 @@ import pytest
 
 import oasis_opt as oa
 from oasis_opt.checker.feasibility import Rules
+from oasis_opt.checker.few_picks import covariances
 from oasis_opt.checker.proof import decision as proof
-from oasis_opt.checker.values import quick
+from oasis_opt.checker.proof import relaxation, search
+from oasis_opt.checker.proof.tree import small_model
+from oasis_opt.checker.values import pool, quick
 from oasis_opt.checker.values.combinations import WAYS
 from oasis_opt.checker.values.scores import Information
 from oasis_opt.checker.values.world import World
@@ -68,6 +71,32 @@ def test_walks_that_take_turns_lose_no_selection(seed, monkeypatch):
     agrees_with_brute_force(random_instance(seed).compile())
 
 
+@pytest.mark.parametrize("seed", range(150, 162))
+def test_the_smallest_caps_on_memory_change_no_answer(seed, monkeypatch):
+    for module, cap in (
+        (search, "_MOST_ENTRIES"),
+        (pool, "_MOST_ENTRIES"),
+        (relaxation, "_MOST_ENTRIES"),
+        (small_model, "_MOST_ENTRIES"),
+        (covariances, "MOST_ENTRIES"),
+        (proof, "_MOST_TRAIT_ENTRIES"),
+        (proof, "_MOST_SETTLED_BYTES"),
+    ):
+        monkeypatch.setattr(module, cap, 0)
+    monkeypatch.setattr(proof, "_MOST_BOX_ENTRIES", 30)
+    monkeypatch.setattr(proof, "_WALK_WORK", 1)
+    agrees_with_brute_force(random_instance(seed).compile())
+
+
+def test_a_full_table_of_cuts_keeps_the_first_and_the_newest():
+    table = pool.Table(np.array([-1.0]), most_entries=21)
+    for number in range(100):
+        table.append(np.array([number]))
+        first, *others = table.rows[:, 0]
+        assert first == -1 and others == list(range(number + 1))[-len(others) :]
+        assert min(number, 10) <= len(others) < len(table._store) <= 21
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_bounds_are_exact_among_near_duplicates(seed):
     rng = np.random.default_rng(seed)
@@ -121,9 +150,10 @@ def test_useless_hints_change_no_answer(kind):
 
 
 @pytest.mark.parametrize("kind", "EADL")
-def test_quick_cuts_are_tight_at_their_point_and_valid_elsewhere(kind):
+def test_quick_cuts_are_tight_at_their_point_and_valid_elsewhere(kind, monkeypatch):
     from oasis_problems import slam
 
+    monkeypatch.setattr(quick, "_CHUNK_PRODUCTS", 5000)
     s = oa.Selection(slam.room(poses=5, landmarks=40, yaw_step_deg=90))
     instance = oa.Problem(oa.Maximize((slam.position if kind == "L" else getattr(oa, kind))(s))).compile()
     world = World(instance, 0)

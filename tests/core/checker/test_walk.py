@@ -75,3 +75,24 @@ def test_the_tree_holds_each_candidate_once_whatever_the_traits(traits):
     tree = cluster(traits[:, None], np.full(3000, 2))
     assert sorted(tree.halves[3000:].ravel()) == list(range(5998))
     assert tree.room[-1] == 6000
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_full_table_forgets_rows_but_no_selection_and_no_lasting_row(seed, monkeypatch):
+    monkeypatch.setattr(search, "_MOST_ENTRIES", 0)
+    rng = np.random.default_rng(seed)
+    box = Box(np.zeros(8, np.int64), np.full(8, 2), 2, 6)
+    budget = np.append(-rng.integers(0, 5, 8), 9.0)[None]
+    rows = rng.uniform(-0.1, 1, (40, 9))
+    walk, visited = search.Walk(box, rows[:, :-1].T), []
+    walk.add(rows)
+    walk.add(budget, lasting=True)
+    for selection in standing(walk, 10_000):
+        assert budget @ [*selection, 1] >= 0
+        visited.append(selection)
+        more = rng.uniform(-0.1, 1, (rng.integers(1, 20) if len(visited) < 100 else 0, 9))
+        rows = np.vstack([rows, more])
+        walk.add(more)
+        assert walk._table.lines.shape[1] <= search._LEAST_ROWS
+    assert len(set(visited)) == len(visited)
+    assert set() < set(brute_force(box, np.vstack([budget, rows]))) <= set(visited)

@@ -6,12 +6,14 @@ import numpy as np
 
 from oasis_opt.arrays import Floats, Ints
 from oasis_opt.checker.compiled import compiled_with_its_folder, inner_loop, subroutine
+from oasis_opt.checker.effort import OutOfRoom
 from oasis_opt.checker.feasibility import Box
 from oasis_opt.checker.proof.tree.boxes import fix_by_reduced_costs, fix_orbits, propagate, stabiliser_of
 from oasis_opt.checker.proof.tree.newton import ActiveBox, relax
 from oasis_opt.checker.proof.tree.small_model import SmallModel
 
 _BOXES_PER_CALL = 200
+_MOST_STACK_ENTRIES = 60_000_000
 _WHOLE = 1e-6  # A weight that is nearer than this to a whole number counts as whole.
 
 
@@ -50,6 +52,8 @@ class RelaxationTree:
     def advance(self) -> Floats | None:
         """Go on for a moment. Return a selection if no cut rules it out."""
         while self._waiting + 2 >= len(self._stack.lower):
+            if 2 * sum(table.size for table in self._stack) > _MOST_STACK_ENTRIES:
+                raise OutOfRoom("the boxes that wait")
             self._stack = _Stack(*(np.concatenate([table, table]) for table in self._stack))
         self._waiting, has_selection = _descend(
             self._model, self._group, self._total, self._stack, self._waiting

@@ -14,7 +14,7 @@ from oasis_opt.checker.values.world import World, dense
 
 _MOST_ROWS = 4100
 _MOST_CONSTRAINTS = 700
-_MOST_ENTRIES = 50_000_000  # This many numbers may be held for one box.
+_MOST_ENTRIES = 50_000_000  # This many numbers may be held for one box, and for the dense Jacobians.
 _WORST_CONDITION = 1e6  # This limits the condition number of the pool, with columns of length 1.
 
 
@@ -72,7 +72,8 @@ def small_model(objective: Mean | Leaf, constraints: Floats) -> SmallModel | Non
     row_counts = np.insert(np.minimum(row_counts, width), size, 0)
     if (
         len(constraints) > _MOST_CONSTRAINTS
-        or row_counts.sum() > _MOST_ROWS
+        or max(row_counts.sum(), size) > _MOST_ROWS
+        or sum(len(world.owner) for world in worlds) * width > _MOST_ENTRIES
         or row_counts.sum() * width * len(leaves) > _MOST_ENTRIES
     ):
         return None

@@ -11,6 +11,7 @@ _SAME = 4e-13  # Products of rows, as shares of the largest, are equal if they d
 _SYMMETRY_ERROR = 2e-11  # So a row and its image may differ by this much, which every cut then allows for.
 _MOST_GENERATORS = 64
 _MOST_GROUP_ENTRIES = 3_000_000
+_MOST_TABLE_ENTRIES = 70_000_000  # If the tables of products need more, symmetry goes unused.
 
 
 def checked_group(model: SmallModel, box: Box, claimed: Ints) -> Ints:
@@ -44,10 +45,12 @@ def _closure(
     group = set(subgroup)
     newest = subgroup
     while newest:
-        if len(group) > most:
-            return None
         factors = np.array(list(newest))
-        newest = {tuple(row) for generator in generators for row in generator[factors].tolist()} - group
+        newest = set()
+        for generator in generators:
+            newest |= {tuple(row) for row in generator[factors].tolist()} - group
+            if len(group) + len(newest) > most:
+                return None
         group |= newest
     return group
 
@@ -56,6 +59,10 @@ def _product_tables(model: SmallModel, size: int) -> list[Floats]:
     """A permutation that keeps these products of the candidates' rows is a rotation, and keeps each term."""
     scenarios, terms = model.scenarios, model.terms
     if not np.array_equal(scenarios.first_row[: size + 1], np.arange(size + 1)):
+        return []
+    count = len(scenarios.rows) + np.count_nonzero(scenarios.nuisance) + np.sum(terms.is_determinant == 0)
+    count += len(scenarios.rows) * (scenarios.rows.shape[1] > size)
+    if count * size**2 > _MOST_TABLE_ENTRIES:
         return []
     factors = []
     for s, (variables, nuisance) in enumerate(zip(scenarios.variables, scenarios.nuisance, strict=True)):
