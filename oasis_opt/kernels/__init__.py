@@ -14,6 +14,7 @@ Behind those:
     view_type.py      the LLVM instructions for indexing
     loops.py          those for loops over views
     lean_builtins.py  forms of `min`, `max` and `int` that compile quickly
+    quick_load.py     loading from the cache without waking the compiler
     deferral.py       answering a tiny problem first, and compiling afterwards
     compile_time.py   the wait for the compiler, which no solver's clock counts
 """

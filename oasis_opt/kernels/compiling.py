@@ -20,6 +20,7 @@ from oasis_opt.arrays import Floats, Ints
 from oasis_opt.kernels import compile_time, deferral
 from oasis_opt.kernels.lean_builtins import with_lean_builtins
 from oasis_opt.kernels.lowering import CHECK_BOUNDS, Function
+from oasis_opt.kernels.quick_load import cached
 from oasis_opt.kernels.subroutines import OPTIONS, SUBROUTINES, Pipeline, makes_views
 from oasis_opt.kernels.subroutines import inlined as inlined
 from oasis_opt.kernels.subroutines import inner_loop as inner_loop
@@ -163,12 +164,15 @@ def _compile(function: Any) -> Any:
     signature = tuple(_numba_type(hints[name]) for name in inspect.signature(function).parameters)
     # Numba names a cache file after the function, and notices only edits to that function's own file. With
     # the digest in the name, a change to anything that is compiled into the kernel leads to another file.
-    lean = with_lean_builtins(function)
     try:
-        lean.__qualname__ = f"{function.__name__}_{source_digest(function)}"
+        name = f"{function.__name__}_{source_digest(function)}"
+        if (loaded := cached(function, name, signature)) is not None:
+            return loaded
+        lean = with_lean_builtins(function)
+        lean.__qualname__ = name
         return numba.njit(signature, cache=True, **options)(lean)
     except (RuntimeError, OSError):  # It has no source file, no folder takes the cache, or the disk is full.
-        return numba.njit(signature, **options)(lean)
+        return numba.njit(signature, **options)(with_lean_builtins(function))
 
 
 def _numba_type(annotation: Any) -> Any:

@@ -64,7 +64,7 @@ def _view(rig_model: RigModel, selected: Sequence[int], page: Floats) -> tuple[F
         own = on_page(candidate.sensor.centres @ pose[:3, :3].T + pose[:3, 3], page)
         view = own[0] + reach * footprint(candidate, page)
         tip = own[0] + 0.6 * reach * on_page(pose[:3, 2], page)
-        ax.add_patch(Polygon(view, facecolor=(colour, 0.13), edgecolor=(colour, 0.6), lw=0.7, zorder=2))
+        ax.add_artist(Polygon(view, facecolor=(colour, 0.13), edgecolor=(colour, 0.6), lw=0.7, zorder=2))
         ax.plot(*own.T, "o-", color=colour, markeredgecolor="white", markersize=7, lw=2.5, zorder=6)
         arrow = {"arrowstyle": "-|>", "color": colour, "lw": 1.5, "shrinkA": 0, "shrinkB": 0}
         ax.annotate("", tip, own[0], arrowprops=arrow, zorder=5)

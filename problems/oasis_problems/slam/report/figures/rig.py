@@ -106,7 +106,7 @@ def draw_rig(ax: Axes, rig_model: RigModel, selected: Sequence[int]) -> None:
         origin = on_page(candidate.body_from_sensor[:3, 3])
         axis = on_page(candidate.body_from_sensor[:3, 2])
         view = origin + reach * footprint(candidate)
-        ax.add_patch(Polygon(view, facecolor=(colour, 0.2), edgecolor=(colour, 0.8), lw=0.8, zorder=2))
+        ax.add_artist(Polygon(view, facecolor=(colour, 0.2), edgecolor=(colour, 0.8), lw=0.8, zorder=2))
         ax.plot(*np.transpose([origin, origin + 0.3 * reach * axis]), color=colour, lw=2, zorder=4)
         ax.scatter(origin[0], origin[1], s=46, color=colour, edgecolors="white", zorder=5)
     arrow = {"arrowstyle": "-|>", "color": INK, "lw": 1.2}
