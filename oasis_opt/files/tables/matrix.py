@@ -62,6 +62,7 @@ def read_matrix(path: str | PathLike[str]) -> NamedMatrix:
             notes.append(f"{name}, {word} {numbers[end]} is neither the header nor data, and is ignored.")
             del rows[end], numbers[end]
 
+    rows = _without_last_words(rows, name, notes)
     has_header, has_labels = _layout(rows, f"{name}, {word}", numbers)
     body = rows[has_header:]
     size = len(body)
@@ -96,6 +97,24 @@ def _is_a_remark(row: list[str], width: int) -> bool:
     return has_words and (len(row) not in (width, width - 1) or len(row) == 1 < width)
 
 
+def _are_words(rows: list[list[str]], column: int) -> bool:
+    """Whether the column holds only words, in two rows or more below the first."""
+    texts = [row[column] for row in rows[1:]]
+    return len(texts) > 1 and not any(cell.is_number(text) or cell.is_missing(text) for text in texts)
+
+
+def _without_last_words(rows: list[list[str]], path: str, notes: list[str]) -> list[list[str]]:
+    """A last column of words holds remarks if the rows have names already, and else it holds those names."""
+    width = _usual_width(rows)
+    if width < 3 or not _are_words(rows, -1):
+        return rows
+    if not _are_words(rows, 0):
+        return [[row[-1], *row[:-1]] if len(row) == width else row for row in rows]
+    notes.append(f"{path}: the last column holds words, and is ignored.")
+    has_heading = len(rows[0]) == width or rows[0][-1] not in (row[0] for row in rows[1:])
+    return [rows[0][:-1] if has_heading else rows[0], *(row[:-1] for row in rows[1:])]
+
+
 def _layout(rows: list[list[str]], where: str, numbers: list[int]) -> tuple[bool, bool]:
     """Return whether the first row names the columns, and whether the first column names the rows."""
     widths = [len(row) for row in rows]
@@ -111,9 +130,9 @@ def _layout(rows: list[list[str]], where: str, numbers: list[int]) -> tuple[bool
         is_named = widths[0] < width or (not cell.is_number(first_row[0]) and not _is_a_gap(first_row[0]))
         if not is_named or (width > 1 and _may_be_names(first_row[1 - width :])):
             return is_named, is_named
-    elif len(rows) == width + 1 == widths[0] + 1 and _may_be_names(first_row):
+    elif len(rows) == width + 1 == widths[0] + 1 and _may_be_names(first_row) and not _are_words(rows, 0):
         return True, False
-    elif len(rows) == width - 1 == widths[0] - 1 and _may_be_names(first_column):
+    elif len(rows) == width - 1 == widths[0] - 1 and _may_be_names(first_column) and first_column[0]:
         return False, True
     if len(rows) == width == widths[0]:  # The first cell is a fault, which the reader of numbers reports.
         return False, False

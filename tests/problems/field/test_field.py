@@ -36,6 +36,7 @@ TEXTS = {
     "pandas, counted, no index": (pd.DataFrame(C).to_csv(index=False), COUNTED),
     "pandas, numbers as names": (pd.DataFrame(C, [7, 30, 4], [7, 30, 4]).to_csv(), ["7", "30", "4"]),
     "rows in another order": (FRAME.iloc[::-1].to_csv(), NAMES),
+    "names on the right": (FRAME.assign(site=NAMES).to_csv(index=False), NAMES),
     "R, write.csv": ('"","V1","V2","V3"\n' + lines(named("123"), ","), ["V1", "V2", "V3"]),
     "R, write.table": ('"north" "X12.Elm.St" "east"\n' + lines(named(NAMES), " "), NAMES),
     "R, write.csv2": ("\ufeff" + FRAME.to_csv(sep=";", decimal=",").replace("\n", "\r\n"), NAMES),
@@ -65,6 +66,13 @@ def test_a_title_and_a_footer_are_left_out_with_a_note(tmp_path):
     ]
 
 
+def test_a_column_of_remarks_is_left_out_with_a_note(tmp_path):
+    FRAME.assign(remarks="checked").to_csv(tmp_path / "c.csv")
+    source = oa.load("field", {"covariance": str(tmp_path / "c.csv")})
+    rows = source.problem(oa.Request(k=2)).compile().scenarios[0].jacobian.toarray()
+    assert rows @ rows.T == pytest.approx(C) and "last column" in source.model.notes[0]
+
+
 def test_arrays_and_workbooks_are_read(tmp_path):
     np.save(tmp_path / "c.npy", C)
     assert_is_the_matrix(tmp_path / "c.npy", COUNTED)
@@ -77,6 +85,7 @@ def test_arrays_and_workbooks_are_read(tmp_path):
     [
         ("", "holds no matrix"),
         (lines(LINES[:2], " "), "2 rows of 3 cells"),
+        (FRAME.iloc[:, :2].to_csv(), "4 rows of 3 cells"),
         ("1 0 0\n0 1\n0 0 1\n", "line 2: 2 cells, but the other rows have 3"),
         (FRAME.to_csv().replace("3.5", "NA"), "line 3, column 3"),
         ("NA,0.5\n0.5,1\n", "line 1, column 1"),
