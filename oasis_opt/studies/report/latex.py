@@ -32,9 +32,15 @@ _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"r
 
 
 def latex_tables(tables: Iterable[Table]) -> str:
-    """One `tabular` for each table, to be read with \\input. The title and the note become comments."""
+    """One `tabular` for each table, to be read with \\input. The title and the note become comments.
+
+    Where there are several, each title is printed too, since one caption could not tell them apart.
+    """
     lines = [r"% Needs \usepackage{booktabs}."]
+    tables = list(tables)
     for table in tables:
+        if len(tables) > 1:
+            lines.append(rf"\par\medskip\noindent {_escaped(table.title)}\par\nopagebreak\smallskip\noindent")
         columns = "".join("r" if numeric else "l" for numeric in table.numeric)
         lines += [f"% {_escaped(text)}" for text in (table.title, table.note) if text]
         lines += [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", _row(table.header), r"\midrule"]

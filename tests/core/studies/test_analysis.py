@@ -70,6 +70,12 @@ def test_no_text_of_a_user_becomes_a_command_of_latex():
     assert "% two lines\n" in text
 
 
+def test_several_tables_in_one_file_print_their_titles():
+    tables = [Table(f"criterion {name}", ["n"], [["1"]], [True]) for name in "AD"]
+    printed = [line for line in latex_tables(tables).splitlines() if not line.startswith("%")]
+    assert [sum(table.title in line for line in printed) for table in tables] == [1, 1]
+
+
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="LaTeX is not installed")
 def test_a_studys_tables_compile(instance_file, tmp_path, no_figures):
     solvers = [{"name": "greedy", "label": name} for name in HOSTILE]
