@@ -19,6 +19,7 @@ class Effort:
     deadline: float
     hints: int = 0
     points: int = 0
+    sketches: int = 0
     boxes: int = 0
     scored: int = 0
 

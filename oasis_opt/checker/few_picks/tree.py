@@ -71,7 +71,7 @@ class CandidateTree:
         if len(scenarios) > 1 or scenarios[0].height > 1:
             self._surveyed = _SURVEYED_BLOCKS if self._has_cuts else _SURVEYED / 50
         self.is_tiny = (
-            _count(len(self._owners) - required, box.least - required, box.most - required) <= _TINY
+            selection_count(len(self._owners) - required, box.least - required, box.most - required) <= _TINY
         )
 
     @property
@@ -98,7 +98,7 @@ class CandidateTree:
         if not most:
             self._found.append(part.picked)
             return
-        is_small = not self.is_tiny and _count(len(part.free), least, most) <= self._surveyed
+        is_small = not self.is_tiny and selection_count(len(part.free), least, most) <= self._surveyed
         if is_small and self._survey(part, limits, own, ceilings):
             return
         if self._has_cuts and not self.is_tiny:
@@ -147,7 +147,7 @@ class CandidateTree:
         assert part.guess
         if not still_free.any() or (
             not still_free.all()
-            and _count(len(part.free), counts[0] - left, counts[1] - left) <= self._surveyed
+            and selection_count(len(part.free), counts[0] - left, counts[1] - left) <= self._surveyed
         ):
             yield part
             return
@@ -195,7 +195,7 @@ class CandidateTree:
         return True
 
 
-def _count(slots: int, least: int, most: int) -> float:
+def selection_count(slots: int, least: int, most: int) -> float:
     """Return the number of ways to pick that many slots, or any huge number in place of a larger one."""
     total = 0
     for count in range(max(least, 0), most + 1):

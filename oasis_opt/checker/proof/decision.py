@@ -19,7 +19,7 @@ from oasis_opt.arrays import Floats
 from oasis_opt.checker.effort import Effort
 from oasis_opt.checker.feasibility import Box, Rules
 from oasis_opt.checker.few_picks.search import JOINING, LEADING, FewPicks
-from oasis_opt.checker.few_picks.tree import CandidateTree
+from oasis_opt.checker.few_picks.tree import CandidateTree, selection_count, slot_count
 from oasis_opt.checker.proof.relaxation import Mix, Relaxation
 from oasis_opt.checker.proof.tree.formula import function_of
 from oasis_opt.checker.proof.tree.small_model import small_model
@@ -45,11 +45,15 @@ _ROOT_ROUNDS, _NODE_ROUNDS = 400, 3
 _HINTS_PER_ROUND = 4
 _HINT_SECONDS = 1.5  # for further hints before each walk
 _WALK_WORK = 2_000_000_000  # steps of the compiled loop: a few seconds
+_ENDLESS = 2**62
+_FEW_SELECTIONS = 5000
 _STRIDE_WORK = 50_000_000  # between looks at the clock and at Ctrl-C
 _SELECTION_WORK = 500_000  # what a selection left standing counts for
 _TRAITS = 200  # the most cuts, and the most constraints, by which candidates are compared
 _CONSTRAINT_WEIGHT = 4.0  # a budget prunes well only when the members of a cluster cost about the same
-_BLENDS = (0.03, 0.0)
+_BLENDS, _SKETCH_BLENDS = (0.03, 0.0), (0.15, 0.02, 0.003)
+# The LP is given up when relaxed weights are this far above the bound, without sketches and with them.
+_HOPELESS, _HOPELESS_BESIDE_SKETCHES = 2.0, 1.03
 _MOST_TRAIT_ENTRIES = 8_000_000  # With many candidates, fewer cuts and constraints are compared.
 _MOST_BOX_ENTRIES = 8_000_000  # When the waiting boxes hold this many numbers, no box is split.
 _MOST_SETTLED_BYTES = 50_000_000  # Past this, the selections that were scored are forgotten.
@@ -74,7 +78,9 @@ class Proof:
         self._worlds, self._rules, self._bound, self._effort = worlds, rules, bound, effort
         self._excused = {_key(selection) for selection in excused}
         self._settled: set[bytes] = set()
-        self._pool = Pool([world.bounding for world in worlds], way, bound)
+        self._has_bias = any(world.bias is not None for world in worlds)
+        sketched = bound > 0 and not self._has_bias
+        self._pool = Pool([world.bounding for world in worlds], way, bound, sketched=sketched)
         self._quick = {
             i: QuickBias(each) for i, each in enumerate(worlds) if isinstance(each, World) and applies(each)
         }
@@ -103,6 +109,8 @@ class Proof:
         tree = self._start_tree(root, certificate)
         given = self._take_hints(certificate if self._bound > 0 else None)
         hints = chain(islice(given, _HINTS_PER_ROUND), self._find_blind_scenarios(), given)
+        if self._cuts_are_futile(root):
+            return self._take_turn(self._start_walk(root, np.zeros(len(at_most) + 1)), _ENDLESS)
         boxes = [(root, self._middle)]
         root_walk: Walk | None = None
         while boxes:
@@ -116,14 +124,14 @@ class Proof:
             if box is None:
                 continue
             pause = time.monotonic() + (0.0 if tree else _HINT_SECONDS)
-            for _ in hints:
+            for _ in () if self._pool.has_sketches else hints:  # Sketches cost less than the hints' cuts.
                 if time.monotonic() > pause:
                     break
-            walk = self._start_walk(box, mix)
+            walk = self._start_walk(box, mix.row)
             root_walk = root_walk or walk
             work = _WALK_WORK // 50 if tree and whole is root else _WALK_WORK
             may_split = (box.upper > box.lower).any() and 3 * len(boxes) * len(centre) < _MOST_BOX_ENTRIES
-            found = self._take_turn(walk, work if may_split else 2**62)
+            found = self._take_turn(walk, work if may_split else _ENDLESS)
             if found is None and not walk.finished:
                 found = self._take_turn(root_walk, work)
             if found is not None or root_walk.finished:
@@ -141,6 +149,15 @@ class Proof:
             if not walk.finished:
                 boxes += [(half, centre) for half in _split(box, mix.weights)]
         return None
+
+    def _cuts_are_futile(self, root: Box) -> bool:
+        """Whether cuts that ignore a bias are so loose that it is quicker to score the few selections."""
+        if self._bound <= 0 or all(world.bias is None for world in self._pool.worlds):
+            return False
+        if selection_count(slot_count(root), root.least, root.most) > _FEW_SELECTIONS:
+            return False
+        self._pool.add_at(self._middle, carefully=True)
+        return self._pool.lowest(self._middle)[0] > _HOPELESS
 
     def _find_blind_scenarios(self) -> Iterator[Floats]:
         """One more hint: careful cuts where every candidate is in, which show what none of them sees."""
@@ -176,7 +193,8 @@ class Proof:
         while True:
             mix = self._lp.solve(box, self._effort.seconds_left())
             excess = box.highest(mix.row)
-            hopeless = best > 1 and (excess < 1.1 * (best - 1) or best > 2)
+            too_high = _HOPELESS_BESIDE_SKETCHES if self._pool.has_sketches else _HOPELESS
+            hopeless = best > 1 and (excess < 1.1 * (best - 1) or best > too_high)
             if excess < 0 or self._bound <= 0 or hopeless or not rounds:
                 return mix, centre
             points = list(islice(hints or (), _HINTS_PER_ROUND))
@@ -199,12 +217,12 @@ class Proof:
         self._effort.points += 1
         return self._pool.add_at(weights)
 
-    def _start_walk(self, box: Box, mix: Mix) -> "Walk":
+    def _start_walk(self, box: Box, mix: Floats) -> "Walk":
         from oasis_opt.checker.proof.search import Walk
 
         walk = Walk(box, self._traits(box))
         walk.add(_above_one(self._pool.joint.rows))
-        walk.add(np.vstack([mix.row, self._rows]), lasting=True)
+        walk.add(np.vstack([mix, self._rows]), lasting=True)
         return walk
 
     def _take_turn(self, walk: "Walk", work: int) -> Floats | None:
@@ -287,8 +305,13 @@ class Proof:
         A little of every candidate, blended in, gives cuts that rule out many other selections too.
         """
         new = [np.zeros((0, len(selection) + 1))]
-        if self._bound > 0 and any(world.bias is not None for world in self._worlds):
+        if self._bound > 0 and self._has_bias:
             return None if self._beats_the_bound(selection) else new[0]  # Cuts rule out too little there.
+        for blend in _SKETCH_BLENDS if self._pool.has_sketches else ():
+            mix = self._pool.refute_by_sketches(selection, selection + blend * self._middle)
+            if mix is not None:
+                self._effort.sketches += 1
+                return mix[None]
         for blend in _BLENDS if self._bound > 0 else ():
             if self._pool.lowest(selection)[0] > 1:
                 new.append(self._add_at(selection + blend * self._middle))

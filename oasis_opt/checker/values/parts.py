@@ -18,6 +18,7 @@ from oasis_opt.checker.values.entropy import EntropyInformation, EntropyWorld
 from oasis_opt.checker.values.information import Informed, information_at
 from oasis_opt.checker.values.quick import QuickCuts, pays
 from oasis_opt.checker.values.scores import Score
+from oasis_opt.checker.values.sketches.modes import LeastMode, SummedModes, sketcher
 from oasis_opt.checker.values.world import World
 from oasis_opt.standard.composition import AfterLosing, Efficiency, Expression, Function, Term
 from oasis_opt.standard.instance import Instance
@@ -102,6 +103,7 @@ class Losses:
         """The losses whose cuts bound these. See `World.bounding`."""
         bounding = copy(self)
         bounding.parts = [part.bounding for part in self.parts]
+        bounding.bias = any(part.bias is not None for part in bounding.parts) or None
         bounding.scores = {}
         return bounding
 
@@ -181,16 +183,24 @@ class AfterLosses:
 
 
 class Cutter:
-    """Takes many cuts of one part, each as quickly as it can be had."""
+    """Takes many cuts of one part, each as quickly as it can be had.
 
-    def __init__(self, part: Part) -> None:
-        self._part = part
+    If it is `sketched`, the first cut makes a `sketcher` where that pays, which learns from every cut.
+    """
+
+    def __init__(self, part: Part, *, sketched: bool = False) -> None:
+        self._part, self._is_sketched = part, sketched
+        self.sketcher: LeastMode | SummedModes | None = None
         self._known = np.zeros((0, part.size + 1))  # For losses: earlier cuts of their expression.
 
     def cuts(self, weights: Floats) -> list[Floats]:
         if isinstance(self._part, Losses):
             return self._after_losses(self._part, weights)
-        return self._quick.cuts(weights) if self._quick else informed(self._part, weights).cuts()
+        if self._quick is None:
+            return informed(self._part, weights).cuts()
+        if self._is_sketched and self.sketcher is None:
+            self.sketcher = sketcher(self._quick)
+        return (self.sketcher or self._quick).cuts(weights)
 
     @cached_property
     def _quick(self) -> QuickCuts | None:

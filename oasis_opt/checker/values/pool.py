@@ -44,7 +44,7 @@ class Pool:
     multiplier that is too small for that, and leaves only those of 0 as they are.
     """
 
-    def __init__(self, worlds: Sequence[Part], way: Way, bound: float) -> None:
+    def __init__(self, worlds: Sequence[Part], way: Way, bound: float, *, sketched: bool = False) -> None:
         self.worlds, self.way, self._bound = worlds, way, bound
         # Where one high scenario is not enough for a high value, the scenarios' heights can lie far apart.
         is_enough = way.power is not None and way.value(np.eye(1, len(worlds))[0]) > 0
@@ -52,7 +52,7 @@ class Pool:
         ceiling = np.append(np.zeros(worlds[0].size), self.cap)
         self.tables = [Table(ceiling, _MOST_ENTRIES // len(worlds)) for _ in worlds]
         self.joint = Table(ceiling, _MOST_ENTRIES // 4)  # Cuts on the combined value.
-        self._cutters = [Cutter(world) for world in worlds]
+        self._cutters = [Cutter(world, sketched=sketched) for world in worlds]
         self.scales = np.ones(len(worlds))  # A world's cuts are in units of the bound times its scale.
 
     def suit(self, typical: Floats) -> None:
@@ -85,14 +85,43 @@ class Pool:
     def add_at(self, weights: Floats, *, carefully: bool = False) -> Floats:
         return self.add([self._cuts_at(i, weights, carefully) for i in range(len(self.worlds))], weights)
 
+    @property
+    def has_sketches(self) -> bool:
+        """Whether every scenario can sketch its cuts by now."""
+        return all(cutter.sketcher for cutter in self._cutters)
+
+    def refute_by_sketches(self, selection: Floats, near: Floats) -> Floats | None:
+        """Sketch the scenarios in turn at `near`. If a mix rules the selection out, store and return it."""
+        point, cuts = np.append(selection, 1.0), self._lowest_cuts(selection)
+        lowered = []
+        for i, cutter in enumerate(self._cutters):
+            sketch = cutter.sketcher.sketch(near) if cutter.sketcher else None
+            if sketch is None:
+                continue
+            sketch = self._scaled(sketch / self.scales[i])
+            if sketch @ point < cuts[i] @ point:
+                cuts[i] = sketch
+                lowered.append(i)
+            mix = self._mixed(cuts, point)
+            if mix @ point < 1:
+                for scenario in lowered:
+                    self.tables[scenario].append(cuts[scenario])
+                self.joint.append(mix)
+                return mix
+        return None
+
     def lowest(self, weights: Floats) -> tuple[float, Floats]:
         """The cut on the combined value that is least at `weights`, and its value there."""
+        point = np.append(weights, 1.0)
+        mix = self._mixed(self._lowest_cuts(weights), point)
+        return float(mix @ point), mix
+
+    def _lowest_cuts(self, weights: Floats) -> Floats:
         point = np.append(weights, 1.0)
         used = np.flatnonzero(point)
         columns = used if 8 * len(used) < len(point) else slice(None)
         cuts = [table.rows[(table.rows[:, columns] @ point[columns]).argmin()] for table in self.tables]
-        mix = self._mixed(np.array(cuts), point)
-        return float(mix @ point), mix
+        return np.array(cuts)
 
     def _cuts_at(self, i: int, weights: Floats, carefully: bool) -> list[Floats]:
         return informed(self.worlds[i], weights).cuts() if carefully else self._cutters[i].cuts(weights)

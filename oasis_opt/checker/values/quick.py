@@ -60,6 +60,7 @@ class QuickCuts:
         keys, place = _renumber(keys)
         starts = np.append(0, np.cumsum(counts)).astype(np.int32)
         self._stack = sparse.csr_array((data, place, starts), shape=(world.size + 1, len(keys)))
+        self._keys = keys
         self._row, self._column = np.divmod(keys, m)
         self._interest, self._nuisance = self._column < world.n, self._row >= world.n
         self._mixed = ~(self._interest | self._nuisance)
@@ -68,6 +69,11 @@ class QuickCuts:
         self._halves = np.where(self._row == self._column, 0.5, 1.0)
 
     def cuts(self, weights: Floats) -> list[Floats]:
+        lifts = self.lifts(weights)
+        return self.world.column_cuts(*lifts) if self.world.measure.by_column else list(map(self._cut, lifts))
+
+    def lifts(self, weights: Floats) -> list[Floats]:
+        """The Z of each cut that is tight at the weights. For a measure `by_column` they make one matrix."""
         world, n = self.world, self.world.n
         half = (self._stack.T @ np.append(weights, 1.0)) * self._halves
         S = np.zeros((n, n))
@@ -84,20 +90,20 @@ class QuickCuts:
         directions = world.measure.tight_directions(root)
         X = np.hstack(directions)
         Z = np.vstack([X, -(whitener @ (coupling @ X))])
-        if world.measure.by_column:
-            return world.column_cuts(Z)
-        return [self._cut(own) for own in np.hsplit(Z, len(directions))]
+        return [Z] if world.measure.by_column else np.hsplit(Z, len(directions))
 
-    def _cut(self, Z: Floats) -> Floats:
+    def squares(self, Z: Floats) -> Floats:
+        """For each owner, a number that ‖J_k Z‖² does not exceed. No entry of Z may be far above 1."""
         world = self.world
         if Z.shape[1] < 8 or len(Z) ** 2 > 4 * CHUNK_ENTRIES:
-            return world.cut(Z)
+            return world.squares(Z)
+        squares = self._stack @ (2 * self._halves * (Z @ Z.T).ravel()[self._keys])
+        return np.asarray(np.abs(squares) + 16 * EPSILON * world.reach(Z))
+
+    def _cut(self, Z: Floats) -> Floats:
         Z = Z / np.abs(Z).max()
-        squares = self._stack @ (2 * self._halves * (Z @ Z.T)[self._row, self._column])
-        scale = world.measure.scale(Z[: world.n])
-        if not 1e-100 < scale < np.inf:
-            return world.cut(Z)
-        return np.asarray((np.abs(squares) + 16 * EPSILON * world.reach(Z)) / scale)
+        scale = self.world.measure.scale(Z[: self.world.n])
+        return self.squares(Z) / scale if 1e-100 < scale < np.inf else self.world.cut(Z)
 
 
 def _renumber(keys: Ints) -> tuple[Ints, Ints]:

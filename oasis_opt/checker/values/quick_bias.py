@@ -60,7 +60,7 @@ class QuickBias:
         """A number that the selection's value does not exceed, which is infinite if it declines."""
         n, weights = self._world.n, np.append(selection, 1.0)
         parts = [(float(weights[k]), self._part(k)) for k in np.flatnonzero(weights).tolist()]
-        blocks = np.unique(np.concatenate([part.blocks for _, part in parts]))
+        blocks = np.flatnonzero(np.bincount(np.concatenate([part.blocks for _, part in parts])))
         if self._size * len(blocks) * n > 4 * CHUNK_ENTRIES:
             return np.inf
         top, gram, rows, sides = self._summed(parts, blocks)
@@ -144,9 +144,29 @@ def _whitener(gram: Floats, lengths: Floats, rows: Ints) -> Floats | None:
     A block with fewer rows than columns has at most that rank, so its other eigenvalues are only rounding.
     """
     scale = 1 / np.where(lengths > 0, lengths, 1.0)
-    values, vectors = np.linalg.eigh(gram * scale[:, :, None] * scale[:, None, :])
-    real = np.arange(gram.shape[1])[::-1] < rows[:, None]
+    scaled = gram * scale[:, :, None] * scale[:, None, :]
+    whitener = _inverse_factors(scaled)
+    # The squares of W add up to the trace of the inverse, which is at least one over the least eigenvalue.
+    is_clear = (rows >= gram.shape[1]) & (np.einsum("bij,bij->b", whitener, whitener) < 0.5 / _FULL_RANK)
+    values, vectors = np.linalg.eigh(scaled[~is_clear])
+    real = np.arange(gram.shape[1])[::-1] < rows[~is_clear, None]
     if not (values[real] > _FULL_RANK).all():
         return None
     gain = real / np.sqrt(np.where(real, values, 1.0))
-    return np.asarray(gain[:, :, None] * vectors.swapaxes(1, 2) * scale[:, None, :])
+    whitener[~is_clear] = gain[:, :, None] * vectors.swapaxes(1, 2)
+    return np.asarray(whitener * scale[:, None, :])
+
+
+def _inverse_factors(gram: Floats) -> Floats:
+    """The inverse of each block's Cholesky factor, for all at once. It is not finite where there is none."""
+    size = gram.shape[1]
+    rest = gram.transpose(1, 2, 0).copy()
+    inverse = np.repeat(np.eye(size)[:, :, None], len(gram), axis=2)
+    with np.errstate(all="ignore"):
+        for j in range(size):
+            pivot = np.sqrt(rest[j, j])
+            column = rest[j + 1 :, j] / pivot
+            rest[j + 1 :, j + 1 :] -= column[:, None] * column
+            inverse[j] /= pivot
+            inverse[j + 1 :] -= column[:, None] * inverse[j]
+    return inverse.transpose(2, 0, 1).copy()

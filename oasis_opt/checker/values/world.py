@@ -18,6 +18,7 @@ from oasis_opt.standard.scenario import Scenario
 _LARGE, _LARGE_BLOCK, _SPARSE = 400, 100, 0.2
 _AFFORDABLE = 3000  # Up to so many variables, dense algebra settles what sparse algebra leaves in doubt.
 _MOST_UNLINKED = 1000  # With more variables of interest, dense algebra is no quicker than sparse.
+_MOST_REFINED = 15_000  # With more variables, the cuts do not estimate the errors of a bias.
 CHUNK_ENTRIES = 4_000_000
 _UNDERFLOW = 1e-295  # more than a sum of squares can lose to it
 
@@ -76,8 +77,9 @@ class World:
         """The world whose cuts bound this one: itself, or one that also estimates the bias's errors.
 
         That estimator is the best linear one, so it does no worse than one that takes the errors to be 0.
+        In a very large world it is too slow, and the cuts are those of the variance alone.
         """
-        if self.bias is None:
+        if self.bias is None or len(self.columns) > _MOST_REFINED:
             return self
         given, entries = self._instance.scenarios[self._index], self.bias.tocoo()
         owners = np.full(self.bias.shape[1], -1)
@@ -123,7 +125,7 @@ class World:
         return sparse.csr_array((np.ones(len(rows)), (self.owner, rows)), shape=(self.size + 1, len(rows)))
 
     @cached_property
-    def _column_reach(self) -> Sparse:
+    def column_reach(self) -> Sparse:
         """This times z² is at least `reach(z)`, since (Σ aᵢ)² ≤ m Σ aᵢ² for a row of m terms."""
         return self.terms * (self._owned @ self.jacobian**2)
 
@@ -141,9 +143,13 @@ class World:
         scale = self.measure.scale(Z[: self.n])
         if not _UNDERFLOW < scale < np.inf:
             return np.full(self.size + 1, np.inf)
+        return self.squares(Z) / scale
+
+    def squares(self, Z: Floats) -> Floats:
+        """For each owner, a number that ‖J_k Z‖² does not exceed."""
         lengths = np.sqrt(self.per_owner(row_squares(self.jacobian, Z)))
         widened = lengths + self.terms * EPSILON * np.sqrt(self.reach(Z))
-        return np.asarray((widened**2 + _UNDERFLOW) / scale)
+        return np.asarray(widened**2 + _UNDERFLOW)
 
     def column_cuts(self, Z: Floats) -> list[Floats]:
         """For a measure `by_column`: each column's cut, in one pass over the Jacobian and a little wider."""
@@ -151,7 +157,7 @@ class World:
         Z = np.where(np.abs(Z) > 1e-140, Z, 0.0)
         scale = self.measure.column_scales(Z[: self.n])
         lengths = np.sqrt(self._owned @ (self.jacobian @ Z) ** 2)
-        widened = lengths + self.terms * EPSILON * np.sqrt(self._column_reach @ Z**2)
+        widened = lengths + self.terms * EPSILON * np.sqrt(self.column_reach @ Z**2)
         return list(np.where(scale > _UNDERFLOW, (widened**2 + _UNDERFLOW) / scale, np.inf).T)
 
     def cut_of_lift(self, Z: Floats) -> Floats:
