@@ -13,9 +13,10 @@ from itertools import accumulate, chain
 import numpy as np
 from scipy import sparse
 
-from oasis_opt.arrays import Floats
+from oasis_opt.arrays import Floats, Ints, Sparse
 from oasis_opt.criteria.formula import Formula
 from oasis_opt.evaluation.scenario_evaluator import ScenarioEvaluator, ScenarioResult, factor_choice
+from oasis_opt.evaluation.shortcuts.rough_bias import RoughBias, rough_bias
 from oasis_opt.factorisation.column_solves import chunks_of
 from oasis_opt.factorisation.factor import Factor
 from oasis_opt.kernels.vectors import LANES
@@ -36,14 +37,22 @@ def refined(scenario: Scenario) -> Scenario:
     """The scenario in which the errors are nuisance variables. Each owner has their unit prior rows."""
     assert scenario.bias is not None
     errors = scenario.bias.shape[1]
-    unit_rows = sparse.eye_array(
-        errors, scenario.jacobian.shape[1] + errors, k=scenario.jacobian.shape[1], format="csr"
-    )
-    jacobian = sparse.vstack(
-        [sparse.hstack([scenario.jacobian, scenario.bias], format="csr"), unit_rows], format="csr"
-    )
+    height, variables = scenario.jacobian.shape
     owner = np.concatenate([scenario.owner, bias_owners(scenario.bias, scenario.owner)])
-    return Scenario(jacobian, owner, scenario.interest, scenario.name)
+    order = np.argsort(owner, kind="stable")
+
+    def placed(matrix: Sparse, rows: Ints, first_column: int) -> Sparse:
+        """The matrix in these rising rows of the result. Adding such parts is quicker than stacking them."""
+        ends = np.zeros(len(owner) + 1, matrix.indptr.dtype)
+        ends[rows + 1] = np.diff(matrix.indptr)
+        parts = matrix.data, matrix.indices + first_column, np.cumsum(ends, dtype=ends.dtype)
+        return sparse.csr_array(parts, (len(owner), variables + errors))
+
+    measured, priors = np.flatnonzero(order < height), np.flatnonzero(order >= height)
+    unit_rows = sparse.eye_array(errors, format="csr")[order[priors] - height]
+    of_errors = placed(scenario.bias, measured, variables) + placed(unit_rows, priors, variables)
+    jacobian = placed(scenario.jacobian, measured, 0) + of_errors
+    return Scenario(jacobian, owner[order], scenario.interest, scenario.name)
 
 
 class BiasedEvaluator(ScenarioEvaluator):
@@ -60,9 +69,10 @@ class BiasedEvaluator(ScenarioEvaluator):
         self._largest_first = np.argsort(-sizes, kind="stable")
         self._chunks = chunks_of(self._K_transposed.T) if K.shape[1] <= _QUICK_COLUMNS else []
         self._x, self._z = factor.new_x(), factor.new_z()
+        self.refines = True  # If not, cuts come from the scenario with no errors, which needs no set-up.
 
     def evaluate(self, weights: Floats, cuts: bool = True) -> ScenarioResult:
-        result = super().evaluate(weights, cuts=False)
+        result = super().evaluate(weights, cuts=cuts and not self.refines)
         if result.value:
             value = self._constant / (self._constant / result.value + sum(self._squared_biases(weights)))
             # The bias is no sum of squares at a minimum, so it loses twice the digits that the variance does.
@@ -74,7 +84,7 @@ class BiasedEvaluator(ScenarioEvaluator):
                 ill_conditioned=error > _SETTLED,
                 from_prior=result.from_prior * value / result.value,
             )
-        return replace(result, cuts=self._refined.evaluate(weights).cuts) if cuts else result
+        return replace(result, cuts=self._refined.evaluate(weights).cuts) if cuts and self.refines else result
 
     def quick_bounds(self, weights: Floats) -> Iterator[float]:
         """Falling upper bounds on the value, each from more terms of the squared error than the last.
@@ -87,6 +97,10 @@ class BiasedEvaluator(ScenarioEvaluator):
             return
         for squared in accumulate(chain(self._squared_biases(weights), self._variance())):
             yield self._constant / max(_LOWERED * squared, 1e-300)
+
+    def rough_bias(self, centre: Floats) -> RoughBias | None:
+        """The bound that needs no factorisation of its own, if `rough_bias_applies` and it fits in memory."""
+        return rough_bias(self.scenario, self.factor, self._K_transposed.T, self._constant, centre)
 
     def _squared_biases(self, weights: Floats) -> Iterator[float]:
         """Those of eight errors at a time, the largest errors first, at the weights that the factor holds."""

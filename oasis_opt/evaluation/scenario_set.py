@@ -1,13 +1,14 @@
 """The evaluators of an instance's parts, which for one criterion are its scenarios, and their threads."""
 
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import NamedTuple, TypeVar
 
 from oasis_opt import deadline
 from oasis_opt.criteria import formula_of
-from oasis_opt.evaluation.biased import evaluator_of
+from oasis_opt.evaluation.biased import BiasedEvaluator, evaluator_of
 from oasis_opt.evaluation.entropy import EntropyEvaluator, entropy_seconds
 from oasis_opt.evaluation.losses import LossEvaluator
 from oasis_opt.evaluation.scenario_evaluator import ScenarioEvaluator, factor_choice
@@ -82,6 +83,18 @@ class ScenarioSet:
                 evaluator.inner.set_checkpoint(checkpoint)
             elif isinstance(evaluator, ScenarioEvaluator):
                 evaluator.factor.checkpoint = checkpoint
+
+    @contextmanager
+    def unrefined(self) -> Iterator[None]:
+        """Within this, the cuts under a bias are loose ones, for which no refined model is set up."""
+        biased = [each for each in self.evaluators if isinstance(each, BiasedEvaluator)]
+        for evaluator in biased:
+            evaluator.refines = False
+        try:
+            yield
+        finally:
+            for evaluator in biased:
+                evaluator.refines = True
 
     def __len__(self) -> int:
         return len(self.evaluators)

@@ -7,6 +7,8 @@ answer on any machine, unless the time limit ends the run.
 from oasis_opt.standard.instance import Instance
 from oasis_opt.standard.parts import Part
 
+_SLOW_SET_UP_SECONDS = 0.2  # A refined model takes several times as long to set up as the plain one.
+
 
 def evaluation_seconds(instance: Instance, *, fractional: bool = False) -> float:
     """One evaluation of all parts. A selection has a loss for each pick, and weights one for each group."""
@@ -32,6 +34,11 @@ def set_up_seconds(instance: Instance) -> float:
     """Scoring one selection from scratch: finding its rows, and analysing the pattern of its factor."""
     jacobians = (scenario.jacobian for scenario in instance.scenarios)
     return float(sum(1e-5 * jacobian.shape[1] + 2e-8 * jacobian.nnz for jacobian in jacobians))
+
+
+def is_slow_to_refine(instance: Instance) -> bool:
+    """Whether it has a bias, and its refined model should wait until a proof turns out to need it."""
+    return instance.has_bias and set_up_seconds(instance) > _SLOW_SET_UP_SECONDS
 
 
 def report_seconds(instance: Instance) -> float:

@@ -323,7 +323,8 @@ class Run:
         A bound that is at most `threshold` may be loose. Return None if the model has no such shortcut.
         """
         self.checkpoint()
-        return self._screens.bounds(Batch(selections, threshold)) if self._screens.usable else None
+        batch = Batch(selections, threshold, checkpoint=self.checkpoint)
+        return self._screens.bounds(batch) if self._screens.usable else None
 
     # The region.
 

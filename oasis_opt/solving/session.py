@@ -4,6 +4,8 @@ Most problems need one run. The cheapest selection and the front need one for ea
 share the evaluator, and so the cuts and the scores.
 """
 
+from contextlib import nullcontext
+
 import numpy as np
 
 from oasis_opt import limits
@@ -19,6 +21,7 @@ from oasis_opt.solving.cuts.run_evaluator import RunEvaluator
 from oasis_opt.solving.cuts.scoring import Scored
 from oasis_opt.solving.graph import graph_to_connect
 from oasis_opt.solving.levels import LevelSearch, Reach
+from oasis_opt.solving.nominal import is_slow_to_refine
 from oasis_opt.solving.record import Record
 from oasis_opt.solving.region.completion import Completion, conflict
 from oasis_opt.solving.region.cut_lp import CutLP
@@ -218,8 +221,9 @@ class Session:
                 raise Stop
 
         scenarios = ScenarioSet(instance, self.settings.threads, checkpoint=checkpoint, foresee=foresee)
-        evaluator = RunEvaluator(instance, scenarios, instance.constraints.region.centre(start.sum()))
-        evaluator.score(start)
+        with scenarios.unrefined() if self.plugin.proves and is_slow_to_refine(instance) else nullcontext():
+            evaluator = RunEvaluator(instance, scenarios, instance.constraints.region.centre(start.sum()))
+            evaluator.score(start)
         self._is_unobservable = is_unobservable(evaluator)
         record.warnings.clear()
         # An evaluation that is stopped halfway is lost, so a quick one is left to finish.

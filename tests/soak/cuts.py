@@ -1,19 +1,23 @@
 """Every kind of cut against the truth at every selection. A search would rely on it at only a few."""
 
 from collections import Counter
+from itertools import product
 
 import numpy as np
 
 from oasis_opt.evaluation.conditioning.rebase import basis_rounding
 from oasis_opt.evaluation.scenario_set import ScenarioSet
+from oasis_opt.evaluation.shortcuts.rough_bias import rough_bias_applies
 from oasis_opt.solving.cuts.rounding import CutRounding
 
 CHECKED = Counter()  # In how many scenarios each kind of cut has been checked.
 
 
 def wrong_cuts(instance, feasible, truth, rng):
-    if instance.has_bias or not feasible:
+    if not feasible:
         return []
+    if instance.has_bias:
+        return _wrong_bias_bounds(instance, feasible, truth)
     points, centre = np.array([[*w, 1.0] for w in feasible]), np.mean(feasible, axis=0) + 0.01
     claims = []
     for index, part in enumerate(ScenarioSet(instance, 1).evaluators):
@@ -27,6 +31,24 @@ def wrong_cuts(instance, feasible, truth, rng):
             for kind, heights in bounds.items()
             if (rounding.widened(heights) * (1 + 1e-8) < values).any()
         ]
+    return claims
+
+
+def _wrong_bias_bounds(instance, feasible, truth):
+    """Each selection is bounded from each of its bases, and pressed for a bound that is a little too low."""
+    claims = []
+    for index, part in enumerate(ScenarioSet(instance, 1).evaluators):
+        if not rough_bias_applies(part.scenario, instance.size + 1):
+            continue
+        with np.errstate(all="ignore"):
+            model = part.rough_bias(np.append(np.mean(feasible, axis=0) + 0.01, 1.0))
+            for w in feasible if model else ():
+                value = truth.to_bound(w, index)
+                for pick, factor in product(np.flatnonzero(w), (0.99, 1.5, 1e6)):
+                    base = np.append(w, 1.0) - np.eye(len(w) + 1)[pick]
+                    (bound,) = model.bounds(base, np.array([pick]), np.array([factor * value]))
+                    CHECKED["shared base"] += bool(np.isfinite(bound))
+                    claims += ["a bound from a shared base below the value"] * bool(bound < value)
     return claims
 
 

@@ -19,6 +19,8 @@ from oasis_opt.factorisation.supernodal import supernodal_factor
 from oasis_opt.solving.tuning import TUNING
 from oasis_opt.testing import cheapest_of, cost_faults
 from oasis_solvers import exact
+from oasis_solvers.cut_search.blocks import blocks_apply
+from oasis_solvers.cut_search.search import CutSearch
 from oasis_solvers.spanning_trees.search import SpanningTreeSearch, among_spanning_trees
 from oasis_solvers.tree import search
 from oasis_solvers.uncompiled.design import is_small_design
@@ -134,6 +136,7 @@ def with_shortcuts():
         mock.patch.object(scenario_evaluator, "subspace_pays", lambda factor: True),
         mock.patch.object(scenario_evaluator, "_SKETCHES_FROM", 8),
         tuned(TUNING.plan, fewest_screened_selections=0),
+        tuned(TUNING.bounds, shared_base_variables=0, shared_base_selections=1, fewest_sharing_a_base=1),
     ):
         yield
 
@@ -165,7 +168,9 @@ def _check(seed):
         return f"{kind}, composed", *wrong_composed_claims(problem, feasible, solver, limit, rng)
     if seed % 9 == 4:
         return f"{kind}, by cost", *wrong_cost_claims(problem, solver, limit, np.random.default_rng(seed))
-    if kind == "symmetric" or seed % 11 in (3, 7) or (kind == "a barely connected graph" and seed % 3):
+    if kind.startswith("small blocks"):
+        solution = problem.solve(BY_BLOCKS, time_limit=limit)
+    elif kind == "symmetric" or seed % 11 in (3, 7) or (kind == "a barely connected graph" and seed % 3):
         # The tree looks for symmetries at its first pause, and the start must not do its work for it.
         with mock.patch.object(search, "_EFFORT", 1):
             solution = problem.solve(TREE_FIRST, time_limit=limit)
@@ -190,6 +195,17 @@ def _tree_first(run):
 
 
 TREE_FIRST = oa.Solver(_tree_first, "the tree first", proves=True, bias=True, composite=True)
+
+
+def _by_blocks(run):
+    """With no opening, the covers have to let the best selection through."""
+    with tuned(TUNING.cut_search, fewest_blocks=1, cuts_beside_blocks=1):
+        run.tighten()
+        # A change of basis may have joined the blocks.
+        list(CutSearch(run, by_blocks=blocks_apply(run.instance)).turns())
+
+
+BY_BLOCKS = oa.Solver(_by_blocks, "the search by small blocks", proves=True, composite=True)
 
 
 def main(count=22_000, first=0):

@@ -4,6 +4,7 @@ from dataclasses import replace
 from itertools import pairwise, product
 
 import numpy as np
+from scipy.linalg import block_diag
 
 import oasis_opt as oa
 from oasis_problems import slam
@@ -31,6 +32,12 @@ def hard_problem(seed):
     if seed % 50 == 7:
         kind = HARDSHIPS[seed // 50 % 4]
         return f"poses and points, {kind}", _poses_and_points(rng, kind)
+    if seed % 200 == 18:
+        kind = HARDSHIPS[seed // 200 % 4]
+        return f"poses and points, {kind}, with a bias", _poses_and_points(rng, kind, biased=True)
+    if seed % 40 == 16:
+        kind = HARDSHIPS[seed // 40 % len(HARDSHIPS)]
+        return f"small blocks, {kind}", _small_blocks(rng, kind)
     if seed % 20 == 3:
         return "symmetric", symmetric_problem(rng)
     if seed % 40 == 32:
@@ -57,7 +64,7 @@ def hard_problem(seed):
     return kind, oa.Problem(oa.Maximize(objective.combined(str(rng.choice(WAYS)))), rows)
 
 
-def _poses_and_points(rng, kind):
+def _poses_and_points(rng, kind, biased=False):
     """Two poses and nine points, which is just enough for sketches and for the reduced model."""
     units = 10.0 ** rng.integers(-6, 7, 39) if kind == "columns scaled" else np.ones(39)
     factor, faint = (
@@ -75,9 +82,30 @@ def _poses_and_points(rng, kind):
         jacobians.append(rows * units * factor * own)
     if kind == "duplicates and empties":
         jacobians[1] = jacobians[0]
-    s = oa.Selection(oa.Model.from_jacobians(jacobians, nuisance=range(12, 39)))
-    objective = (oa.E(s), oa.A(s), oa.L(s, np.diag(units[:12])))[rng.integers(3)]
+    model = oa.Model.from_jacobians(jacobians, nuisance=range(12, 39))
+    s = oa.Selection(_with_bias(rng, model) if biased else model)
+    objective = (oa.E(s), oa.A(s), oa.L(s, np.diag(units[:12])))[rng.integers(int(biased), 3)]
     return oa.Problem(oa.Maximize(objective), [s.count() == rng.choice([2, 3, 3])])
+
+
+def _small_blocks(rng, kind):
+    """Each scenario is a few hard models side by side."""
+    size, n, nuisance, count = 6, int(rng.integers(1, 4)), int(rng.integers(2)), int(rng.integers(2, 4))
+    models = []
+    for world in range(rng.choice([1, 1, 2])):
+        blind = world == 1 and kind == "one blind scenario"
+        blocks = [_model(rng, kind, size, n, nuisance, blind).scenarios[0] for _ in range(count)]
+        jacobians = [
+            block_diag(*(each.jacobian[each.owner == k].toarray() for each in blocks)) for k in range(size)
+        ]
+        unwanted = [column for column in range(count * (n + nuisance)) if column % (n + nuisance) >= n]
+        models.append(oa.Model.from_jacobians(jacobians, nuisance=unwanted))
+    s = oa.Selection(oa.Model.from_scenarios(models))
+    K = rng.integers(-2, 3, (n * count, 2)) + np.eye(n * count, 2) * 3
+    objective = (oa.A(s), oa.L(s, K))[rng.integers(2)]
+    return oa.Problem(
+        oa.Maximize(objective.combined(str(rng.choice(WAYS)))), [s.count() == rng.integers(2, 5)]
+    )
 
 
 def _with_bias(rng, model):

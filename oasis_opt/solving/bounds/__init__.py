@@ -7,6 +7,7 @@
     fresh_cuts.py     new cuts near the selection: sketches, and full ones
     graph_cuts.py     for λ₂ with barely enough edges, the cuts of the graph
     bias.py           under a bias, the part of the error that is quick to find
+    shared_bases.py   under a bias, for screening very many selections with few factorisations
     reduced.py        the scenarios' reduced models, for screening very many selections
 
 A new bound is a new file here, which is found by itself. It defines a `CheapBound`, and a function

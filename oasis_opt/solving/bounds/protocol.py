@@ -1,5 +1,6 @@
 """What a cheap bound is: it says what it costs, and bounds a batch of selections."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -16,6 +17,8 @@ class Batch:
     cuts: list[Floats] = field(default_factory=list)
     # By a selection's bytes, the lowest cut of each scenario so far. The next bound goes on from those.
     scenario_cuts: dict[bytes, Floats] = field(default_factory=dict)
+    # A bound that takes long over one batch calls this now and then. It may raise.
+    checkpoint: Callable[[], None] = lambda: None
 
 
 class CheapBound(Protocol):

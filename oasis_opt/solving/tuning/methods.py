@@ -25,6 +25,10 @@ class CutSearchTuning:
     """The cuts are put in order of their use this often, so that the best are tested first."""
     most_picks: int = 2000
     """With more free picks no pass would ever finish, so the search does not start."""
+    fewest_blocks: int = 8
+    """A model that falls into fewer blocks is small, and its relaxation is tight enough."""
+    cuts_beside_blocks: int = 24
+    """A pass by blocks starts with this many cuts, since more cost more time than they save."""
 
 
 @dataclass(frozen=True)

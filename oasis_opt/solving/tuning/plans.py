@@ -67,6 +67,8 @@ class PlanTuning:
     """With no more selections, the set-up of the screen does not pay."""
     screened_selections_per_scenario: int = 150_000
     """With more, cuts are quicker. Each scenario makes a cut cost more, but hardly slows the screen."""
+    screen_overrun_factor: float = 3.0
+    """A pass that takes this many times as long as its screen alone has evidently not been helped by it."""
     look_back_factor: float = 8.0
     """A proof is forecast from the fall of the bound since the work was this many times less."""
 

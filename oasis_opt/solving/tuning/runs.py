@@ -71,6 +71,12 @@ class BoundTuning:
     """From this many scenarios on, two get new cuts at a time, which keeps two threads busy."""
     screen_cuts: int = 128
     """The screen starts from this many of the newest cuts, since older ones seldom rule more out."""
+    shared_base_variables: int = 100
+    """Under a bias, selections share factorisations from this many variables of interest on."""
+    shared_base_selections: int = 600
+    """Setting that up for one scenario costs about as much as factoring this many selections."""
+    fewest_sharing_a_base: int = 4
+    """Fewer selections are quicker to factor one by one."""
 
 
 @dataclass(frozen=True)

@@ -121,19 +121,19 @@ def advance(
     count = 0
     while steps > 0:
         if not is_settled:
-            terms, widest = _list_rows(tree, groups, group_count)
+            terms, widest = list_rows(tree, groups, group_count)
             rows = groups.rows[:terms]
-            failing = _failing_column(table, margins, rows, groups.factors, last_block)
+            failing = failing_column(table, margins, rows, groups.factors, last_block)
             block = 0
             while failing < 0 and block < used:
-                failing = _failing_column(table, margins, rows, groups.factors, block)
+                failing = failing_column(table, margins, rows, groups.factors, block)
                 block += BLOCK
             steps -= 10 + (terms + 1) * (block // BLOCK)
             if failing >= 0:
                 hits[failing] += 1
                 last_block = failing // BLOCK * BLOCK
             elif widest >= 0:
-                _begin_split(tree, groups, trail, depth, widest, group_count)
+                begin_split(tree, groups, trail, depth, widest, group_count)
                 depth += 1
             else:  # Each group is one candidate.
                 for group in range(group_count):
@@ -146,14 +146,14 @@ def advance(
         if not depth:
             outcome = FINISHED
             break
-        group_count, is_settled = _share_anew(tree, groups, trail, depth - 1)
+        group_count, is_settled = share_anew(tree, groups, trail, depth - 1)
         if is_settled:
             depth -= 1
     return outcome, count, Position(depth, group_count, is_settled, last_block)
 
 
 @inlined
-def _list_rows(hierarchy: Hierarchy, node: Node, group_count: int) -> tuple[int, int]:
+def list_rows(hierarchy: Hierarchy, node: Node, group_count: int) -> tuple[int, int]:
     """Fill in the node's `rows` and `factors`. Return their number, and the most varied group or -1."""
     terms = 0
     widest = -1
@@ -175,7 +175,7 @@ def _list_rows(hierarchy: Hierarchy, node: Node, group_count: int) -> tuple[int,
 
 
 @inlined
-def _failing_column(table: View, margins: View, rows: View, factors: View, start: int) -> int:
+def failing_column(table: View, margins: View, rows: View, factors: View, start: int) -> int:
     """Return the first column of the block at `start` whose margin and rows add up to 0 or less, or -1."""
     j = lanes(start)
     first = margins[j]
@@ -193,10 +193,8 @@ def _failing_column(table: View, margins: View, rows: View, factors: View, start
 
 
 @inlined
-def _begin_split(
-    hierarchy: Hierarchy, node: Node, splits: Splits, split: int, group: int, count: int
-) -> None:
-    """Note a split of this one of `count` groups. `_share_anew` then fills its left half as far as it can."""
+def begin_split(hierarchy: Hierarchy, node: Node, splits: Splits, split: int, group: int, count: int) -> None:
+    """Note a split of this one of `count` groups. `share_anew` then fills its left half as far as it can."""
     cluster, picks = node.clusters[group], node.picks[group]
     splits.groups[split] = group
     splits.clusters[split] = cluster
@@ -206,7 +204,7 @@ def _begin_split(
 
 
 @inlined
-def _share_anew(hierarchy: Hierarchy, node: Node, splits: Splits, split: int) -> tuple[int, bool]:
+def share_anew(hierarchy: Hierarchy, node: Node, splits: Splits, split: int) -> tuple[int, bool]:
     """Move one pick of the split to the right, or undo the split if none can move.
 
     Return the number of groups, and whether it was undone.

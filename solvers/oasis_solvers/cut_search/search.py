@@ -11,21 +11,27 @@ from oasis_opt.solving.nominal import evaluation_seconds
 from oasis_opt.solving.tuning import TUNING
 from oasis_opt.standard.region import fill_box
 from oasis_solvers.cut_search import kernel as tree
+from oasis_solvers.cut_search.block_kernel import Covers
+from oasis_solvers.cut_search.blocks import blocks_of
 from oasis_solvers.cut_search.clusters import Clusters, cluster
 from oasis_solvers.cut_search.table import Table, fits
 from oasis_solvers.heuristics.exchanges import screened_value
 
 _PAUSE_SECONDS = 0.02  # The nominal time between two pauses of the kernel.
 _RECALL_EVALUATIONS = 0.2  # What it costs to refute a selection without an evaluation.
-_BATCH_ENTRIES = 600_000  # A batch for the screen holds this many numbers.
+_BATCH_ENTRIES = 1_000_000  # A batch for the screen holds this many numbers.
 _MOST_SIDE_ENTRIES = 20_000_000  # The side rows are held as a dense matrix.
 _ROUNDING = 1e-13  # The error of the kernel's sums, as a share of their terms.
 
 
 class CutSearch:
-    """If the selections are few enough to be `screened`, one pass does that to all that the cuts leave."""
+    """If the selections are few enough to be `screened`, one pass does that to all that the cuts leave.
 
-    def __init__(self, run: Run, *, screened: bool = False) -> None:
+    A search `by_blocks` also tests each node by the covers of `blocks.py`, which have to apply.
+    """
+
+    def __init__(self, run: Run, *, screened: bool = False, by_blocks: bool = False) -> None:
+        self._by_blocks = by_blocks
         self._run = run
         self._screened = screened
         self.bound = np.inf  # What this search has proved.
@@ -55,7 +61,7 @@ class CutSearch:
             return None
         if run.best.sum() - region.lower.sum() > TUNING.cut_search.most_picks:
             return None
-        passes = _Passes(run, screened=self._screened)
+        passes = _Passes(run, screened=self._screened, by_blocks=self._by_blocks)
         return passes if passes.fits else None
 
     def _goes_to_the_end(self, gap: float, first_gap: float, pauses: int) -> bool:
@@ -74,7 +80,7 @@ class _Passes:
     When the count is free, a dummy candidate with zero gain fills the unused picks.
     """
 
-    def __init__(self, run: Run, *, screened: bool) -> None:
+    def __init__(self, run: Run, *, screened: bool, by_blocks: bool) -> None:
         instance = run.instance
         self._run = run
         self._screened = screened
@@ -90,6 +96,8 @@ class _Passes:
         self._room = np.append(room, max(self._picks - least, 0))
         self._cuts = self._restricted(cuts)[::-1]  # The LP's mix comes first, and then the newest.
         self._clusters: Clusters | None = None
+        self._by_blocks = by_blocks
+        self._covers: Covers | None = None
         self._batch = max(_BATCH_ENTRIES // instance.size, 1) if screened else 1
         self.pauses = 0  # How often the latest pass paused, which measures its work.
 
@@ -115,9 +123,15 @@ class _Passes:
             if run.instance.constraints.feasible(self._base):
                 run.submit(self._base)
             return level
-        if self._clusters is None or self.pauses:  # a pass that never paused would gain nothing from new ones
-            self._clusters = self._cluster(level or run.open_bound)
-        table = Table(self._clusters, self._side_rows, self._cuts, self._picks)
+        if self._by_blocks:
+            if self._clusters is None:
+                self._clusters, self._covers = self._clusters_with_covers()
+            self._cuts = self._cuts[: TUNING.cut_search.cuts_beside_blocks]
+        elif (
+            self._clusters is None or self.pauses
+        ):  # A pass that never paused would gain nothing from new ones.
+            self._clusters = self._cluster(self._shares_of_cuts(level or run.open_bound))
+        table = Table(self._clusters, self._side_rows, self._cuts, self._picks, self._covers)
         self.pauses = 0
         while True:
             run.checkpoint()
@@ -154,17 +168,27 @@ class _Passes:
             if not run.instance.constraints.feasible(selection):
                 continue
             before = run.evaluations
-            if self._screened:
+            if self._screened and not run.instance.has_bias:  # A bias has a closer bound that is no screen.
                 screened_value(run, selection, level)
             else:
                 table.add(self._restricted(run.refute(selection, level)))
             yield evaluation * (_RECALL_EVALUATIONS + run.evaluations - before)
 
-    def _cluster(self, level: float) -> Clusters:
-        """Candidates are alike when they cover like shares of what the cuts lack and of the side rows."""
+    def _clusters_with_covers(self) -> tuple[Clusters, Covers]:
+        run = self._run
+        blocks = blocks_of(run.instance)
+        features = blocks.features(self._free, run.centre)
+        clusters = self._cluster(np.pad(features.T, ((0, 0), (0, 1))))  # The dummy has no information.
+        return clusters, blocks.covers(clusters, self._free, self._base, run.checkpoint)
+
+    def _shares_of_cuts(self, level: float) -> Floats:
+        """The share of what each cut lacks that each candidate makes up."""
         cuts = self._cuts[: TUNING.cut_search.clustering_cuts]
         lack = np.maximum(level - cuts[:, -1:], 1e-6 * level)
-        shares = np.clip(cuts[:, :-1] / lack, -1, 1) / np.sqrt(len(cuts))
+        return np.asarray(np.clip(cuts[:, :-1] / lack, -1, 1) / np.sqrt(len(cuts)))
+
+    def _cluster(self, shares: Floats) -> Clusters:
+        """Candidates are alike when their columns of `shares` are, and their shares of the side rows."""
         sides = self._side_rows[: TUNING.cut_search.clustering_cuts]
         scale = np.maximum(np.abs(sides[:, -1:]), np.abs(sides[:, :-1]).max(axis=1, keepdims=True))
         features = np.vstack([shares, sides[:, :-1] / scale / np.sqrt(max(len(sides), 1))]).T

@@ -4,7 +4,8 @@ import numpy as np
 
 from oasis_opt.arrays import Floats, Ints
 from oasis_opt.kernels.vectors import aligned_zeros
-from oasis_solvers.cut_search import kernel
+from oasis_solvers.cut_search import block_kernel, kernel
+from oasis_solvers.cut_search.block_kernel import Covers
 from oasis_solvers.cut_search.clusters import Clusters
 from oasis_solvers.cut_search.kernel import BLOCK, DEPTH
 
@@ -19,20 +20,28 @@ def fits(room: Ints, side_rows: int) -> bool:
     return rows * (side_rows + 3 * BLOCK) <= 4 * _MOST_ENTRIES
 
 
+def first_rows_of(clusters: Clusters) -> tuple[Ints, int]:
+    """Where each cluster's rows start in a table, and the number of all rows."""
+    ends = np.cumsum(np.minimum(clusters.capacity, DEPTH + 1))
+    return np.append(0, ends[:-1]), int(ends[-1])
+
+
 class Table:
     """One pass over the ways to place this many `picks`.
 
-    Its columns are the side rows, and then the cuts, those that prune the most nodes first.
+    Its columns are the side rows, and then the cuts, those that prune the most nodes first. With `covers`, a
+    node that they all leave is tested by those too.
     """
 
-    def __init__(self, clusters: Clusters, side_rows: Floats, cuts: Floats, picks: int) -> None:
-        ends = np.cumsum(np.minimum(clusters.capacity, DEPTH + 1))
-        first_rows = np.append(0, ends[:-1])
+    def __init__(
+        self, clusters: Clusters, side_rows: Floats, cuts: Floats, picks: int, covers: Covers | None = None
+    ) -> None:
+        first_rows, self._height = first_rows_of(clusters)
+        self._covers = covers
         self._hierarchy = kernel.Hierarchy(clusters.children, clusters.capacity, clusters.radius, first_rows)
-        self._height = int(ends[-1])
-        self._largest = np.empty((len(ends), DEPTH))
+        self._largest = np.empty((len(first_rows), DEPTH))
 
-        candidates = (len(ends) + 1) // 2
+        candidates = (len(first_rows) + 1) // 2
         groups = min(picks, candidates) + 1
         self._node = kernel.Node(
             clusters=np.zeros(groups, np.int64),
@@ -86,7 +95,10 @@ class Table:
         self._margins[: self._used] = self._rows[: self._used, -1]
         self._margins[self._side_count : self._used] -= level
         columns = kernel.Columns(self._table, self._margins, self._hits, self._used)
-        outcome, count, self._position = kernel.advance(
-            columns, self._hierarchy, self._node, self._splits, self._position, _STEPS, found
-        )
+        state = self._hierarchy, self._node, self._splits, self._position
+        if self._covers is None:
+            outcome, count, self._position = kernel.advance(columns, *state, _STEPS, found)
+        else:
+            tests = block_kernel.Tests(columns, self._covers, level)
+            outcome, count, self._position = block_kernel.advance(tests, *state, _STEPS, found)
         return outcome, count

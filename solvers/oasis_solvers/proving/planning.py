@@ -12,6 +12,7 @@ from oasis_opt import Run
 from oasis_opt.solving.graph import Laplacian, barely_connected
 from oasis_opt.solving.nominal import evaluation_seconds
 from oasis_opt.solving.tuning import TUNING
+from oasis_solvers.cut_search.blocks import blocks_apply
 from oasis_solvers.cut_search.search import CutSearch
 from oasis_solvers.heuristics.annealing import annealing
 from oasis_solvers.heuristics.batches import batch_exchanges
@@ -34,6 +35,7 @@ SEARCHES = ("auto", "tree", "cuts", "candidates")
 
 _TREE = partial(Task, "the tree of relaxations", Tree, splits=True)
 _CUTS = partial(Task, "the search over stored cuts", lambda run, weights: CutSearch(run))
+_BLOCKS = partial(Task, "the search by small blocks", lambda run, _: CutSearch(run, by_blocks=True))
 _SCREEN = partial(Task, "one pass that screens every selection", lambda run, _: CutSearch(run, screened=True))
 _RELAXATION = partial(Task, "the relaxation by cutting planes", RelaxationSearch)
 _UNCOMPILED_EXCHANGES = Heuristic("exchanges in NumPy, and then tabu search", exchanges_then_tabu)
@@ -55,7 +57,7 @@ def make_plan(run: Run, search: str = "auto") -> Plan:
         heuristic=_UNCOMPILED_EXCHANGES if is_uncompiled else _heuristic(run, is_tiny=is_tiny),
         newton=(is_uncompiled or not is_tiny) and newton_applies(instance),
         cutting_plane_gap=_cutting_plane_gap(run),
-        screening_seconds=_screening_seconds(run),
+        screening_seconds=_screening_seconds(run, search),
     )
     lineups = []
     if search == "auto" and (laplacian := among_spanning_trees(instance)):
@@ -65,8 +67,13 @@ def make_plan(run: Run, search: str = "auto") -> Plan:
     elif (search == "tree" or (search == "auto" and not is_tiny)) and tree_applies(run):
         lineups.append(_tree(alone=search == "tree"))
     if opening.screening_seconds is not None:
-        lineups.append(_screen())
-    lineups.append(_under_a_bias() if instance.has_bias else _cuts_and_relaxation(run))
+        lineups.append(_screen(run, opening.screening_seconds))
+    if instance.has_bias:
+        lineups.append(_under_a_bias())
+    elif search == "auto" and not is_tiny and blocks_apply(instance):
+        lineups.append(_small_blocks())
+    else:
+        lineups.append(_cuts_and_relaxation(run))
     late = few_picks.late_tasks(run) if search == "auto" and not is_tiny else ()
     return Plan(opening, tuple(replace(each, tasks=each.tasks + late) for each in lineups), cheap_bounds)
 
@@ -106,9 +113,9 @@ def _cutting_plane_gap(run: Run) -> float:
     return tuning.relaxation_gap
 
 
-def _screening_seconds(run: Run) -> float | None:
+def _screening_seconds(run: Run, search: str) -> float | None:
     screens = [bound for bound in run.cheap_bounds if bound.screens]
-    if not screens:
+    if not screens or (run.instance.has_bias and search != "auto"):
         return None
     most = TUNING.plan.screened_selections_per_scenario * len(run.instance.scenarios)
     count = count_selections(run.instance, cap=most + 1)
@@ -149,9 +156,19 @@ def _spanning_trees(laplacian: Laplacian) -> Lineup:
     )
 
 
-def _screen() -> Lineup:
+def _small_blocks() -> Lineup:
+    """The plain search races, since it collects more cuts, which win where the relaxation is tight."""
+    tuning = TUNING.plan
+    cuts = _CUTS(races=True, waits_seconds=tuning.head_start_nominal_seconds)
+    return Lineup((_BLOCKS(races=True), cuts), heuristic_share=tuning.trailing_share)
+
+
+def _screen(run: Run, seconds: float) -> Lineup:
+    """The screen takes this many `seconds`. Under a mild bias it leaves much, and cuts then have to help."""
+    wait = TUNING.plan.screen_overrun_factor * seconds
+    helpers = (replace(_refined_relaxation(), waits_seconds=wait),) if run.instance.has_bias else ()
     return Lineup(
-        (_SCREEN(),),
+        (_SCREEN(), *helpers),
         heuristic_share=TUNING.plan.trailing_share,
         condition="if the model has a screen and there is time",
         holds=lambda start: start.can_screen_all,
@@ -160,8 +177,12 @@ def _screen() -> Lineup:
 
 def _under_a_bias() -> Lineup:
     """The search has to look at nearly every selection, and a cut costs as much as very many of those."""
+    return Lineup((_CUTS(), _refined_relaxation()), heuristic_share=TUNING.plan.trailing_share)
+
+
+def _refined_relaxation() -> Task:
     tuning = TUNING.plan
-    relaxation = Task(
+    return Task(
         "the relaxation of the refined model",
         lambda run, weights: RelaxationSearch(
             run,
@@ -171,7 +192,6 @@ def _under_a_bias() -> Lineup:
         ),
         share=tuning.trailing_share,
     )
-    return Lineup((_CUTS(), relaxation), heuristic_share=tuning.trailing_share)
 
 
 def _cuts_and_relaxation(run: Run) -> Lineup:

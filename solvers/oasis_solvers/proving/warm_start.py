@@ -7,7 +7,7 @@ import numpy as np
 
 from oasis_opt import Run
 from oasis_opt.arrays import Floats
-from oasis_opt.solving.nominal import evaluation_seconds
+from oasis_opt.solving.nominal import evaluation_seconds, is_slow_to_refine
 from oasis_opt.solving.tuning import TUNING
 from oasis_solvers.heuristics.exchanges import exchanges
 from oasis_solvers.heuristics.fallback import has_many_picks, keep_a_fallback
@@ -40,6 +40,9 @@ def warm_start(run: Run, opening: Opening) -> Start:
         weights = _relax(run, opening, opening.cutting_plane_gap, weights)
         _round(run, weights)
     can_screen_all = _can_screen_all(run, opening)
+    if is_slow_to_refine(run.instance) and not can_screen_all:  # The first cuts were the loose ones.
+        run.evaluate(run.centre)
+        run.tighten()
     if heuristic is None and run.open_bound > run.threshold:
         exchanges(run, screened=can_screen_all)
     if run.value:  # The fallback has nothing better to offer any more.
