@@ -66,12 +66,15 @@ def plot_cuts(problem: Problem, cuts: int = 4, start: float = 0.15) -> Figure:
     evaluator = Evaluator(instance)
     shares = np.linspace(0, 1, 401)
     weights = instance.count * np.column_stack([1 - shares, shares])
-    curve = np.array([evaluator.evaluate(point).value for point in weights])
+    # Every fifth point is enough to draw, and is soon done even before any kernel is compiled.
+    curve = np.interp(shares, shares[::5], [evaluator.evaluate(point).value for point in weights[::5]])
     figure, axes = panels(cuts, (3.3, 2.8), across=2 if cuts == 4 else 3, shared=True)
     lines: list[Floats] = []
     taken = [int(np.clip(round(400 * start), 1, 399))]
     for ax in axes:
-        cut = evaluator.evaluate(weights[taken[-1]]).cuts[0]
+        evaluation = evaluator.evaluate(weights[taken[-1]])
+        curve[taken[-1]] = evaluation.value
+        cut = evaluation.cuts[0]
         lines.append(weights @ cut[:-1] + cut[-1])
         roof = np.min(lines, axis=0)
         best = curve[taken].max()
