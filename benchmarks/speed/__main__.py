@@ -6,6 +6,7 @@ python -m benchmarks.speed [PART ...]
 import os
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 from statistics import median
 
@@ -14,6 +15,7 @@ os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1")
 from benchmarks.speed import cases
 from benchmarks.speed.cases import COUNTS
 from benchmarks.speed.families import designs, few_picks, graphs, selection, spanning_trees, split_proofs
+from benchmarks.speed.first_runs import first_runs
 from benchmarks.speed.harness import harness
 from benchmarks.speed.rigs import costs, growth, users
 from benchmarks.speed.rigs.demo import demo
@@ -119,6 +121,17 @@ def command():
         6,
         [dense_greedy(n, 4) / times[n] for n in LOGS],
         f"{median(times):.2f} s",
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        solve = [oasis, "solve", cases.source(0), "-k4"]
+        turns = [(seconds(*solve, repeats=1), seconds(*solve, "--out", folder, repeats=1)) for _ in range(5)]
+    plain, saving = map(median, zip(*turns, strict=True))
+    row(
+        "the same with `--out`",
+        "≤ 2× the time",
+        f"{saving / plain:.1f}×",
+        saving <= 2 * plain,
+        f"{saving:.2f} s",
     )
     helping, importing = (
         seconds(oasis, "--help", repeats=9),
@@ -264,6 +277,7 @@ PARTS = {
         *growth.PARTS,
         *costs.PARTS,
         *users.PARTS,
+        first_runs,
         harness,
         floor_plans,
         anchors,

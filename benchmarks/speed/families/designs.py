@@ -5,12 +5,9 @@ python -m benchmarks.speed.families.designs [proofs] [scip] [classical] [hard] [
 
 import importlib.util
 import json
-import os
-import subprocess
 import sys
 import tempfile
 import time
-from pathlib import Path
 
 import numpy as np
 
@@ -169,31 +166,6 @@ def composed(verbose=False):
     return np.array(seconds[1:]), failures  # The first case only loads the kernels.
 
 
-def first_design():
-    """The whole command for a student's first design, with an empty cache of kernels and with a full one."""
-    factors = [word for name in "abc" for word in ("--set", f"factors.{name}=[-1,0,1]")]
-    command = [Path(sys.executable).with_name("oasis"), "solve", "grid", *factors, "--set", "formula=quad(.)"]
-    command += ["-k", "14", "--at-most", "14", "--criterion", "D", "--json"]
-
-    def timed(**environment):
-        started = time.perf_counter()
-        done = subprocess.run(command, env=os.environ | environment, capture_output=True, check=True)
-        return time.perf_counter() - started, json.loads(done.stdout)
-
-    timed(OASIS_COMPILE_FIRST="1")
-    warm, expected = min((timed() for _ in range(3)), key=lambda pair: pair[0])
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        cold, found = timed(NUMBA_CACHE_DIR=folder, OASIS_COMPILE_FIRST="0")
-    is_same = found["status"] == "optimal" and abs(found["value"] / expected["value"] - 1) < 1e-6
-    row(
-        "14 runs on the cube, the whole command with no kernel compiled",
-        "≤ 3× its warm time",
-        f"{cold / warm:.1f}×",
-        is_same and cold <= 3 * warm,
-        f"{cold:.1f} s",
-    )
-
-
 @needs_reference
 def composed_proofs():
     seconds, failures = apart(composed)[0]
@@ -265,7 +237,7 @@ def classical_values():
     )
 
 
-PARTS = (classical_proofs, composed_proofs, classical_values, after_a_loss, first_design)
+PARTS = (classical_proofs, composed_proofs, classical_values, after_a_loss)
 
 if __name__ == "__main__":
     for part in sys.argv[1:] or ["proofs", "scip", "classical", "hard", "composed"]:
