@@ -16,5 +16,6 @@ Behind those:
     lean_builtins.py  forms of `min`, `max` and `int` that compile quickly
     quick_load.py     loading from the cache without waking the compiler
     deferral.py       answering a tiny problem first, and compiling afterwards
+    usual.py          the kernels that a rig needs, which another core compiles ahead
     compile_time.py   the wait for the compiler, which no solver's clock counts
 """

@@ -112,11 +112,17 @@ class _Kernel:
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         if self._compiled is None:
-            if self._is_short and deferral.are_small([*arguments, *keywords.values()]) and would_wait(self):
-                with _LOCK, compile_time.counting(), deferral.interpreting(), np.errstate(all="ignore"):
-                    return self._function(*arguments, **keywords)
+            if self._is_short and would_wait(self):
+                if not deferral.are_small([*arguments, *keywords.values()]):
+                    deferral.compile_ahead(self._name)
+                elif deferral.may_interpret(self._name):
+                    return self._interpreted(*arguments, **keywords)
             self.prepare()
         return self._compiled(*arguments, **keywords)
+
+    def _interpreted(self, *arguments: Any, **keywords: Any) -> Any:
+        with _LOCK, compile_time.counting(), deferral.interpreting(self._name), np.errstate(all="ignore"):
+            return self._function(*arguments, **keywords)
 
     def prepare(self) -> None:
         """Load the kernel from the cache, or else compile it."""

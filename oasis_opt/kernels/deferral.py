@@ -1,7 +1,8 @@
 """Putting off compilation, so that a tiny problem is answered at once even with an empty cache.
 
 A kernel that the cache lacks may run as plain Python for a while. When this process ends, it leaves behind
-another that compiles those kernels. With OASIS_COMPILE_FIRST=1 in the environment, nothing is put off.
+another that compiles those kernels. A large problem has to wait, so there the other process starts at once,
+on the kernels that will be needed last. With OASIS_COMPILE_FIRST=1 in the environment, neither happens.
 """
 
 import atexit
@@ -9,6 +10,7 @@ import os
 import subprocess
 import sys
 import time
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from importlib import import_module
@@ -17,11 +19,16 @@ from typing import Any
 
 import numpy as np
 
+from oasis_opt.kernels.usual import USUAL_KERNELS
+
 _MOST_SECONDS = 2.0  # A process that has interpreted kernels for this long compiles them after all.
+_MOST_SECONDS_EACH = 0.3  # So it does with one kernel after this long, about what compiling that takes.
 _MOST_ENTRIES = 20_000  # A call with more entries than this in its arrays is not interpreted.
 _STALE_SECONDS = 600  # A marker of this age was left by a process that did not finish.
 
 _seconds_left = 0.0 if os.environ.get("OASIS_COMPILE_FIRST", "0") not in ("", "0") else _MOST_SECONDS
+_interpreted_seconds: defaultdict[str, float] = defaultdict(float)  # By kernel.
+_is_compiling_ahead = False
 # The kernels that were put off, as "module:name", each with a file that marks it as being compiled.
 _markers: dict[str, Path] = {}
 
@@ -44,15 +51,21 @@ def _entries(arguments: Iterable[Any]) -> int:
     return sum(_entries(each) if isinstance(each, tuple) else np.size(each) for each in arguments)
 
 
+def may_interpret(name: str) -> bool:
+    return _interpreted_seconds[name] < _MOST_SECONDS_EACH
+
+
 @contextmanager
-def interpreting() -> Iterator[None]:
-    """Spend this block's time from the allowance."""
+def interpreting(name: str) -> Iterator[None]:
+    """Spend this block's time from the allowance, and from that of this kernel."""
     global _seconds_left
     started = time.thread_time()
     try:
         yield
     finally:
-        _seconds_left -= time.thread_time() - started
+        spent = time.thread_time() - started
+        _seconds_left -= spent
+        _interpreted_seconds[name] += spent
 
 
 def compile_later(name: str, marker: Path) -> None:
@@ -62,6 +75,17 @@ def compile_later(name: str, marker: Path) -> None:
 def withdraw(name: str) -> None:
     """This process has the kernel after all."""
     _markers.pop(name, None)
+
+
+def compile_ahead(name: str) -> None:
+    """This kernel was put off, but a large problem needs it now. Let another core start on the usual rest."""
+    global _is_compiling_ahead
+    if _is_compiling_ahead or name not in USUAL_KERNELS or name not in _markers or (os.cpu_count() or 1) < 2:
+        return
+    _is_compiling_ahead = True
+    later = USUAL_KERNELS[: USUAL_KERNELS.index(name) : -1]
+    folder = _markers[name].parent
+    _start_a_compiler({each: folder / f"{each.replace(':', '.')}.compiling" for each in later})
 
 
 def _claim(marker: Path) -> bool:
@@ -77,9 +101,13 @@ def _claim(marker: Path) -> bool:
 
 @atexit.register
 def _leave_a_compiler() -> None:
+    _start_a_compiler(_markers)
+
+
+def _start_a_compiler(markers: dict[str, Path]) -> None:
     """The new process holds none of our pipes, nor our folder, so that nothing waits for it."""
     arguments = [
-        part for name, marker in _markers.items() if _claim(marker) for part in (name, marker.resolve())
+        part for name, marker in markers.items() if _claim(marker) for part in (name, marker.resolve())
     ]
     if not arguments or getattr(sys, "frozen", False):
         return

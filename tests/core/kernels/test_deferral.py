@@ -8,6 +8,9 @@ import time
 
 import numpy as np
 
+from oasis_opt.kernels import deferral
+from oasis_opt.kernels.usual import USUAL_KERNELS
+
 KERNEL = """
 from oasis_opt.kernels.compiling import Vector, short_kernel
 
@@ -24,6 +27,7 @@ import json, numpy as np, oasis_opt as oa
 from oasis_opt.kernels import compile_time, deferral
 deferral.compile_later = lambda name, marker: None
 deferral._seconds_left *= 100
+deferral._MOST_SECONDS_EACH *= 100
 rng, stages, found = np.random.default_rng(0), set(), []
 with compile_time.watched(stages.add):
     for criterion, nuisance in ((oa.E, []), (oa.A, [3, 4]), (oa.D, [0])):
@@ -65,3 +69,32 @@ def test_interpreted_kernels_give_the_values_and_cuts_of_compiled_ones(tmp_path)
     _, compiled = json.loads(python(EVALUATE, tmp_path, OASIS_COMPILE_FIRST="1"))
     assert not has_compiled and np.count_nonzero(compiled) >= 18
     np.testing.assert_allclose(interpreted, compiled, rtol=1e-9)
+
+
+def test_a_kernel_that_is_slow_to_interpret_is_compiled_after_all(tmp_path):
+    (tmp_path / "oasis_user.py").write_text(KERNEL)
+    spent = "from oasis_opt.kernels import deferral; deferral._MOST_SECONDS_EACH = 1e-9"
+    printed = python("\n".join([spent, CALL.format(3), CALL.format(3)]), tmp_path, NUMBA_CACHE_DIR="cache")
+    assert printed.split() == ["float64", "float"]
+
+
+def test_the_usual_kernels_are_those_that_the_room_needs(tmp_path):
+    code = """
+import oasis_opt as oa
+from oasis_opt.kernels.compiling import KERNELS
+oa.load("room").problem(oa.Request(k=4)).solve()
+print(*(each._name for each in KERNELS if each._compiled))
+"""
+    needed = set(python(code, tmp_path, OASIS_COMPILE_FIRST="1").split())
+    assert set(USUAL_KERNELS) <= needed and len(needed) <= len(USUAL_KERNELS) + 3
+
+
+def test_another_process_starts_once_on_the_last_of_the_usual_kernels(tmp_path, monkeypatch):
+    commands = []
+    monkeypatch.setattr(subprocess, "Popen", lambda command, **_: commands.append(command))
+    monkeypatch.setattr(os, "cpu_count", lambda: 2)
+    monkeypatch.setattr(deferral, "_is_compiling_ahead", False)
+    monkeypatch.setattr(deferral, "_markers", dict.fromkeys(USUAL_KERNELS[1:3], tmp_path / "marker"))
+    for name in USUAL_KERNELS[1:3]:
+        deferral.compile_ahead(name)
+    assert [command[4::2] for command in commands] == [list(reversed(USUAL_KERNELS[2:]))]
