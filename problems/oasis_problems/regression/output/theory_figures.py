@@ -64,17 +64,14 @@ def plot_cuts(problem: Problem, cuts: int = 4, start: float = 0.15) -> Figure:
     if not (1 <= cuts <= 12 and 0 < start < 1):
         raise InputError("the picture takes 1 to 12 cuts, and a start between 0 and 1")
     evaluator = Evaluator(instance)
-    shares = np.linspace(0, 1, 401)
+    shares = np.linspace(0, 1, 101)  # More would keep a first run waiting for the compiler.
     weights = instance.count * np.column_stack([1 - shares, shares])
-    # Every fifth point is enough to draw, and is soon done even before any kernel is compiled.
-    curve = np.interp(shares, shares[::5], [evaluator.evaluate(point).value for point in weights[::5]])
+    curve = np.array([evaluator.evaluate(point).value for point in weights])
     figure, axes = panels(cuts, (3.3, 2.8), across=2 if cuts == 4 else 3, shared=True)
     lines: list[Floats] = []
-    taken = [int(np.clip(round(400 * start), 1, 399))]
+    taken = [int(np.clip(round(100 * start), 1, 99))]
     for ax in axes:
-        evaluation = evaluator.evaluate(weights[taken[-1]])
-        curve[taken[-1]] = evaluation.value
-        cut = evaluation.cuts[0]
+        cut = evaluator.evaluate(weights[taken[-1]]).cuts[0]
         lines.append(weights @ cut[:-1] + cut[-1])
         roof = np.min(lines, axis=0)
         best = curve[taken].max()
@@ -90,6 +87,6 @@ def plot_cuts(problem: Problem, cuts: int = 4, start: float = 0.15) -> Figure:
         criterion = f"{instance.criterion.name} value" if ax.get_subplotspec().is_first_col() else ""  # type: ignore[union-attr]
         label(ax, f"{count}: {gap}", f"share of {instance.names[1]}", criterion)
         # At an end one candidate is alone, which is often singular, and a cut there says little.
-        taken.append(int(np.clip(roof.argmax(), 40, 360)) if not curve[roof.argmax()] else int(roof.argmax()))
+        taken.append(int(np.clip(roof.argmax(), 10, 90)) if not curve[roof.argmax()] else int(roof.argmax()))
     legend(figure, axes)
     return figure
