@@ -39,7 +39,7 @@ class ScenarioResult:
     scaled_eigenvalue: float  # The least that matters to the value. It is an estimate unless it is small.
     ill_conditioned: bool  # Whether rounding may have raised the value.
     from_prior: float  # The tight cut's constant, which is the prior's part of the value.
-    # Whether the exact value is known to be above 0, though its scaled eigenvalue is that of rounding.
+    # Whether the exact value is known to be above 0, though S counts as singular.
     is_faint: bool = field(default=False, kw_only=True)
 
 
@@ -95,7 +95,8 @@ class ScenarioEvaluator:
         )
         if singular and not needs_full_rank:
             singular, eigenvalue = test.leaves_the_range(weights)
-        is_faint = singular and eigenvalue < NULL and test.hides_a_weak_owner(weights)
+        # Rounding can lift the eigenvalue above NULL here, while the recheck then finds it below.
+        is_faint = singular and test.hides_a_weak_owner(weights)
         return ScenarioResult(
             value=0.0 if singular else found.value,
             ceiling=found.value,

@@ -129,10 +129,12 @@ class Scorer:
             needed = (
                 result.ill_conditioned and cost_of_recheck(scenario, weights) <= _AFFORDABLE_MULTIPLICATIONS
             )
-            if not result.ceiling or result.is_faint or not (self._small[index] or needed):
+            if not result.ceiling or not (self._small[index] or needed):
                 continue
             formula = formula_of(part.criterion, part.place, len(scenario.interest))
             slow = recheck(scenario, formula, weights)
+            if result.is_faint and not slow.value:  # It has taken a weak owner's rows for rounding.
+                continue
             in_range = formula.must_be_in_range is not None and result.value > 0 and slow.in_range
             # The recheck forgives a K that leaves the range by a hair. A cut does not, and is then lower.
             by_a_hair = (
