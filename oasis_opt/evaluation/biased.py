@@ -8,7 +8,6 @@ estimators. So the value of the refined scenario is at least as high, and its cu
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
-from itertools import accumulate, chain
 
 import numpy as np
 from scipy import sparse
@@ -17,14 +16,10 @@ from oasis_opt.arrays import Floats, Ints, Sparse
 from oasis_opt.criteria.formula import Formula
 from oasis_opt.evaluation.scenario_evaluator import ScenarioEvaluator, ScenarioResult, factor_choice
 from oasis_opt.evaluation.shortcuts.rough_bias import RoughBias, rough_bias
-from oasis_opt.factorisation.column_solves import chunks_of
 from oasis_opt.factorisation.factor import Factor
 from oasis_opt.kernels.vectors import LANES
 from oasis_opt.standard.scenario import Scenario, bias_owners
 
-_LOWERED = 1 - 1e-4  # A quick bound takes this share of the squared error, which leaves room for rounding.
-_TRUSTED = 1e-9  # With a lower scaled eigenvalue, the quick bound may be spoilt by more than that.
-_QUICK_COLUMNS = 40 * LANES  # With a wider K, solving for each of its columns is not quick.
 _SOLVE_ROUNDING = 4e-16  # Over the scaled eigenvalue, this is the relative error of the squared bias.
 _SETTLED = 4e-7  # A value with a larger relative error is rechecked.
 # Refined errors join all nuisance variables in one block. With more than this many, as short feature tracks
@@ -67,7 +62,6 @@ class BiasedEvaluator(ScenarioEvaluator):
         self._error_owner = bias_owners(scenario.bias, scenario.owner)
         sizes = np.bincount(scenario.bias.indices, scenario.bias.data**2, scenario.bias.shape[1])
         self._largest_first = np.argsort(-sizes, kind="stable")
-        self._chunks = chunks_of(self._K_transposed.T) if K.shape[1] <= _QUICK_COLUMNS else []
         self._x, self._z = factor.new_x(), factor.new_z()
         self.refines = True  # If not, cuts come from the scenario with no errors, which needs no set-up.
 
@@ -86,17 +80,10 @@ class BiasedEvaluator(ScenarioEvaluator):
             )
         return replace(result, cuts=self._refined.evaluate(weights).cuts) if cuts and self.refines else result
 
-    def quick_bounds(self, weights: Floats) -> Iterator[float]:
-        """Falling upper bounds on the value, each from more terms of the squared error than the last.
-
-        The first takes one factorisation and two solves. Nothing else may use the factor between them.
-        """
-        factor = self.factor
-        factor.update(weights)
-        if factor.ridge or factor.unclear or factor.estimate_scaled_eigenvalue(self._x) < _TRUSTED:
-            return
-        for squared in accumulate(chain(self._squared_biases(weights), self._variance())):
-            yield self._constant / max(_LOWERED * squared, 1e-300)
+    def _error_terms(self, weights: Floats) -> Iterator[float]:
+        """The largest terms of the bias come first, and take only one solve."""
+        yield from self._squared_biases(weights)
+        yield from super()._error_terms(weights)
 
     def rough_bias(self, centre: Floats) -> RoughBias | None:
         """The bound that needs no factorisation of its own, if `rough_bias_applies` and it fits in memory."""
@@ -115,16 +102,6 @@ class BiasedEvaluator(ScenarioEvaluator):
                 self._z[pulls.indices[entries], column] = pulls.data[entries] * roots[error]
             self.factor.solve_all(self._z, self._x)
             yield float(np.square(self._K_transposed @ self._x[: self.factor.n]).sum())
-
-    def _variance(self) -> Iterator[float]:
-        """tr(Kᵀ S⁻¹ K) at the weights that the factor holds, or 0 where that is not quick to find."""
-        trace = 0.0
-        for rows, columns, values in self._chunks:
-            self._x.fill(0.0)
-            self._x[rows, columns] = values
-            self.factor.solve(self._x)
-            trace += float(self._x[rows, columns] @ values)
-        yield trace
 
     @cached_property
     def _refined(self) -> ScenarioEvaluator:

@@ -1,7 +1,9 @@
 """The value and the cuts of one scenario: a criterion's formula, applied to a factorisation."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import accumulate
 from typing import Protocol
 
 import numpy as np
@@ -16,6 +18,7 @@ from oasis_opt.evaluation.shortcuts.lowest_modes import LowestModes, subspace_pa
 from oasis_opt.evaluation.shortcuts.reduced_model import ReducedModel, reduced_model
 from oasis_opt.evaluation.singularity import NULL, SINGULAR, SingularityTest
 from oasis_opt.factorisation.choice import Choice, choose_factor
+from oasis_opt.factorisation.column_solves import Chunk, chunks_of
 from oasis_opt.factorisation.factor import Factor
 from oasis_opt.kernels.vectors import LANES, aligned_columns
 from oasis_opt.standard.scenario import Scenario
@@ -24,9 +27,12 @@ NO_CUTS = np.zeros((0, 0))
 _ILL_CONDITIONED = 1e-11  # With a lower scaled eigenvalue, a value may be off in its sixth digit.
 _SKETCHES_FROM = 4 * LANES  # A sketch solves for eight columns, which pays if K has more than this many.
 # The reduced model learns its shapes from so many random selections, with this share of all candidates added.
-_SAMPLES, _SAMPLE_BLEND = 24, 0.3
+_SAMPLES, _SAMPLE_BLEND = 12, 0.3
 _TIGHT, _ROUGH = 1e-10, 1e-2  # The relative error to which the least eigenvalue is found.
 _UNDERFLOW = 1e-280
+_LOWERED = 1 - 1e-4  # A quick bound takes this share of the squared error, which leaves room for rounding.
+_TRUSTED = 1e-9  # With a lower scaled eigenvalue, the quick bound may be spoilt by more than that.
+_QUICK_COLUMNS = 40 * LANES  # With a wider K, solving for each of its columns is not quick.
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,6 +112,37 @@ class ScenarioEvaluator:
             from_prior=float(found.coefficients[0, -1]),
             is_faint=is_faint,
         )
+
+    def quick_bounds(self, weights: Floats) -> Iterator[float]:
+        """Falling upper bounds on a summed variance's value, each from more terms of the squared error.
+
+        They need no lifts and no sums of squares. Nothing else may use the factor between them.
+        """
+        assert self.formula.summed_variance
+        factor = self.factor
+        factor.update(weights)
+        if factor.ridge or factor.unclear or factor.estimate_scaled_eigenvalue(factor.new_x()) < _TRUSTED:
+            return
+        for squared in accumulate(self._error_terms(weights)):
+            yield self.formula.summed_variance[1] / max(_LOWERED * squared, 1e-300)
+
+    def _error_terms(self, weights: Floats) -> Iterator[float]:
+        """tr(Kᵀ S⁻¹ K) at the weights that the factor holds, if that is quick to find."""
+        x = self.factor.new_x()
+        trace = 0.0
+        for rows, columns, values in self._chunks:
+            x.fill(0.0)
+            x[rows, columns] = values
+            self.factor.solve(x)
+            trace += float(x[rows, columns] @ values)
+        if self._chunks:
+            yield trace
+
+    @cached_property
+    def _chunks(self) -> list[Chunk]:
+        assert self.formula.summed_variance
+        K = self.formula.summed_variance[0]
+        return chunks_of(K[np.argsort(self.factor.places)]) if K.shape[1] <= _QUICK_COLUMNS else []
 
     def set_background(self, candidates: Floats) -> None:
         """Keep the candidates' weights of which `blended_cuts` adds a share, and prepare the sketches."""

@@ -64,4 +64,6 @@ def _bounds(part, points, centre, rng):
         bounds["recalled"] = np.min([points @ cut for cut in recalled if cut is not None] or [np.inf], axis=0)
     if reduced := part.reduced(2):
         bounds["reduced"] = np.minimum(reduced.bounds(points, True), reduced.bounds(points, False))
+    if part.formula.summed_variance:
+        bounds["quick"] = np.array([min(part.quick_bounds(point), default=np.inf) for point in points])
     return bounds

@@ -7,20 +7,33 @@ import numpy as np
 from oasis_opt.factorisation.images import Rows
 from oasis_opt.kernels.compiling import Indices, Indices32, Matrix, Stack, Vector, inlined, kernel
 from oasis_opt.kernels.dense import add_multiple, fill, set_multiple
-from oasis_opt.kernels.vectors import LANES, TILE_ROWS, add_outer, empty_tile, splat, sum_lanes
-from oasis_opt.kernels.views import View, flat, lane_range, lanes, local, matrix_at, tile_at, view
+from oasis_opt.kernels.vectors import LANES, splat, sum_lanes, where
+from oasis_opt.kernels.views import View, flat, lane_range, lanes, local, matrix_at, vectors, view
 
 POSE = 6
+TRIANGLE = POSE * (POSE + 1) // 2
 SHAPES = 3 * LANES
 WIDTH = LANES + SHAPES  # A row of A, padded to a vector, and then that row of B.
 _SHAPE_ROUNDING = 1e-20  # This share of the squared terms of J times a shape covers that product's rounding.
+_SQUARE = POSE * POSE
 _SMALL = 3 * SHAPES * SHAPES  # The room for the small matrices of one selection.
 
 
 class Arrow(NamedTuple):
-    table: Stack  # By owner: the rows [A B] of every pose, and then those of C, padded alike.
-    roots: Matrix  # For each pose, six rows that stand for its part of K.
-    columns: int  # Only this many columns of `roots` are not 0.
+    """A *pack* is eight poses, and has a vector for each entry of their matrices."""
+
+    packs: Stack  # By owner and pack: the lower triangle of A row by row, and then B column by column.
+    corners: Stack  # By owner: C.
+    roots: Matrix  # By pack: the columns of a matrix that stands for each pose's part of K.
+    columns: int  # How many those are.
+
+
+class Solved(NamedTuple):
+    """With A = L D Lᵀ, each of these has a row for each shape."""
+
+    plain: View  # L⁻¹ B.
+    scaled: View  # D⁻¹ L⁻¹ B.
+    H: View
 
 
 class Selection(NamedTuple):
@@ -95,53 +108,66 @@ def find_variances(
 
 @inlined
 def _variance(arrow: Arrow, selection: Selection, shapes: int, work: View, small: View) -> float:
-    n = len(arrow.roots)
-    solved = matrix_at(work, 0, rows=n, columns=shapes, stride=shapes)
-    H = matrix_at(work, n * shapes, rows=n // POSE * arrow.columns, columns=shapes, stride=shapes)
-    return _of_poses(arrow, selection, solved, H, small) + _of_shapes(arrow, selection, solved, H, small)
+    rows = LANES * POSE * len(arrow.roots)
+    terms = LANES * arrow.columns * len(arrow.roots)
+    solved = Solved(
+        matrix_at(work, 0, rows=shapes, columns=rows, stride=rows),
+        matrix_at(work, shapes * rows, rows=shapes, columns=rows, stride=rows),
+        matrix_at(work, 2 * shapes * rows, rows=shapes, columns=terms, stride=terms),
+    )
+    total = 0.0
+    for pack in range(len(arrow.roots)):
+        total += _of_poses(arrow, selection, pack, solved)
+    return total + _of_shapes(arrow, selection, solved, small)
 
 
 @inlined
-def _of_poses(arrow: Arrow, selection: Selection, solved: View, H: View, small: View) -> float:
-    """Return Σ tr(Kᵀ A⁻¹ K). Fill in H, and `solved` with the rows of B, solved by A's factor."""
-    shapes = H.shape[1]
-    block = matrix_at(small, 0, rows=POSE, columns=2 * LANES + shapes, stride=2 * LANES + shapes)  # [A B K].
-    B = block[:, LANES : LANES + shapes]
-    K = block[:, LANES + shapes :]
+def _of_poses(arrow: Arrow, selection: Selection, pack: int, solved: Solved) -> float:
+    """Return Σ tr(Kᵀ A⁻¹ K) over the poses of one pack, and fill in their part of `solved`."""
+    L = vectors(local(TRIANGLE, LANES))
+    inverses = vectors(local(POSE, LANES))  # Of D.
+    column = vectors(local(POSE, LANES))
+    K = vectors(local(_SQUARE, LANES))  # D⁻¹ L⁻¹ K, column by column.
+    _assemble(arrow.packs[:, pack], selection, 0, TRIANGLE, out=L)
+    _factor(L, inverses)
     squares = splat(0.0)
-    for pose in range(len(solved) // POSE):
-        first = POSE * pose
+    for c in range(arrow.columns):
         for a in range(POSE):
-            _assemble(arrow.table[:, first + a], selection, out=block[a, : LANES + shapes])
-            K[a, lanes(0)] = arrow.roots[first + a, lanes(0)]
-        _eliminate(block)
+            column[a] = vectors(arrow.roots[pack])[POSE * c + a]
+        _substitute(L, column)
         for a in range(POSE):
-            squares += K[a, lanes(0)] * K[a, lanes(0)]
-            set_multiple(solved[first + a], 1.0, B[a])
+            K[POSE * c + a] = column[a] * inverses[a]
+            squares += K[POSE * c + a] * column[a]
+    for shape in range(len(solved.H)):
+        _assemble(arrow.packs[:, pack], selection, TRIANGLE + POSE * shape, POSE, out=column)
+        _substitute(L, column)
+        for a in range(POSE):
+            vectors(solved.plain[shape])[POSE * pack + a] = column[a]
+            vectors(solved.scaled[shape])[POSE * pack + a] = column[a] * inverses[a]
         for c in range(arrow.columns):
-            for j in lane_range(0, shapes):
-                total = splat(0.0)
-                for a in range(POSE):
-                    total += K[a, c] * B[a, j]
-                H[pose * arrow.columns + c, j] = total
+            total = splat(0.0)
+            for a in range(POSE):
+                total += K[POSE * c + a] * column[a]
+            vectors(solved.H[shape])[arrow.columns * pack + c] = total
     return sum_lanes(squares)
 
 
 @inlined
-def _of_shapes(arrow: Arrow, selection: Selection, solved: View, H: View, small: View) -> float:
+def _of_shapes(arrow: Arrow, selection: Selection, solved: Solved, small: View) -> float:
     """Return tr(H T⁻¹ Hᵀ). Elimination on the rows [T 1] leaves an R with RᵀR = T⁻¹ in place of the 1."""
-    shapes = H.shape[1]
+    shapes = len(solved.H)
     fill(small[: 3 * shapes * shapes], 0.0)
     products = matrix_at(small, 0, rows=shapes, columns=shapes, stride=shapes)  # −HᵀH.
     corner = matrix_at(small, len(flat(products)), rows=shapes, columns=2 * shapes, stride=2 * shapes)
     R = corner[:, shapes:]
     for a in range(shapes):
-        _assemble(arrow.table[:, len(solved) + a, LANES:], selection, out=corner[a, :shapes])
+        for k in selection.owners:
+            add_multiple(corner[a, :shapes], selection.weights[k], arrow.corners[k, a])
         R[a, a] = 1.0
-    _subtract_gram(solved, out=corner)
-    _subtract_gram(H, out=products)
-    for a in range(LANES, shapes):
-        for b in range(a // LANES * LANES):
+    _subtract_products(solved.plain, solved.scaled, out=corner)
+    _subtract_products(solved.H, solved.H, out=products)
+    for a in range(shapes):
+        for b in range(a):
             products[a, b] = products[b, a]
     _eliminate(corner)
     total = splat(0.0)
@@ -155,13 +181,35 @@ def _of_shapes(arrow: Arrow, selection: Selection, solved: View, H: View, small:
 
 
 @inlined
-def _assemble(by_owner: View, selection: Selection, out: View) -> None:
-    """out ← the weighted sum of the owners' rows."""
-    for j in lane_range(0, len(out)):
-        total = splat(0.0)
-        for k in selection.owners:
-            total += selection.weights[k] * by_owner[k, j]
-        out[j] = total
+def _assemble(by_owner: View, selection: Selection, first: int, count: int, out: View) -> None:
+    """out ← the weighted sum of this many of the owners' vectors, from the `first` on."""
+    for e in range(count):
+        out[e] = splat(0.0)
+    for k in selection.owners:
+        weight = selection.weights[k]
+        for e in range(count):
+            out[e] += weight * by_owner[k, lanes(LANES * (first + e))]
+
+
+@inlined
+def _factor(L: View, inverses: View) -> None:
+    """A = L D Lᵀ, in place of its lower triangle. A pivot that is not above 0 makes the result NaN."""
+    for p in range(POSE):
+        pivot = L[p * (p + 3) // 2]
+        inverses[p] = where(pivot > 0, 1 / pivot, np.nan)
+        for r in range(POSE - 1, p, -1):
+            factor = L[r * (r + 1) // 2 + p] * inverses[p]
+            for c in range(p + 1, r + 1):
+                L[r * (r + 1) // 2 + c] -= factor * L[c * (c + 1) // 2 + p]
+            L[r * (r + 1) // 2 + p] = factor
+
+
+@inlined
+def _substitute(L: View, column: View) -> None:
+    """column ← L⁻¹ column."""
+    for r in range(1, POSE):
+        for c in range(r):
+            column[r] -= L[r * (r + 1) // 2 + c] * column[c]
 
 
 @inlined
@@ -174,12 +222,17 @@ def _eliminate(rows: View) -> None:
 
 
 @inlined
-def _subtract_gram(rows: View, out: View) -> None:
-    """The upper tiles of `out` lose rowsᵀ rows."""
-    size = rows.shape[1]
-    for top in range(0, size, TILE_ROWS):
-        for column in range(top // LANES * LANES, size, LANES):
-            tile = empty_tile()
-            for row in rows:
-                tile = add_outer(tile, row[top:], row[lanes(column)])
-            out[tile_at(top, column)] -= tile
+def _subtract_products(left: View, right: View, out: View) -> None:
+    """The upper triangle of `out` loses left @ rightᵀ, in squares of four entries."""
+    for a in range(0, len(left), 2):
+        for b in range(a, len(left), 2):
+            first = second = third = fourth = splat(0.0)
+            for j in lane_range(0, left.shape[1]):
+                first = first + left[a, j] * right[b, j]
+                second = second + left[a, j] * right[b + 1, j]
+                third = third + left[a + 1, j] * right[b, j]
+                fourth = fourth + left[a + 1, j] * right[b + 1, j]
+            out[a, b] -= sum_lanes(first)
+            out[a, b + 1] -= sum_lanes(second)
+            out[a + 1, b] -= sum_lanes(third)
+            out[a + 1, b + 1] -= sum_lanes(fourth)

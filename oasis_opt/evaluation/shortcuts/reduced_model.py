@@ -22,6 +22,7 @@ from oasis_opt.arrays import Floats, Ints, Sparse
 from oasis_opt.evaluation.shortcuts.reduced_kernels import (
     POSE,
     SHAPES,
+    TRIANGLE,
     WIDTH,
     Arrow,
     find_variances,
@@ -37,6 +38,7 @@ from oasis_opt.kernels.vectors import (
 from oasis_opt.standard.scenario import Scenario
 
 _MOST_ENTRIES = 8_000_000
+_SAMPLED_ENTRIES, _SAMPLED_OWNERS = 100_000, 10  # The shapes are ranked by at least this many.
 _RIDGE = 1e-10  # The share by which the diagonal is raised. Rounding is below 1e-11 of it.
 _RAISED = 1 + 1e-6  # For the rounding of the last sums.
 _FAINT = 1e-10  # A direction among the samples with a smaller share of their energy is noise.
@@ -75,7 +77,6 @@ class ReducedModel:
         self._constant = constant
         n = len(roots)
         table = aligned_zeros(len(rows.ranges) * (n + SHAPES) * WIDTH).reshape(-1, n + SHAPES, WIDTH)
-        self._arrow = Arrow(table, roots, columns=int(roots.any(axis=0).sum()))
         tabulate(rows.csr, place, shapes, table)
         steps = np.arange(n + SHAPES)
         diagonal = np.where(steps < n, steps % POSE, LANES + steps - n)
@@ -83,18 +84,40 @@ class ReducedModel:
         # The prior gets a little information about everything, so that every pivot is above 0.
         usual = np.append(typical, 1.0) @ table[:, steps, diagonal]
         table[-1, steps, diagonal] += _RIDGE * np.where(usual > 0, usual, 1.0)
+        self._arrow = _packed(table, roots[:, : int(roots.any(axis=0).sum())])
 
     def bounds(self, weights: Floats, rough: bool) -> Floats:
         """An upper bound on the value for each row of `weights`, which has an entry for each owner.
 
-        A `rough` one uses only the first eight shapes, and takes a third of the time.
+        A `rough` one uses only the first eight shapes, and takes a quarter of the time.
         """
         variances = np.empty(len(weights))
-        work = aligned_zeros(2 * len(self._arrow.roots) * SHAPES)
+        work = aligned_zeros(3 * len(self._arrow.roots) * POSE * LANES * SHAPES)
         owners = np.empty(weights.shape[1], np.int64)
         find_variances(self._arrow, np.ascontiguousarray(weights), rough, work, owners, variances)
         known = np.isfinite(variances) & (variances > 0)
         return np.where(known, _RAISED * self._constant / np.where(known, variances, 1.0), np.inf)
+
+
+def _packed(table: Floats, roots: Floats) -> Arrow:
+    """`table` has, by owner, the rows [A B] of every pose and then those of C."""
+    n, columns = roots.shape
+    poses = n // POSE
+    count = -(-poses // LANES)
+    below, beside = np.tril_indices(POSE)
+    # Where each entry of a pack is, among the numbers of one pose's rows.
+    of_b = WIDTH * np.arange(POSE) + LANES + np.arange(SHAPES)[:, None]
+    entries = np.append(WIDTH * below + beside, of_b)
+    by_pose = table[:, :n].reshape(len(table), poses, -1)
+    packs = aligned_zeros(len(table) * count * len(entries) * LANES).reshape(len(table), count, -1, LANES)
+    packed_roots = aligned_zeros(count * columns * POSE * LANES).reshape(count, columns, POSE, LANES)
+    packs[-1, -1, :TRIANGLE][below == beside] = 1.0  # The poses that only fill the last pack need pivots too.
+    for pack in range(count):
+        own = slice(LANES * pack, min(LANES * (pack + 1), poses))
+        packs[:, pack, :, : own.stop - own.start] = by_pose[:, own][:, :, entries].transpose(0, 2, 1)
+        packed_roots[pack, :, :, : own.stop - own.start] = roots.reshape(poses, POSE, columns)[own].T
+    corners = np.ascontiguousarray(table[:, n:, LANES:])
+    return Arrow(packs.reshape(len(table), count, -1), corners, packed_roots.reshape(count, -1), columns)
 
 
 def _roots(K: Sparse) -> Floats:
@@ -115,7 +138,14 @@ def _roots(K: Sparse) -> Floats:
 
 def _shapes(scenario: Scenario, typical: Floats, samples: Floats) -> Floats:
     """The principal components of the samples, by what a shape costs once the poses have followed it."""
-    jacobian = scenario.weighted(typical)
+    # That only steers, so a sample of the candidates will do.
+    step = max(
+        min(scenario.jacobian.nnz // _SAMPLED_ENTRIES, np.count_nonzero(typical) // _SAMPLED_OWNERS), 1
+    )
+    sampled = np.random.default_rng(0).permutation(np.flatnonzero(typical))[::step]
+    jacobian = scenario.weighted(
+        np.bincount(sampled, step * typical[sampled], len(typical)).astype(np.float64)
+    )
     interest = scenario.interest
     information = sparse.csr_array(jacobian.T @ jacobian)
     samples = np.nan_to_num(samples)

@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from oasis_opt.arrays import Floats
-from oasis_opt.evaluation.scenario_evaluator import Screen
+from oasis_opt.evaluation.scenario_evaluator import ScenarioEvaluator, Screen
 from oasis_opt.evaluation.scenario_set import PartEvaluator
 from oasis_opt.solving.bounds.protocol import Batch, CheapBound
 from oasis_opt.solving.cuts.run_evaluator import RunEvaluator
@@ -36,7 +36,7 @@ class ReducedModels:
         self._models: dict[PartEvaluator, Screen] = {}
         scenarios = evaluator.instance.scenarios
         # Most selections are ruled out in the first three scenarios.
-        self.seconds = 5e-8 * len(scenarios[0].interest) * min(len(scenarios), 3)
+        self.seconds = 2e-8 * len(scenarios[0].interest) * min(len(scenarios), 3)
 
     def prepare(self) -> bool:
         evaluator = self._evaluator
@@ -69,5 +69,11 @@ class ReducedModels:
 
     def _look(self, look: str, weights: Floats, scenario: PartEvaluator) -> Floats:
         if look == "exact":
-            return np.array([scenario.evaluate(row, cuts=False).ceiling for row in weights])
+            return np.array([_closest_bound(scenario, row) for row in weights])
         return np.asarray(self._models[scenario].bounds(weights, rough=look == "rough"))
+
+
+def _closest_bound(scenario: PartEvaluator, weights: Floats) -> float:
+    """The variance alone takes half as long as an evaluation, but needs a well-conditioned selection."""
+    quick = list(scenario.quick_bounds(weights)) if isinstance(scenario, ScenarioEvaluator) else []
+    return quick[-1] if quick else scenario.evaluate(weights, cuts=False).ceiling

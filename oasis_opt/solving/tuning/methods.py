@@ -25,6 +25,10 @@ class CutSearchTuning:
     """The cuts are put in order of their use this often, so that the best are tested first."""
     most_picks: int = 2000
     """With more free picks no pass would ever finish, so the search does not start."""
+    learning_batch_selections: int = 1000
+    """A screened pass that learns takes this many at a time. More would miss the use of the newest cuts."""
+    cuts_per_learning_batch: int = 3
+    """It makes this many cuts for each batch, which take about as long as the screen."""
     fewest_blocks: int = 8
     """A model that falls into fewer blocks is small, and its relaxation is tight enough."""
     cuts_beside_blocks: int = 24

@@ -20,7 +20,7 @@ class OpeningTuning:
     large_model_relaxation_gap: float = 0.1
     """They stop here on a large model with few picks, whose search has cheaper cuts."""
     recalled_relaxation_gap: float = 0.3
-    """They stop here where most cuts of the search cost no evaluation at all."""
+    """They stop here where most cuts of the search cost no evaluation at all, or a screen helps them."""
     relaxation_evaluations: int = 150
     """They stop after this many evaluations in any case, and go on later in turns with the search."""
     heuristic_turns: int = 30
@@ -66,7 +66,9 @@ class PlanTuning:
     fewest_screened_selections: int = 200
     """With no more selections, the set-up of the screen does not pay."""
     screened_selections_per_scenario: int = 150_000
-    """With more, cuts are quicker. Each scenario makes a cut cost more, but hardly slows the screen."""
+    """With more, cuts have to help. Each scenario makes a cut cost more, but hardly slows the screen."""
+    screened_beside_cuts_factor: int = 10
+    """With over this many times as many, one pass is too long to wait for a bound, so cuts work alone."""
     screen_overrun_factor: float = 3.0
     """A pass that takes this many times as long as its screen alone has evidently not been helped by it."""
     look_back_factor: float = 8.0

@@ -27,10 +27,14 @@ _ROUNDING = 1e-13  # The error of the kernel's sums, as a share of their terms.
 class CutSearch:
     """If the selections are few enough to be `screened`, one pass does that to all that the cuts leave.
 
+    If that pass `learns`, it also makes a few cuts for each batch, so that less is left to be screened.
     A search `by_blocks` also tests each node by the covers of `blocks.py`, which have to apply.
     """
 
-    def __init__(self, run: Run, *, screened: bool = False, by_blocks: bool = False) -> None:
+    def __init__(
+        self, run: Run, *, screened: bool = False, learns: bool = False, by_blocks: bool = False
+    ) -> None:
+        self._learns = learns
         self._by_blocks = by_blocks
         self._run = run
         self._screened = screened
@@ -61,7 +65,7 @@ class CutSearch:
             return None
         if run.best.sum() - region.lower.sum() > TUNING.cut_search.most_picks:
             return None
-        passes = _Passes(run, screened=self._screened, by_blocks=self._by_blocks)
+        passes = _Passes(run, screened=self._screened, learns=self._learns, by_blocks=self._by_blocks)
         return passes if passes.fits else None
 
     def _goes_to_the_end(self, gap: float, first_gap: float, pauses: int) -> bool:
@@ -80,7 +84,7 @@ class _Passes:
     When the count is free, a dummy candidate with zero gain fills the unused picks.
     """
 
-    def __init__(self, run: Run, *, screened: bool, by_blocks: bool) -> None:
+    def __init__(self, run: Run, *, screened: bool, learns: bool, by_blocks: bool) -> None:
         instance = run.instance
         self._run = run
         self._screened = screened
@@ -99,6 +103,9 @@ class _Passes:
         self._by_blocks = by_blocks
         self._covers: Covers | None = None
         self._batch = max(_BATCH_ENTRIES // instance.size, 1) if screened else 1
+        self._learns = learns
+        if learns:
+            self._batch = min(self._batch, TUNING.cut_search.learning_batch_selections)
         self.pauses = 0  # How often the latest pass paused, which measures its work.
 
     @property
@@ -160,6 +167,8 @@ class _Passes:
             bounds = np.full(len(selections), np.inf)
         else:
             yield run.cheap_bounds[0].seconds * len(selections)
+            if self._learns and len(selections) == self._batch:
+                yield from self._learn(selections[bounds <= level], level, table)
         for index in np.argsort(-bounds, kind="stable"):
             level = max(level, run.threshold)
             if bounds[index] <= level:
@@ -173,6 +182,16 @@ class _Passes:
             else:
                 table.add(self._restricted(run.refute(selection, level)))
             yield evaluation * (_RECALL_EVALUATIONS + run.evaluations - before)
+
+    def _learn(self, refuted: Floats, level: float, table: Table) -> Iterator[float]:
+        """Add cuts at a few of these. The last ones are nearest to the selections that come next."""
+        run = self._run
+        count = TUNING.cut_search.cuts_per_learning_batch
+        for selection in refuted[:: -max(len(refuted) // count, 1)][:count]:
+            if run.instance.constraints.feasible(selection):
+                before = run.evaluations
+                table.add(self._restricted(run.refute(selection, level)))
+                yield evaluation_seconds(run.instance) * (_RECALL_EVALUATIONS + run.evaluations - before)
 
     def _clusters_with_covers(self) -> tuple[Clusters, Covers]:
         run = self._run

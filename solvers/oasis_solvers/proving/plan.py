@@ -40,6 +40,7 @@ class Opening:
     newton: bool  # Whether Newton's method solves the relaxation.
     cutting_plane_gap: float | None  # Where it does not, cutting planes solve it this far, if at all.
     screening_seconds: float | None  # The nominal time to screen every selection, if that could pay.
+    screens_beside_cuts: bool = False  # Whether they are so many that cuts have to rule most of them out.
 
     def steps(self) -> Iterator[str]:
         if self.greedy_start:

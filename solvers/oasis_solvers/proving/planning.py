@@ -37,6 +37,9 @@ _TREE = partial(Task, "the tree of relaxations", Tree, splits=True)
 _CUTS = partial(Task, "the search over stored cuts", lambda run, weights: CutSearch(run))
 _BLOCKS = partial(Task, "the search by small blocks", lambda run, _: CutSearch(run, by_blocks=True))
 _SCREEN = partial(Task, "one pass that screens every selection", lambda run, _: CutSearch(run, screened=True))
+_SCREEN_AND_CUTS = partial(
+    Task, "one pass that screens what cuts leave", lambda run, _: CutSearch(run, screened=True, learns=True)
+)
 _RELAXATION = partial(Task, "the relaxation by cutting planes", RelaxationSearch)
 _UNCOMPILED_EXCHANGES = Heuristic("exchanges in NumPy, and then tabu search", exchanges_then_tabu)
 
@@ -52,12 +55,14 @@ def make_plan(run: Run, search: str = "auto") -> Plan:
         return Plan(few_picks.opening_in(space), (lineup,), cheap_bounds)
 
     is_uncompiled = search == "auto" and starts_uncompiled(run)
+    screening_seconds, beside_cuts = _screening(run, search)
     opening = Opening(
         greedy_start=(is_uncompiled or not is_tiny) and rank_one_greedy_applies(run),
         heuristic=_UNCOMPILED_EXCHANGES if is_uncompiled else _heuristic(run, is_tiny=is_tiny),
         newton=(is_uncompiled or not is_tiny) and newton_applies(instance),
         cutting_plane_gap=_cutting_plane_gap(run),
-        screening_seconds=_screening_seconds(run, search),
+        screening_seconds=screening_seconds,
+        screens_beside_cuts=beside_cuts,
     )
     lineups = []
     if search == "auto" and (laplacian := among_spanning_trees(instance)):
@@ -67,7 +72,7 @@ def make_plan(run: Run, search: str = "auto") -> Plan:
     elif (search == "tree" or (search == "auto" and not is_tiny)) and tree_applies(run):
         lineups.append(_tree(alone=search == "tree"))
     if opening.screening_seconds is not None:
-        lineups.append(_screen(run, opening.screening_seconds))
+        lineups.append(_screen(run, opening.screening_seconds, beside_cuts=beside_cuts))
     if instance.has_bias:
         lineups.append(_under_a_bias())
     elif search == "auto" and not is_tiny and blocks_apply(instance):
@@ -113,13 +118,19 @@ def _cutting_plane_gap(run: Run) -> float:
     return tuning.relaxation_gap
 
 
-def _screening_seconds(run: Run, search: str) -> float | None:
+def _screening(run: Run, search: str) -> tuple[float | None, bool]:
+    """The nominal time to screen every selection, if that could pay, and whether cuts have to help."""
+    tuning = TUNING.plan
+    has_bias = run.instance.has_bias
     screens = [bound for bound in run.cheap_bounds if bound.screens]
-    if not screens or (run.instance.has_bias and search != "auto"):
-        return None
-    most = TUNING.plan.screened_selections_per_scenario * len(run.instance.scenarios)
+    if not screens or (has_bias and search != "auto"):
+        return None, False
+    alone = tuning.screened_selections_per_scenario * len(run.instance.scenarios)
+    most = alone if has_bias else alone * tuning.screened_beside_cuts_factor
     count = count_selections(run.instance, cap=most + 1)
-    return count * screens[0].seconds if TUNING.plan.fewest_screened_selections < count <= most else None
+    if not tuning.fewest_screened_selections < count <= most:
+        return None, False
+    return min(count, alone) * screens[0].seconds, count > alone
 
 
 def _tree(*, alone: bool) -> Lineup:
@@ -163,12 +174,12 @@ def _small_blocks() -> Lineup:
     return Lineup((_BLOCKS(races=True), cuts), heuristic_share=tuning.trailing_share)
 
 
-def _screen(run: Run, seconds: float) -> Lineup:
+def _screen(run: Run, seconds: float, *, beside_cuts: bool) -> Lineup:
     """The screen takes this many `seconds`. Under a mild bias it leaves much, and cuts then have to help."""
     wait = TUNING.plan.screen_overrun_factor * seconds
     helpers = (replace(_refined_relaxation(), waits_seconds=wait),) if run.instance.has_bias else ()
     return Lineup(
-        (_SCREEN(), *helpers),
+        (_SCREEN_AND_CUTS() if beside_cuts else _SCREEN(), *helpers),
         heuristic_share=TUNING.plan.trailing_share,
         condition="if the model has a screen and there is time",
         holds=lambda start: start.can_screen_all,

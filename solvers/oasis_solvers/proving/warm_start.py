@@ -34,10 +34,11 @@ def warm_start(run: Run, opening: Opening) -> Start:
         heuristic = opening.heuristic.turns(run)
         _take_first_turns(heuristic, opening.heuristic.first_turns or TUNING.opening.heuristic_turns)
 
-    if opening.cutting_plane_gap is None:
+    gap = _relaxation_gap(run, opening)
+    if gap is None:
         weights = run.centre
     else:
-        weights = _relax(run, opening, opening.cutting_plane_gap, weights)
+        weights = _relax(run, opening, gap, weights)
         _round(run, weights)
     can_screen_all = _can_screen_all(run, opening)
     if is_slow_to_refine(run.instance) and not can_screen_all:  # The first cuts were the loose ones.
@@ -56,6 +57,14 @@ def _take_first_turns(heuristic: Iterator[float], turns: int) -> None:
         spent += seconds
         if spent >= TUNING.opening.heuristic_nominal_seconds:
             return
+
+
+def _relaxation_gap(run: Run, opening: Opening) -> float | None:
+    """How far the relaxation is solved, if at all. A screen does most of the work of its cuts."""
+    gap = opening.cutting_plane_gap
+    if gap is None or opening.newton or run.instance.has_bias or not _can_screen_all(run, opening):
+        return gap
+    return max(gap, TUNING.opening.recalled_relaxation_gap) if opening.screens_beside_cuts else None
 
 
 def _relax(run: Run, opening: Opening, gap: float, stand_in: Floats | None) -> Floats:

@@ -10,6 +10,7 @@ from oasis_opt.evaluation.scenario_set import ScenarioSet
 from oasis_opt.solving.tuning import TUNING
 from oasis_opt.testing import plain_value
 from oasis_problems import slam
+from oasis_solvers.cut_search import search
 from oasis_solvers.proving import warm_start
 from oasis_solvers.proving.counting import count_selections
 from tests.tuning import tuned
@@ -53,7 +54,7 @@ def test_screening_lists_the_same_best_as_enumeration(combine, monkeypatch):
         found = problem.solve("exact", top=4)
     truth = problem.solve("enumerate", top=4)
     # Any later solve is the one that compares an uneven mean with the geometric one.
-    assert used[:2] == [True, True] and found.status == "optimal"
+    assert used[:4] == [True] * 4 and found.status == "optimal"
     assert [entry.selected for entry in found.top] == [entry.selected for entry in truth.top]
 
 
@@ -64,3 +65,25 @@ def test_one_per_group_counts_only_the_selections_that_obey_it():
     assert count_selections(problem.compile(), 1e9) == sum(
         len(set(three)) == 3 for three in combinations(group, 3)
     )
+
+
+def test_a_screen_beside_cuts_finds_the_optimum(monkeypatch):
+    learnt, learn = [], search._Passes._learn
+    monkeypatch.setattr(search._Passes, "_learn", lambda *given: learnt.append(1) or learn(*given))
+    problem = oa.Request(k=2, criterion="position").problem(small_room(1))
+    with (
+        tuned(TUNING.plan, fewest_screened_selections=0, screened_selections_per_scenario=20),
+        tuned(TUNING.cut_search, learning_batch_selections=2),
+    ):
+        found = problem.solve("exact", top=8)
+    truth = problem.solve("enumerate", top=8)
+    assert learnt and found.status == "optimal"
+    assert [entry.selected for entry in found.top] == [entry.selected for entry in truth.top]
+
+
+def test_the_quick_bound_is_just_above_the_value():
+    instance = oa.Request(k=3, criterion="position").problem(small_room(0)).compile()
+    (scenario,) = ScenarioSet(instance, 1).evaluators
+    weights = np.arange(instance.size) % 3 / 1.0
+    (bound,) = scenario.quick_bounds(np.append(weights, 1.0))
+    assert 1 < bound / plain_value(instance, weights) < 1.001
