@@ -116,7 +116,8 @@ def differentiate_blocks(
         subtract_product(dA, blocks.whole, out=residual)
 
         # With dB over G on the left, and G over R on the right, one product has both terms for the front.
-        stack = residual[round_up(width) :]
+        past_residual = round_up(width) * stride
+        stack = matrix_at(inverse.scratch, past_residual, rows=4 * width, columns=stride, stride=stride)
         _copy(rows, out=stack)
         _copy(blocks.whole, out=stack[width:])
         _copy(blocks.whole, out=stack[2 * width :])
