@@ -12,7 +12,7 @@ from statistics import median
 
 os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1")
 
-from benchmarks.speed import cases
+from benchmarks.speed import cases, certificates
 from benchmarks.speed.cases import COUNTS
 from benchmarks.speed.families import designs, few_picks, graphs, selection, spanning_trees, split_proofs
 from benchmarks.speed.first_runs import first_runs
@@ -277,6 +277,7 @@ PARTS = {
         *growth.PARTS,
         *costs.PARTS,
         *users.PARTS,
+        *certificates.PARTS,
         first_runs,
         harness,
         floor_plans,

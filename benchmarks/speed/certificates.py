@@ -1,74 +1,95 @@
-"""The size of certificates, and the time to check them against the time to solve."""
+"""The time to check a result, against the time to solve it.
 
-import json
+python -m benchmarks.speed.certificates
+"""
+
+import subprocess
+import sys
 import tempfile
-import time
+from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 import oasis_opt as oa
+from benchmarks.speed.cases import seconds_of
+from benchmarks.speed.families import designs, few_picks
+from benchmarks.speed.rigs.demo import DESIGN
+from benchmarks.speed.table import apart, needs_reference, row
 from oasis_problems import slam
 
-LOGS = Path(__file__).resolve().parents[3] / "shared" / "reference" / "logs"
-# (scenarios, criterion, K)
-CASES = [*((1, "E", k) for k in range(2, 7)), (1, "A", 3), (1, "D", 3), (1, "position", 3), (3, "E", 4)]
-FINE_YAW_STEP_DEG, FINE_K = 4, 4  # a room with hundreds of near-duplicate candidates
+# The arguments of `oasis solve`, and how many turns are measured.
+COMMANDS = {
+    "`room -k 4`": (("room", "-k4"), 5),
+    "the same under `position`": (("room", "-k4", "--criterion=position"), 5),
+    "the demo": ((DESIGN,), 3),
+}
+MOST_RATIO = 1.5
 
 
-def _model(scenarios: int) -> oa.Model:
-    if LOGS.is_dir():
-        return slam.read_log([LOGS / f"random_{i}.txt" for i in range(scenarios)])
-    return slam.room(seed=0, scenarios=scenarios)
+def _oasis(*arguments):
+    subprocess.run([Path(sys.executable).with_name("oasis"), *arguments], check=True, capture_output=True)
 
 
-def _solve_and_check(problem: oa.Problem) -> dict:
-    start = time.process_time()
-    solution = problem.solve("exact", time_limit=600)
-    solve_cpu = time.process_time() - start
-    instance = problem.compile()
+def _commands_in_turns(arguments, turns):
+    """The median seconds of `oasis solve` and of `oasis verify`, both warm. Either fails on a bad result."""
     with tempfile.TemporaryDirectory() as folder:
-        oa.save_result(folder, instance, solution)
-        megabytes = {path.stem: path.stat().st_size / 1e6 for path in Path(folder).glob("*.npz")}
-        start = time.process_time()
-        verdict = oa.verify(folder)
-        check_cpu = time.process_time() - start
-    return {
-        "candidates": instance.size,
-        "status": solution.status,
-        "verified": verdict.verified,
-        "instance_mb": megabytes["instance"],
-        "certificate_mb": megabytes["certificate"],
-        "solve_seconds": solution.seconds,
-        "check_seconds": verdict.seconds,
-        "solve_cpu_seconds": solve_cpu,
-        "check_cpu_seconds": check_cpu,
-        "check_over_solve": check_cpu / solve_cpu,
-    }
+        _oasis("solve", *arguments, "--out", folder)
+        works = partial(_oasis, "solve", *arguments), partial(_oasis, "verify", folder)
+        works[1]()
+        return np.median([[seconds_of(work) for work in works] for _ in range(turns)], axis=0)
 
 
-def measure() -> dict:
-    """Solve each case with `exact`, save it and verify it: on the reference logs, or on seeded rooms.
+def verify():
+    for case, (arguments, turns) in COMMANDS.items():
+        solving, checking = _commands_in_turns(arguments, turns)
+        row(
+            f"`oasis verify`, warm: {case}",
+            f"≤ {MOST_RATIO}× `oasis solve`",
+            f"{checking / solving:.2f}×",
+            bool(checking <= MOST_RATIO * solving),
+            f"{checking:.2f} s",
+        )
 
-    The last case, the fine pool, is always a room.
-    """
-    models = {scenarios: _model(scenarios) for scenarios in {case[0] for case in CASES}}
-    rows = [
-        {"scenarios": scenarios, "criterion": criterion, "k": k}
-        | _solve_and_check(oa.Request(k=k, criterion=criterion).problem(models[scenarios]))
-        for scenarios, criterion, k in CASES
-    ]
-    fine = oa.Request(k=FINE_K, criterion="E").problem(slam.room(yaw_step_deg=FINE_YAW_STEP_DEG))
-    rows.append({"scenarios": 1, "criterion": "E", "k": FINE_K, "fine_pool": True} | _solve_and_check(fine))
-    return {
-        "source": "reference logs" if LOGS.is_dir() else "seeded rooms",
-        "cases": rows,
-        "all_verified": all(row["verified"] for row in rows),
-        "largest_certificate_mb": max(row["certificate_mb"] for row in rows),
-        "longest_check_seconds": max(row["check_seconds"] for row in rows),
-        "all_checked_in_time": all(
-            row["check_seconds"] <= max(60, 10 * row["solve_seconds"]) for row in rows
-        ),
-    }
 
+def _quadratic():
+    (case,) = (case for case in designs.reference()["classical"] if case["name"] == "q4_15_D")
+    return designs.classical_problem(case)
+
+
+def _entropy():
+    (case,) = (case for case in few_picks._cases("entropy") if (case["file"], case["k"]) == ("sites124", 60))
+    return few_picks._entropy(case)
+
+
+def _fine_pool():
+    return oa.Request(k=4, criterion="E").problem(slam.room(yaw_step_deg=3))
+
+
+def _solve_and_check(build):
+    """Whether it is proved and verified, the seconds to solve on one core, and to check on one and all."""
+    problem = build()
+    solution = problem.solve(threads=1, time_limit=600)
+    with tempfile.TemporaryDirectory() as folder:
+        oa.save_result(folder, problem.compile(), solution)
+        _, one, every = (oa.verify(folder, threads=threads) for threads in (None, 1, None))  # One compiles.
+    return solution.status == "optimal" and bool(one and every), solution.seconds, one.seconds, every.seconds
+
+
+@needs_reference
+def long_checks():
+    for case, build in {
+        "the quadratic in four factors, 15 runs": _quadratic,
+        "entropy, 60 of `sites124`": _entropy,
+        "`yaw_step_deg=3`, K = 4": _fine_pool,
+    }.items():
+        (holds, solving, one, every), peak = apart(_solve_and_check, build)
+        measured = f"{every / solving:.1f}× the solve on one core ({one / solving:.1f}× with one thread)"
+        row(f"`verify`: {case}", "verified", measured, holds, f"{every:.1f} s", peak=peak)
+
+
+PARTS = (verify, long_checks)
 
 if __name__ == "__main__":
-    print(json.dumps(measure(), indent=2))
+    for part in PARTS:
+        part()

@@ -14,6 +14,7 @@ Each part imports only from those below it:
     guidance/       what only steers those searches
     values/         the checker's own values and cuts
     feasibility.py  the constraints, and boxes of selections
-    effort.py       the time that a check may take
+    crew.py         a tree search in parts, on several threads
+    effort.py       the time and the cores that a check may take
     compiled.py     how the checker's loops are compiled
 """

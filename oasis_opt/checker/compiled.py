@@ -6,9 +6,11 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.runtime import rtsys
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "nogil": True}
+_NEWEST_TRIED = (0, 68)  # A newer Numba loads in its usual way, since the quick one uses its internals.
 
 
 def compiled(function: _Function) -> _Function:
@@ -17,9 +19,24 @@ def compiled(function: _Function) -> _Function:
     The cache also names the tuple classes that a function takes. If one goes, rename the function too.
     """
     try:
-        return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
+        return cast(_Function, _loading_quickly(numba.njit(cache=True, **_OPTIONS)(function)))
     except RuntimeError:  # There is no folder in which a cache may be written.
         return cast(_Function, numba.njit(**_OPTIONS)(function))
+
+
+def _loading_quickly(dispatcher: Any) -> Any:
+    """Spare Numba registering all that it could compile, which it does before it reads its cache."""
+    if numba.version_info[:2] > _NEWEST_TRIED or not hasattr(dispatcher, "_cache"):
+        return dispatcher
+    cache = dispatcher._cache
+
+    def load(signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)  # Compiled code calls this runtime to allocate its arrays.
+        with cache._guard_against_spurious_io_errors():
+            return cache._load_overload(signature, context)
+
+    cache.load_overload = load
+    return dispatcher
 
 
 def compiled_with_its_folder(function: _Function) -> _Function:

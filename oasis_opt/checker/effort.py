@@ -1,4 +1,4 @@
-"""The time that a check may take, and what it does when time or memory runs out."""
+"""The time and the cores that a check may take, and how it ends when time or memory runs out."""
 
 import time
 from dataclasses import dataclass
@@ -14,9 +14,10 @@ class OutOfRoom(Exception):
 
 @dataclass
 class Effort:
-    """The clock, and a count of what the proofs took."""
+    """The clock, the most threads, and a count of what the proofs took."""
 
     deadline: float
+    threads: int = 1
     hints: int = 0
     points: int = 0
     sketches: int = 0

@@ -76,7 +76,7 @@ class Goal:
             return Proof(reading.parts, way, rules, height, self._effort, excused).counterexample(certificate)
 
         if isinstance(self.parts[0], EntropyWorld) and bound >= 0:
-            return entropy.counterexample(self.parts[0], rules, bound, excused, self._effort.seconds_left)
+            return entropy.counterexample(self.parts[0], rules, bound, excused, self._effort)
         if not self.levels and not self.beyond:
             return above(objective, bound, excused)
         if bound > 0:

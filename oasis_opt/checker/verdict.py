@@ -4,6 +4,7 @@ import os
 import time
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -61,7 +62,9 @@ class Verdict:
         return {"version": VERDICT_VERSION, "verified": self.verified, **asdict(self)}
 
 
-def verify(path: str | os.PathLike[str], *, time_limit: float = 600.0, gap: float = 1e-6) -> Verdict:
+def verify(
+    path: str | os.PathLike[str], *, time_limit: float = 600.0, gap: float = 1e-6, threads: int | None = None
+) -> Verdict:
     """Check every claim of a saved result against the instance that is saved with it.
 
     The other files that the folder lists must be as they were saved. A file that cannot be read raises
@@ -71,12 +74,15 @@ def verify(path: str | os.PathLike[str], *, time_limit: float = 600.0, gap: floa
         path: A folder from `save_result` or `--out`.
         time_limit: The seconds after which the outcome is "undecided".
         gap: The largest gap that may be called optimal.
+        threads: The most threads for a long search. The default is one for each core.
     """
     start, folder = time.monotonic(), Path(path)
     if not time_limit > 0:
         raise InputError(f"the time limit is {time_limit:g}, but must be above 0")
     if not gap >= 0:
         raise InputError(f"the gap is {gap:g}, but must be 0 or more")
+    if threads is not None and not (isinstance(threads, Integral) and threads >= 1):
+        raise InputError(f"threads is {threads!r}, but must be a whole number of 1 or more")
     if not folder.is_dir():
         fault = "not a folder" if folder.exists() else "no such folder"
         raise InputError(f"{folder}: {fault}. Give the folder that `oasis solve --out` wrote.")
@@ -95,12 +101,13 @@ def verify(path: str | os.PathLike[str], *, time_limit: float = 600.0, gap: floa
     except InputError as error:
         warnings.append(f"{error}. The check went on without its hints.")
     small = all(len(scenario.interest) < _THREADED_FROM for scenario in instance.scenarios)
+    effort = Effort(start + time_limit, threads or _cores())
     outcome, reason = "verified", None
     checked: list[str] = []
     try:
         # Overflow and 0/0 give a cut that rules nothing out, or a value that fits no claim.
         with np.errstate(all="ignore"), threadpool_limits(1 if small else None):
-            for sentence in _sentences(instance, saved, certificate, gap, Effort(start + time_limit)):
+            for sentence in _sentences(instance, saved, certificate, gap, effort):
                 checked += [sentence]
     except FalseClaim as error:
         outcome, reason = "refuted", str(error)
@@ -115,6 +122,10 @@ def verify(path: str | os.PathLike[str], *, time_limit: float = 600.0, gap: floa
         if files.doubt:
             outcome, reason = "undecided", files.doubt
     return Verdict(outcome, reason, checked, warnings, time.monotonic() - start)
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _sentences(

@@ -1,12 +1,13 @@
 """The proof of a bound on entropy, which needs no search but that in the candidates' space."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import linalg
 
 from oasis_opt.arrays import Floats
-from oasis_opt.checker.effort import OutOfRoom
+from oasis_opt.checker.crew import Crew
+from oasis_opt.checker.effort import Effort, OutOfRoom
 from oasis_opt.checker.feasibility import Box, Rules
 from oasis_opt.checker.few_picks import covariances
 from oasis_opt.checker.few_picks.covariances import of_entropy
@@ -18,7 +19,7 @@ from oasis_opt.errors import InputError
 
 
 def counterexample(
-    world: EntropyWorld, rules: Rules, bound: float, excused: Sequence[Floats], tick: Callable[[], object]
+    world: EntropyWorld, rules: Rules, bound: float, excused: Sequence[Floats], effort: Effort
 ) -> Floats | None:
     """Return a feasible selection that is not excused and surely beats a bound of 0 or more, or None."""
     rows = rules.rows()
@@ -34,10 +35,10 @@ def counterexample(
     singular = linalg.svdvals(world.directions[slots])
     if len(singular) < picks or singular[picks - 1] ** 2 < SINGULAR:
         return None
-    tree = CandidateTree([of_entropy(world.rows, slots, picks)], Arithmetic(), box, rows, bound)
+    tree = Crew(CandidateTree([of_entropy(world.rows, slots, picks)], Arithmetic(), box, rows, bound), effort)
     passed = {selection.tobytes() for selection in excused}
     while not tree.finished:
-        tick()
+        effort.seconds_left()
         found = tree.advance()
         if found is None or found.tobytes() in passed or rules.broken(found):
             continue

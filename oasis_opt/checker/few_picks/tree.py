@@ -1,16 +1,18 @@
 """A depth-first search in the candidates' space for the selections that may beat a bound."""
 
 from collections.abc import Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from math import comb
+from typing import Self
 
 import numpy as np
 
 from oasis_opt.arrays import Bools, Floats, Ints
 from oasis_opt.checker.feasibility import Box
 from oasis_opt.checker.few_picks.covariances import Covariances
-from oasis_opt.checker.few_picks.cuts import Cut, Limits, lowered
-from oasis_opt.checker.guidance.scalings import BranchHistory, Guess
+from oasis_opt.checker.few_picks.cuts import Cut, Guess, Limits
+from oasis_opt.checker.guidance.pseudocosts import best_place, no_history, record_fall
 from oasis_opt.checker.values.combinations import PowerMean
 
 # A part is surveyed if it has at most so many selections: under A and L, under D, and with blocks of rows.
@@ -18,6 +20,7 @@ _SURVEYED, _SURVEYED_BESIDE_CUTS, _SURVEYED_BLOCKS = 2e7, 1e6, 3e4
 _MOST_LISTED = 500  # If a survey finds more, its part is split instead.
 _MOST_ENTRIES = 30_000_000
 _FIRST_ROUNDS, _ROUNDS = 150, 8
+_CALL_WORK = 1_000_000_000  # Rounds of this many products are taken between looks at Ctrl-C.
 _TINY = 3000  # With no more selections in all, nothing is compiled.
 
 
@@ -55,6 +58,8 @@ def slots_of(box: Box) -> tuple[Ints, int]:
 class CandidateTree:
     """Feasible selections w lie in the box and have `rows[:, :-1] @ w + rows[:, -1] >= 0`."""
 
+    steps_per_round = 20
+
     def __init__(
         self, scenarios: Sequence[Covariances], way: PowerMean, box: Box, rows: Floats, bound: float
     ) -> None:
@@ -64,7 +69,7 @@ class CandidateTree:
         rows = rows[[box.highest(-row) > 0 for row in rows]] if len(rows) else rows
         self._changes, self._room = rows[:, self._owners], rows[:, -1]
         self._has_cuts = len(scenarios) == 1 and scenarios[0].G is None
-        self._history = BranchHistory(len(self._owners))
+        self.history = no_history(len(self._owners))
         self._parts = [_Part(np.arange(required), np.arange(required, len(self._owners)))]
         self._found: list[Ints] = []
         self._surveyed = _SURVEYED_BESIDE_CUTS if self._has_cuts else _SURVEYED
@@ -77,6 +82,18 @@ class CandidateTree:
     @property
     def finished(self) -> bool:
         return not self._parts and not self._found
+
+    @property
+    def entries(self) -> int:
+        return len(self._parts) * len(self._owners) * (4 + 2 * self._scenarios[0].height) // 2
+
+    def divide(self) -> Self | None:
+        if len(self._parts) < 2:
+            return None
+        other = copy(self)
+        self._parts, other._parts = self._parts[::2], self._parts[1::2]
+        other._found, other.history = [], self.history.copy()
+        return other
 
     def advance(self) -> Floats | None:
         """Do a little work, and return a selection that may beat the bound if there is one to hand."""
@@ -127,17 +144,14 @@ class CandidateTree:
 
     def _cut(self, part: _Part, limits: Limits, own: Covariances) -> Iterator[_Part]:
         cutoff, counts = own.gain_for(self._bound), limits.counts
-        guess = part.guess or Guess.even(
-            own.C.diagonal().reshape(-1, own.height), counts[1], len(limits.room)
-        )
-        cut, guess = lowered(own, limits, cutoff, (part.cut, guess), _ROUNDS if part.guess else _FIRST_ROUNDS)
+        cut, guess = _lowered(part, own, limits, cutoff)
         origin, part = part.origin, _Part(part.picked, part.free, cut, guess)
         if cut is None:
             yield from self._halves(part, int(own.merits().argmax()))
             return
         height = cut.height(counts)
         if origin:
-            self._history.record(*origin[:3], origin[3] - height)
+            record_fall(self.history, *origin[:3], origin[3] - height)
         if height <= cutoff:
             return
         without_each, with_each = cut.heights_by_slot(counts)
@@ -152,7 +166,7 @@ class CandidateTree:
             yield part
             return
         weights = part.guess.weights
-        place = self._history.best_place(part.free, weights)
+        place = best_place(self.history, part.free, weights)
         for side, half in enumerate(self._halves(part, place)):
             yield replace(half, origin=(int(part.free[place]), side, abs(side - weights[place]), height))
 
@@ -193,6 +207,26 @@ class CandidateTree:
         self._found += [np.concatenate([part.picked, part.free[row]]) for row in found[:count]]
         self._found += [part.picked] * (not least)
         return True
+
+
+def _lowered(part: _Part, own: Covariances, limits: Limits, cutoff: float) -> tuple[Cut | None, Guess]:
+    """Return the lowest mix of cuts that a few rounds find, or the first that is at most the cutoff."""
+    from oasis_opt.checker.few_picks.lowering import Task, lower  # Importing Numba is slow.
+
+    if part.guess:  # The rounds change it, and its prices are shared with other parts.
+        guess, rounds = Guess(*(each.copy() for each in part.guess)), _ROUNDS
+    else:
+        variances = own.C.diagonal().reshape(-1, own.height)
+        guess, rounds = Guess.even(variances, limits.counts[1], len(limits.room)), _FIRST_ROUNDS
+    best = np.zeros(len(part.free) + 1)
+    best[:-1], best[-1] = (part.cut.slopes, part.cut.constant) if part.cut else (0.0, np.inf)
+    task = Task(np.ascontiguousarray(own.C), float(own.gain), cutoff, patience=1 if part.cut else rounds)
+    limits = Limits(limits.counts, np.ascontiguousarray(limits.changes), limits.room)
+    step = 1 + _CALL_WORK // len(own.C) ** 3
+    for first in range(0, rounds, step):
+        if not lower(task, limits, guess, best, (first, min(first + step, rounds))):
+            break
+    return Cut(float(best[-1]), best[:-1]) if best[-1] < np.inf else None, guess
 
 
 def selection_count(slots: int, least: int, most: int) -> float:

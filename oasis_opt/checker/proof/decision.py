@@ -10,16 +10,19 @@ the candidates' space leads.
 
 import time
 from collections.abc import Collection, Iterator, Sequence
+from functools import cache
 from itertools import chain, islice
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from oasis_opt.arrays import Floats
+from oasis_opt.checker.crew import Crew
 from oasis_opt.checker.effort import Effort
 from oasis_opt.checker.feasibility import Box, Rules
 from oasis_opt.checker.few_picks.search import JOINING, LEADING, FewPicks
-from oasis_opt.checker.few_picks.tree import CandidateTree, selection_count, slot_count
+from oasis_opt.checker.few_picks.tree import selection_count, slot_count
+from oasis_opt.checker.proof.judge import Judge
 from oasis_opt.checker.proof.relaxation import Mix, Relaxation
 from oasis_opt.checker.proof.tree.formula import function_of
 from oasis_opt.checker.proof.tree.small_model import small_model
@@ -28,16 +31,14 @@ from oasis_opt.checker.values.combinations import Way
 from oasis_opt.checker.values.criteria import Eigenvalue
 from oasis_opt.checker.values.parts import Part, informed
 from oasis_opt.checker.values.pool import Pool
-from oasis_opt.checker.values.quick_bias import QuickBias, applies
 from oasis_opt.checker.values.world import World, dense
 from oasis_opt.standard.solution import Certificate
 
 if TYPE_CHECKING:
     from oasis_opt.checker.proof.search import Walk
     from oasis_opt.checker.proof.spanning_trees import SpanningTrees
-    from oasis_opt.checker.proof.tree.branching import RelaxationTree
 
-    Tree = RelaxationTree | SpanningTrees
+    Tree = Crew | SpanningTrees
 
 # A turn of the tree lasts this long, or so many times the walks' turn.
 _TREE_SECONDS, _TREE_SHARE = 20.0, 6.0
@@ -51,13 +52,10 @@ _STRIDE_WORK = 50_000_000  # between looks at the clock and at Ctrl-C
 _SELECTION_WORK = 500_000  # what a selection left standing counts for
 _TRAITS = 200  # the most cuts, and the most constraints, by which candidates are compared
 _CONSTRAINT_WEIGHT = 4.0  # a budget prunes well only when the members of a cluster cost about the same
-_BLENDS, _SKETCH_BLENDS = (0.03, 0.0), (0.15, 0.02, 0.003)
 # The LP is given up when relaxed weights are this far above the bound, without sketches and with them.
 _HOPELESS, _HOPELESS_BESIDE_SKETCHES = 2.0, 1.03
 _MOST_TRAIT_ENTRIES = 8_000_000  # With many candidates, fewer cuts and constraints are compared.
 _MOST_BOX_ENTRIES = 8_000_000  # When the waiting boxes hold this many numbers, no box is split.
-_MOST_SETTLED_BYTES = 50_000_000  # Past this, the selections that were scored are forgotten.
-_KEY_BYTES = 100  # A key in a set takes this much beside its numbers.
 
 
 class Proof:
@@ -76,14 +74,9 @@ class Proof:
         excused: Collection[Floats] = (),
     ) -> None:
         self._worlds, self._rules, self._bound, self._effort = worlds, rules, bound, effort
-        self._excused = {_key(selection) for selection in excused}
-        self._settled: set[bytes] = set()
-        self._has_bias = any(world.bias is not None for world in worlds)
-        sketched = bound > 0 and not self._has_bias
+        sketched = bound > 0 and all(world.bias is None for world in worlds)
         self._pool = Pool([world.bounding for world in worlds], way, bound, sketched=sketched)
-        self._quick = {
-            i: QuickBias(each) for i, each in enumerate(worlds) if isinstance(each, World) and applies(each)
-        }
+        self._judge = Judge(worlds, self._pool, rules, effort, excused)
         self._rows = rules.rows() if bound < 0 else np.vstack([rules.rows(), _enough_rows(worlds, way)])
 
     def counterexample(self, certificate: Certificate | None) -> Floats | None:
@@ -100,10 +93,11 @@ class Proof:
         if self._pool.way.power is None and len(self._worlds) > 1 and self._bound > 0:
             self._pool.suit(np.array([informed(part, self._middle).score().value for part in self._worlds]))
         few_picks = FewPicks(self._worlds, self._pool.way, root, self._rows, self._bound)
+        candidates = cache(lambda: Crew(few_picks.tree, self._effort))
         leads = few_picks.excess(self._middle) > LEADING and not few_picks.tree.is_tiny
         if leads:
-            found = self._grow(few_picks.tree, _TREE_SECONDS)
-            if found is not None or few_picks.tree.finished:
+            found = self._grow(candidates(), _TREE_SECONDS)
+            if found is not None or candidates().finished:
                 return found
         self._lp = Relaxation(self._pool, self._rows, root)
         tree = self._start_tree(root, certificate)
@@ -138,8 +132,8 @@ class Proof:
                 return found
             if (boxes or not walk.finished) and (leads or few_picks.excess(centre) > JOINING):
                 seconds = (time.monotonic() - started) * (2 * _TREE_SHARE if leads else 1.0)
-                found = self._grow(few_picks.tree, max(seconds, _TREE_SECONDS * (4.0 if leads else 0.1)))
-                if found is not None or few_picks.tree.finished:
+                found = self._grow(candidates(), max(seconds, _TREE_SECONDS * (4.0 if leads else 0.1)))
+                if found is not None or candidates().finished:
                     return found
                 started = time.monotonic()
             if tree and (boxes or not walk.finished):
@@ -200,7 +194,7 @@ class Proof:
             points = list(islice(hints or (), _HINTS_PER_ROUND))
             rounds -= 0 if points else 1
             trial = (centre + mix.weights) / 2
-            self._add_at(trial)
+            self._judge.cuts_at(trial)
             if best == -np.inf:
                 centre = trial
             for point in (trial, *points):
@@ -211,11 +205,6 @@ class Proof:
     def _is_relaxed_point(self, box: Box, point: Floats) -> bool:
         inside = (point >= box.lower - 1e-7).all() and (point <= box.upper + 1e-7).all()
         return bool(inside and (self._rows @ np.append(point, 1.0) >= -1e-7 * max(box.most, 1)).all())
-
-    def _add_at(self, weights: Floats) -> Floats:
-        self._effort.seconds_left()
-        self._effort.points += 1
-        return self._pool.add_at(weights)
 
     def _start_walk(self, box: Box, mix: Floats) -> "Walk":
         from oasis_opt.checker.proof.search import Walk
@@ -230,28 +219,19 @@ class Proof:
         most_work = walk.work + work
         while not walk.finished and walk.work < most_work:
             self._effort.seconds_left()
-            selection = walk.advance(min(most_work, walk.work + _STRIDE_WORK))
-            if selection is None:
-                continue
-            walk.work += _SELECTION_WORK
-            if not self._is_open(selection):
-                continue
-            cuts = None if self._bound < 0 else self._dismiss(selection)
-            if cuts is None:
-                return selection
-            walk.add(_above_one(cuts))
+            standing: list[Floats] = []
+            while len(standing) < self._judge.batch and not walk.finished and walk.work < most_work:
+                selection = walk.advance(min(most_work, walk.work + _STRIDE_WORK))
+                if selection is None:
+                    break
+                walk.work += _SELECTION_WORK
+                standing.append(selection)
+            for selection in self._judge.in_doubt(standing):
+                cuts = None if self._bound < 0 else self._judge.dismiss(selection, self._middle)
+                if cuts is None:
+                    return selection
+                walk.add(_above_one(cuts))
         return None
-
-    def _is_open(self, selection: Floats) -> bool:
-        key = _key(selection)
-        return key not in self._excused and key not in self._settled and not self._rules.broken(selection)
-
-    def _settle(self, selection: Floats) -> None:
-        """Remember that it does not beat the bound. That only saves scoring it again in another search."""
-        key = _key(selection)
-        if len(self._settled) * (len(key) + _KEY_BYTES) > _MOST_SETTLED_BYTES:
-            self._settled.clear()
-        self._settled.add(key)
 
     def _start_tree(self, root: Box, certificate: Certificate | None) -> "Tree | None":
         if self._bound <= 0 or root.most <= 0:
@@ -265,10 +245,9 @@ class Proof:
         from oasis_opt.checker.proof.tree.branching import RelaxationTree  # Importing Numba is slow.
 
         # The images of an excused selection are not excused, so symmetry is of no use then.
-        claimed = certificate.symmetries if certificate and not self._excused else None
-        return RelaxationTree(
-            model, root, checked_group(model, root, np.zeros(0, int) if claimed is None else claimed)
-        )
+        claimed = certificate.symmetries if certificate and not self._judge.excused else None
+        group = checked_group(model, root, np.zeros(0, int) if claimed is None else claimed)
+        return Crew(RelaxationTree(model, root, group), self._effort)
 
     def _spanning_trees(self, root: Box) -> "SpanningTrees | None":
         world = self._worlds[0]
@@ -281,13 +260,15 @@ class Proof:
         # The objective of a single part is a multiple of its value.
         return spanning_trees(world, self._rows, root, self._bound / self._pool.way.value(np.ones(1)))
 
-    def _grow(self, tree: "Tree | CandidateTree", seconds: float) -> Floats | None:
+    def _grow(self, tree: "Tree", seconds: float) -> Floats | None:
         """Let the tree go on for so long, and return the counterexample if it meets one."""
         pause = time.monotonic() + seconds
         while not tree.finished and time.monotonic() < pause:
             self._effort.seconds_left()
             selection = tree.advance()
-            if selection is not None and self._is_open(selection) and self._dismiss(selection) is None:
+            if selection is None or not self._judge.in_doubt([selection]):
+                continue
+            if self._judge.dismiss(selection, self._middle) is None:
                 return selection
         return None
 
@@ -298,60 +279,6 @@ class Proof:
         cuts = np.minimum(cuts[:: 1 + len(cuts) // most, :-1], 1.0)
         rows = self._rows[:: 1 + len(self._rows) // most, :-1]
         return np.hstack([cuts.T / np.sqrt(len(cuts)), rows.T * _CONSTRAINT_WEIGHT / max(box.most, 1)])
-
-    def _dismiss(self, selection: Floats) -> Floats | None:
-        """The new cuts with which `selection` was found not to beat the bound, or None if it does.
-
-        A little of every candidate, blended in, gives cuts that rule out many other selections too.
-        """
-        new = [np.zeros((0, len(selection) + 1))]
-        if self._bound > 0 and self._has_bias:
-            return None if self._beats_the_bound(selection) else new[0]  # Cuts rule out too little there.
-        for blend in _SKETCH_BLENDS if self._pool.has_sketches else ():
-            mix = self._pool.refute_by_sketches(selection, selection + blend * self._middle)
-            if mix is not None:
-                self._effort.sketches += 1
-                return mix[None]
-        for blend in _BLENDS if self._bound > 0 else ():
-            if self._pool.lowest(selection)[0] > 1:
-                new.append(self._add_at(selection + blend * self._middle))
-        if self._pool.lowest(selection)[0] > 1:
-            self._effort.scored += 1
-            each = [informed(world, selection) for world in self._worlds]
-            if (
-                self._pool.way.value(np.array([information.score().low for information in each]))
-                > self._bound
-            ):
-                return None
-            self._settle(selection)
-            new.append(self._pool.add([information.cuts() for information in each], selection))
-        if len(self._worlds) > 1:
-            new.append(self._pool.lowest(selection)[1][None])
-            self._pool.joint.append(new[-1][0])
-        elif len(new) == 1:  # the cut came from another walk
-            new.append(self._pool.lowest(selection)[1][None])
-        return np.vstack(new)
-
-    def _beats_the_bound(self, selection: Floats) -> bool:
-        """Bound one scenario after another, and then score each, until the rest cannot make up for those."""
-        point = np.append(selection, 1.0)
-        heights = np.array([(table.rows @ point).min() for table in self._pool.tables])
-        highest = np.where(heights < self._pool.cap, heights * self._bound * self._pool.scales, np.inf)
-        self._effort.scored += 1
-        for i, quick in [*self._quick.items(), *((i, None) for i in range(len(self._worlds)))]:
-            if quick:
-                highest[i] = np.fmin(highest[i], quick.ceiling(selection))
-            else:
-                highest[i] = informed(self._worlds[i], selection).score().low
-            if self._pool.way.value(highest) <= self._bound:
-                self._settle(selection)
-                return False
-        return True
-
-
-def _key(selection: Floats) -> bytes:
-    chosen = np.flatnonzero(selection)
-    return chosen.tobytes() + selection[chosen].tobytes()
 
 
 def _above_one(cuts: Floats) -> Floats:

@@ -45,7 +45,7 @@ class Pool:
     """
 
     def __init__(self, worlds: Sequence[Part], way: Way, bound: float, *, sketched: bool = False) -> None:
-        self.worlds, self.way, self._bound = worlds, way, bound
+        self.worlds, self.way, self.bound = worlds, way, bound
         # Where one high scenario is not enough for a high value, the scenarios' heights can lie far apart.
         is_enough = way.power is not None and way.value(np.eye(1, len(worlds))[0]) > 0
         self.cap = 100.0 * len(worlds) if is_enough else _HIGH_CAP
@@ -128,4 +128,4 @@ class Pool:
 
     def _scaled(self, cut: Floats) -> Floats:
         """A NaN becomes the cap, and so does all that is above 0 when the bound is 0."""
-        return np.where(cut == 0, 0.0, np.fmin(cut / self._bound, self.cap))
+        return np.where(cut == 0, 0.0, np.fmin(cut / self.bound, self.cap))

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import blas, lapack
+from scipy.linalg import lapack
 
 from oasis_opt.arrays import Floats, Ints
 from oasis_opt.checker.values.criteria import EPSILON, Trace
@@ -20,6 +20,7 @@ _ROUNDING, _MARGIN = 1e-4, 1e-2
 _FULL_RANK = 1e-12  # A scaled block with a lower eigenvalue may be singular.
 _PROBES = 8  # Random directions, from which the trace is estimated.
 _LARGEST_BLOCK = 6
+_BLOCKS_AT_ONCE = 256  # The rows of this many fit in the cache.
 _MOST_ENTRIES = 25_000_000  # The owners' parts are kept up to so many numbers.
 
 
@@ -67,9 +68,11 @@ class QuickBias:
         diagonal, lengths = np.diag(top), np.sqrt(np.einsum("bii->bi", gram))
         if not diagonal.all() or (whitener := _whitener(gram, lengths, rows)) is None:
             return np.inf
-        whitened = (whitener @ sides).reshape(-1, top.shape[1])
-        # Eliminating the blocks leaves the upper triangle of S, and beside it the pull of each error.
-        left = top - blas.dsyrk(1.0, whitened.T)[:n] if len(blocks) else top
+        left = top.copy()  # Eliminating the blocks leaves S, and beside it the pull of each error.
+        for first in range(0, len(blocks), _BLOCKS_AT_ONCE):
+            some = slice(first, first + _BLOCKS_AT_ONCE)
+            whitened = (whitener[some] @ sides[some]).reshape(-1, top.shape[1])
+            left -= (whitened.T @ whitened)[:n]
         unit = 1 / np.sqrt(diagonal)[:, None]
         factor, failed = lapack.dpotrf(left[:, :n] * unit * unit.T)
         if failed:
@@ -77,7 +80,8 @@ class QuickBias:
         root = unit * lapack.dtrtri(factor)[0]  # S⁻¹ is root rootᵀ.
 
         x = root @ self._probes
-        lifted = whitener.swapaxes(1, 2) @ (whitened[:, :n] @ x).reshape(len(blocks), self._size, _PROBES)
+        pulled = (sides.reshape(-1, top.shape[1])[:, :n] @ x).reshape(len(blocks), self._size, _PROBES)
+        lifted = whitener.swapaxes(1, 2) @ (whitener @ pulled)
         trace = sum(np.square(each).sum() for each in (root / unit, whitener * lengths[:, None]))
         trace += np.square(lifted * lengths[:, :, None]).sum() / _PROBES
         if not EPSILON * (1 + sum(part.bias_length for _, part in parts)) * trace < _ROUNDING:

@@ -16,6 +16,10 @@ def verify(
     gap: Annotated[
         float, typer.Option("--gap", metavar="G", help="The largest gap that may be called optimal.")
     ] = 1e-6,
+    threads: Annotated[
+        int | None,
+        typer.Option("--threads", metavar="N", help="For long proofs; the default is every core."),
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Check every claim of a saved result, with code that the solvers do not share."""
@@ -23,7 +27,7 @@ def verify(
     from oasis_opt.cli.display import warn
     from oasis_opt.display import printable
 
-    found = verdict.verify(folder, time_limit=time_limit, gap=gap)
+    found = verdict.verify(folder, time_limit=time_limit, gap=gap, threads=threads)
     if as_json:
         print(json.dumps(found.to_dict(), indent=2))
     else:

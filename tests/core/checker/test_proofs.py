@@ -11,7 +11,7 @@ import oasis_opt as oa
 from oasis_opt.checker.feasibility import Rules
 from oasis_opt.checker.few_picks import covariances
 from oasis_opt.checker.proof import decision as proof
-from oasis_opt.checker.proof import relaxation, search
+from oasis_opt.checker.proof import judge, relaxation, search
 from oasis_opt.checker.proof.tree import small_model
 from oasis_opt.checker.values import pool, quick
 from oasis_opt.checker.values.combinations import WAYS
@@ -80,7 +80,7 @@ def test_the_smallest_caps_on_memory_change_no_answer(seed, monkeypatch):
         (small_model, "_MOST_ENTRIES"),
         (covariances, "MOST_ENTRIES"),
         (proof, "_MOST_TRAIT_ENTRIES"),
-        (proof, "_MOST_SETTLED_BYTES"),
+        (judge, "_MOST_SETTLED_BYTES"),
     ):
         monkeypatch.setattr(module, cap, 0)
     monkeypatch.setattr(proof, "_MOST_BOX_ENTRIES", 30)

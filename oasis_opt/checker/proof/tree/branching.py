@@ -1,19 +1,18 @@
 """The depth-first search: relax the last box of the stack, tighten it, and split it in two."""
 
-from typing import NamedTuple
+from copy import copy
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from oasis_opt.arrays import Floats, Ints
 from oasis_opt.checker.compiled import compiled_with_its_folder, inner_loop, subroutine
-from oasis_opt.checker.effort import OutOfRoom
 from oasis_opt.checker.feasibility import Box
 from oasis_opt.checker.proof.tree.boxes import fix_by_reduced_costs, fix_orbits, propagate, stabiliser_of
 from oasis_opt.checker.proof.tree.newton import ActiveBox, relax
 from oasis_opt.checker.proof.tree.small_model import SmallModel
 
-_BOXES_PER_CALL = 200
-_MOST_STACK_ENTRIES = 60_000_000
+_MOST_BOXES_PER_STEP, _STEP_WORK = 200, 30_000_000  # The second counts products, and shortens large steps.
 _WHOLE = 1e-6  # A weight that is nearer than this to a whole number counts as whole.
 
 
@@ -31,6 +30,8 @@ class _Stack(NamedTuple):
 class RelaxationTree:
     """Each row of `group` is a symmetry of the model and the box. The box must allow a pick."""
 
+    steps_per_round = 1
+
     def __init__(self, model: SmallModel, box: Box, group: Ints) -> None:
         self._model = model
         self._group = group
@@ -44,27 +45,44 @@ class RelaxationTree:
             may_be_symmetric=np.ones((1, 1)),
         )
         self._waiting = 1
+        self.history = np.zeros(0)  # Its branching learns nothing.
+        _, rows, variables = model.scenarios.rows.shape
+        work = len(model.terms.functions) * rows * variables * (rows + variables)
+        self._boxes_per_step = min(1 + _STEP_WORK // max(work, 1), _MOST_BOXES_PER_STEP)
 
     @property
     def finished(self) -> bool:
         return not self._waiting
 
+    @property
+    def entries(self) -> int:
+        return sum(table.size for table in self._stack)
+
     def advance(self) -> Floats | None:
         """Go on for a moment. Return a selection if no cut rules it out."""
         while self._waiting + 2 >= len(self._stack.lower):
-            if 2 * sum(table.size for table in self._stack) > _MOST_STACK_ENTRIES:
-                raise OutOfRoom("the boxes that wait")
             self._stack = _Stack(*(np.concatenate([table, table]) for table in self._stack))
         self._waiting, has_selection = _descend(
-            self._model, self._group, self._total, self._stack, self._waiting
+            self._model, self._group, self._total, self._stack, self._waiting, self._boxes_per_step
         )
         return self._stack.lower[self._waiting, :-1].copy() if has_selection else None
 
+    def divide(self) -> Self | None:
+        if self._waiting < 2:
+            return None
+        other, waiting = copy(self), [table[: self._waiting] for table in self._stack]
+        for first, tree in enumerate((self, other)):
+            tree._stack = _Stack(*(table[first::2].copy() for table in waiting))
+            tree._waiting = len(tree._stack.lower)
+        return other
+
 
 @compiled_with_its_folder
-def _descend(model: SmallModel, group: Ints, total: float, stack: _Stack, waiting: int) -> tuple[int, bool]:
+def _descend(
+    model: SmallModel, group: Ints, total: float, stack: _Stack, waiting: int, boxes: int
+) -> tuple[int, bool]:
     """Return how many boxes still wait, and whether the row after them is a box of one selection."""
-    for _ in range(_BOXES_PER_CALL):
+    for _ in range(boxes):
         if waiting == 0 or waiting + 2 >= len(stack.lower):
             break
         waiting -= 1
