@@ -34,14 +34,13 @@ class Reach:
 class LevelSearch:
     """It has a session of its own. A solver that proves nothing leaves the search to `auto`."""
 
-    def __init__(self, outer: Session, open_session: Callable[[Solver, Settings], Session]) -> None:
-        self._outer = outer
+    def __init__(self, open_session: Callable[[Solver, Settings], Session]) -> None:
         self._open_session = open_session
         self.session: Session | None = None
         self._about: object = None  # What that session is about.
 
-    def reach(self, instance: Instance) -> Reach:
-        outer = self._outer
+    def reach(self, instance: Instance, outer: Session) -> Reach:
+        """The `outer` session is not kept, since that cycle would hold its memory after the solve."""
         levels = instance.levels
         margin = _as_one_level(levels)
         about = levels[0].expression if len(levels) == 1 else levels

@@ -51,7 +51,7 @@ class Session:
         self._bounding_origins: list[Origin] = []
         self._symmetries: Ints | None = None
         self._losses = LossWriter()
-        self._levels = LevelSearch(self, lambda other, settings: Session(name, other, settings, clock))
+        self._levels = LevelSearch(lambda other, settings: Session(name, other, settings, clock))
 
     @property
     def evaluations(self) -> int:
@@ -77,7 +77,7 @@ class Session:
             to_beat = [evaluator.score(selection) for selection in (known, given) if selection is not None]
             reach = Reach()
             if all(scored.misses_a_level for scored in (scored_start, *to_beat)):
-                reach = self._levels.reach(instance)
+                reach = self._levels.reach(instance, self)
                 evaluator.evaluations += reach.evaluations
             if reach.selection is not None:
                 start = reach.selection
