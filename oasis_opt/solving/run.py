@@ -296,7 +296,7 @@ class Run:
         batch = Batch(counts[None], threshold)
         is_worth_a_try = threshold > 0 and evaluator.known(counts) is None
         if is_worth_a_try and self._refuters.bounds(batch)[0] <= threshold:
-            cuts = np.vstack([np.zeros((0, len(counts) + 1)), *batch.cuts])
+            cuts = np.concatenate([np.zeros((0, len(counts) + 1)), *batch.cuts])
             by_a_cut = (cuts @ with_prior(counts) <= threshold).any()
             return cuts if by_a_cut else cuts[:0]
         # A subspace has just learnt from the attempt, and its cut is nearly the selection's own.
@@ -354,7 +354,7 @@ class Run:
 
     def _whole(self, selection: Floats) -> Floats:
         counts = self._checked(selection)
-        if (counts != np.rint(counts)).any():
+        if np.count_nonzero(counts != np.rint(counts)):
             raise ValueError("a selection holds whole numbers; weights go to `evaluate`")
         return counts
 

@@ -83,8 +83,8 @@ class Constraints:
         """The labels of what `selection` breaks."""
         totals = self._quickest @ selection
         lower, upper = self.padded
-        broken = [self.labels[row] for row in np.flatnonzero((totals < lower) | (totals > upper))]
-        if ((selection < 0) | (selection > self.at_most) | (selection != np.round(selection))).any():
+        broken = [self.labels[row] for row in ((totals < lower) | (totals > upper)).nonzero()[0]]
+        if np.count_nonzero((selection < 0) | (selection > self.at_most) | (selection != np.rint(selection))):
             broken.append(f"each candidate a whole number of times, at most {self.at_most.max()}")
         return broken
 

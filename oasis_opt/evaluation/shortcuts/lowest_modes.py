@@ -96,7 +96,7 @@ class LowestModes:
         products[:, new, places] = diagonals + 2 * SIZE * (_SPLIT * diagonals + errors)
         lengths = self._of_interest[places] @ self._of_interest.T
         lengths[new, places] *= 1 - 4 * SIZE * (factor.n + SIZE) * _UNIT
-        of_background = (self._background[:, None, None] * products).sum(axis=0)
+        of_background = np.einsum("k,kab->ab", self._background, products)
         products = np.concatenate([products, of_background[None]])
         stored = self._subspace
         for a, place in enumerate(places):

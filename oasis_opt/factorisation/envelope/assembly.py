@@ -57,6 +57,7 @@ class Assembler:
     def _listed(self, size: int) -> EntryLists | None:
         rows = self._rows
         lengths = np.diff(rows.csr.indptr).astype(np.int64)
+        lengths[1:][rows.csr.twins[:-1] > 0] = 0  # A twin adds to the entries of the row before it.
         room = min(int(lengths @ (lengths + 1)) // 2, len(rows.csr.data) * 3 // 2 + _SPARE_ENTRIES)
         lists = EntryLists.empty(len(rows.ranges), room, size)
         latest = np.full(size, -1, np.int32)

@@ -71,7 +71,7 @@ class CutPool:
     def heights(self, weights: Floats) -> Floats:
         """Each cut at `weights`, with a row per scenario."""
         cuts = self.cuts
-        support = np.flatnonzero(weights)
+        support = weights.nonzero()[0]
         if 8 * len(support) < len(weights):  # Gathering a few columns is quicker than the whole product.
             return np.asarray(cuts[:, :, support] @ weights[support] + cuts[:, :, -1])
         return np.asarray(cuts @ np.append(weights, 1.0))

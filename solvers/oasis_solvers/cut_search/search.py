@@ -115,9 +115,10 @@ class _Passes:
     def _restricted(self, rows: Floats) -> Floats:
         """A coefficient for each free candidate, 0 for the dummy, and the constant."""
         rows = rows[np.isfinite(rows).all(axis=1)]
-        return np.column_stack(
-            [rows[:, self._free], np.zeros(len(rows)), rows[:, :-1] @ self._base + rows[:, -1]]
-        )
+        restricted = np.zeros((len(rows), len(self._free) + 2))
+        restricted[:, :-2] = rows[:, self._free]
+        restricted[:, -1] = rows[:, :-1] @ self._base + rows[:, -1]
+        return restricted
 
     def sweep(self, level: float) -> Generator[float, None, float]:
         """Refute or submit every feasible selection, against `level` or the run's threshold if higher.
@@ -146,7 +147,7 @@ class _Passes:
             found = np.zeros((self._batch, len(self._room)))
             outcome, count = table.advance(level, found)
             if count:
-                selections = np.tile(self._base, (count, 1))
+                selections = self._base[None].repeat(count, axis=0)
                 selections[:, self._free] += found[:count, :-1]
                 yield from self._settle(selections, level, table)
             if outcome == tree.FINISHED:
