@@ -116,12 +116,9 @@ def command():
 
     oasis = Path(sys.executable).with_name("oasis")
     times = [our_seconds(number, "command") for number in LOGS]
-    faster(
-        "the whole command, K = 4, warm",
-        6,
-        [dense_greedy(n, 4) / times[n] for n in LOGS],
-        f"{median(times):.2f} s",
-    )
+    ratios = [dense_greedy(n, 4) / times[n] for n in LOGS]
+    case = "the whole command, K = 4, warm, on each log"
+    faster(case, 6, ratios, f"{median(times):.2f} s", holds=min(ratios) >= 6)
     with tempfile.TemporaryDirectory() as folder:
         solve = [oasis, "solve", cases.source(0), "-k4"]
         turns = [(seconds(*solve, repeats=1), seconds(*solve, "--out", folder, repeats=1)) for _ in range(5)]
@@ -166,7 +163,7 @@ def eight_rooms():
     case, seconds = "`position`, 3 of 68 over eight rooms, proved", median(run["one"] for run in runs)
     ratios = [run["baseline"] / run["one"] for run in runs]
     figures = median(run["evaluations"] for run in runs), max(peaks)
-    faster(case, 1, ratios, f"{seconds:.2f} s", *figures, proved(runs))
+    faster(case, 3, ratios, f"{seconds:.2f} s", *figures, proved(runs))
     seconds = median(run["two"] for run in runs)
     faster(
         "the same on two cores, against one",

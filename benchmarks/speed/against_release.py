@@ -7,6 +7,7 @@ Each side runs this file as a script, and so it uses nothing but the public inte
 
 import json
 import os
+import runpy
 import subprocess
 import sys
 import tempfile
@@ -33,6 +34,7 @@ PARTS = {
     "classical optima": ([("design", n, criterion) for n in range(23) for criterion in "DA"], 1),
     "graph evaluation": ([("evaluation", "graphs/city10000.g2o", name) for name in GRAPH_CRITERIA], 9),
     "graph proof": ([("solve", "graphs/kitti_05.g2o", "connectivity", 6)], 3),
+    "trusted calibration": ([("kitti", "trusted")], 1),
     "first room": ([("first", "room", "-k", "4")], 1),
     "first design": (
         [
@@ -95,6 +97,11 @@ def _proof_seconds(problem):
 
 def solve(name, criterion, k):
     return _proof_seconds(_problem(name, criterion, k))
+
+
+def kitti(calibration):
+    cases = runpy.run_path(Path(__file__).parents[1] / "evidence" / "hardware_cases.py")
+    return _proof_seconds(cases["kitti_problem"](cases["KITTI"], 60, calibration))
 
 
 def design(number, criterion):

@@ -58,8 +58,7 @@ def _quadratic():
 
 
 def _entropy():
-    (case,) = (case for case in few_picks._cases("entropy") if (case["file"], case["k"]) == ("sites124", 60))
-    return few_picks._entropy(case)
+    return few_picks.entropy_problem({"file": "sites124", "k": 60})
 
 
 def _fine_pool():

@@ -45,7 +45,7 @@ def each(values, form):
 def faster(case, target, ratios, seconds, evaluations="", peak=None, holds=True):
     row(
         case,
-        f"{target}× faster" if target > 1 else "faster",
+        f"{target}× faster",
         f"{median(ratios):.1f}× ({each(ratios, '.1f')})",
         holds and median(ratios) >= target,
         seconds,
