@@ -81,7 +81,12 @@ class BiasedEvaluator(ScenarioEvaluator):
         return replace(result, cuts=self._refined.evaluate(weights).cuts) if cuts and self.refines else result
 
     def _error_terms(self, weights: Floats) -> Iterator[float]:
-        """The largest terms of the bias come first, and take only one solve."""
+        """The largest terms of the bias come first, and take only one solve.
+
+        There are none if the factor has dropped a faint nuisance direction, since that can raise the bias.
+        """
+        if self.singularity.dropped_a_seen_direction(weights):
+            return
         yield from self._squared_biases(weights)
         yield from super()._error_terms(weights)
 

@@ -35,9 +35,13 @@ def wrong_cuts(instance, feasible, truth, rng):
 
 
 def _wrong_bias_bounds(instance, feasible, truth):
-    """Each selection is bounded from each of its bases, and pressed for a bound that is a little too low."""
+    """Each selection gets the quick bounds, and one from each of its bases that is pressed to be too low."""
     claims = []
     for index, part in enumerate(ScenarioSet(instance, 1).evaluators):
+        for w in feasible:
+            bound = min(part.quick_bounds(np.append(w, 1.0)), default=np.inf)
+            CHECKED["quick, under a bias"] += bool(np.isfinite(bound))
+            claims += ["a quick bound under a bias below the value"] * bool(bound < truth.to_bound(w, index))
         if not rough_bias_applies(part.scenario, instance.size + 1):
             continue
         with np.errstate(all="ignore"):

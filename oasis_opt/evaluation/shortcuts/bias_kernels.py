@@ -25,6 +25,7 @@ class Information(NamedTuple):
     strips: IndexTable  # Its first slot, its first place and its end, and where its entries start.
     entries: Vector  # For every eight places, a vector from each row of the strip.
     blocks: Matrix  # By owner, its nuisance blocks one after another.
+    block_rows: Matrix  # By owner, how many of its rows meet each of those blocks.
     size: int  # That of a nuisance block.
     first_nuisance: int  # The slot at which those blocks start.
     diagonals: Matrix  # By owner and slot.
@@ -49,10 +50,12 @@ class Products(NamedTuple):
 
 
 @kernel
-def invert_blocks(information: Information, group: Group, least_pivots: Vector) -> None:
+def invert_blocks(information: Information, group: Group, block_rows: Matrix, least_pivots: Vector) -> None:
     """For each selection and nuisance block, write an R for which RᵀR is a generalised inverse.
 
-    Ranks are judged as the factors judge them. A selection's least pivot is 0 if some rank is unclear.
+    `block_rows` has the number of rows that meet each block, by selection. A selection's least pivot is 0 if
+    some rank is unclear. So it is if a rank is lower than the block's rows and columns allow: a direction
+    that is too faint for JᵀJ may be seen all the same, and leaving it out could raise the bias.
     """
     base, picks, roots = view(group)
     blocks = view(information.blocks)
@@ -64,20 +67,22 @@ def invert_blocks(information: Information, group: Group, least_pivots: Vector) 
                 add_multiple(own, base[owner], blocks[owner])
         # With a constant, the compiler can unroll the loops over a landmark.
         if information.size == 3:
-            least_pivots[index] = _invert(own, 3)
+            least_pivots[index] = _invert(own, view(block_rows)[index], 3)
         else:
-            least_pivots[index] = _invert(own, information.size)
+            least_pivots[index] = _invert(own, view(block_rows)[index], information.size)
 
 
 @inlined
-def _invert(blocks: View, size: int) -> float:
+def _invert(blocks: View, block_rows: View, size: int) -> float:
     """Pivoted elimination on the rows [D 1] leaves the rows of R in place of the 1."""
     rows = matrix_at(local(_ROOM), 0, rows=size, columns=2 * size, stride=2 * size)
     scales = local(LARGEST_BLOCK)  # One over the diagonal, and 0 for a row that is done.
     least = 1.0
     for first in range(0, len(blocks), size * size):
         block = matrix_at(blocks, first, rows=size, columns=size, stride=size)
+        columns_in_use = 0
         for a in range(size):
+            columns_in_use += block[a, a] > 0
             scales[a] = 1 / block[a, a] if block[a, a] > 0 else 0.0
             for b in range(size):
                 rows[a, b] = block[a, b]
@@ -93,6 +98,8 @@ def _invert(blocks: View, size: int) -> float:
             if NOISE_PIVOT < share < UNCLEAR_PIVOT:
                 return 0.0
             if share < DROPPED_PIVOT:
+                if step < columns_in_use and step < block_rows[first // (size * size)]:
+                    return 0.0
                 break
             least = min(least, share)
             scales[p] = 0.0

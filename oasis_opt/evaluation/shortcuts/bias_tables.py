@@ -22,6 +22,7 @@ def information_of(scenario: Scenario, factor: Factor) -> Information | None:
     total = first_nuisance + size * count
     jacobian = scenario.jacobian
     blocks = aligned_columns(len(ranges), count * size * size)
+    block_rows = np.zeros((len(ranges), count))
     diagonals = aligned_columns(len(ranges), total)
     pulls = aligned_columns(scenario.bias.shape[1], total)
     strips, entries = [], []
@@ -36,6 +37,10 @@ def information_of(scenario: Scenario, factor: Factor) -> Information | None:
         diagonals[owner] = product.diagonal()
         corner = sparse.coo_array(product[first_nuisance:, first_nuisance:])
         blocks[owner, corner.row * size + corner.col % size] = corner.data
+        nuisance = own[:, first_nuisance:]
+        # A row meets at most one block, so its first entry tells which.
+        first_entries = nuisance.indptr[:-1][np.diff(nuisance.indptr) > 0]
+        block_rows[owner] = np.bincount(nuisance.indices[first_entries] // size, minlength=count)
         own_strips, own_entries = _strips(sparse.csr_array(product[:, :width]), start)
         strips.append(own_strips)
         entries.append(own_entries)
@@ -47,6 +52,7 @@ def information_of(scenario: Scenario, factor: Factor) -> Information | None:
         strips=np.concatenate(strips),
         entries=np.concatenate(entries, out=aligned_zeros(start)),
         blocks=blocks,
+        block_rows=block_rows,
         size=size,
         first_nuisance=first_nuisance,
         diagonals=diagonals,

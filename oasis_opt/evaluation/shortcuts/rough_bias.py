@@ -27,6 +27,7 @@ from oasis_opt.evaluation.shortcuts.bias_kernels import (
     multiply,
 )
 from oasis_opt.evaluation.shortcuts.bias_tables import MOST_ENTRIES, information_of
+from oasis_opt.evaluation.singularity import SingularityTest
 from oasis_opt.factorisation.factor import Factor
 from oasis_opt.kernels.vectors import LANES, aligned_columns
 from oasis_opt.standard.scenario import Scenario
@@ -86,6 +87,7 @@ class RoughBias:
         bias_products: Sparse,
     ) -> None:
         self._factor = factor
+        self._singularity = SingularityTest(factor, None)
         self._information = information
         self._k = k
         self._preconditioner = preconditioner
@@ -105,7 +107,9 @@ class RoughBias:
             return bounds
         group = Group(base, picks, aligned_columns(count, information.blocks.shape[1]))
         pivots = np.empty(count)
-        invert_blocks(information, group, pivots)
+        # A second copy of a candidate has the same rows, which cannot raise a rank.
+        added_rows = information.block_rows[picks] * (base[picks, None] == 0)
+        invert_blocks(information, group, information.block_rows[base > 0].sum(axis=0) + added_rows, pivots)
         eigenvalues *= pivots  # That of the whole I is about this or more.
 
         # From here on, the arrays have a row for each selection that is still being worked on.
@@ -145,7 +149,7 @@ class RoughBias:
         if factor.ridge or factor.unclear or len(factor.unseen):
             return None
         eigenvalue = factor.estimate_scaled_eigenvalue(factor.new_x())
-        if not eigenvalue > _TRUSTED:
+        if not eigenvalue > _TRUSTED or self._singularity.dropped_a_seen_direction(base):
             return None
         growth = self._information.diagonals[picks, : factor.n] / factor.diagonal[: factor.n]
         return np.asarray(eigenvalue / (1 + growth.max(axis=1)))

@@ -33,7 +33,7 @@ def biased_model(seed, size=3):
 def dense_value(scenario, counts, K):
     used = counts[scenario.owner] > 0
     J = scenario.jacobian.toarray()[used] * np.sqrt(counts[scenario.owner][used, None])
-    estimator = K.T @ np.linalg.pinv(J, rcond=1e-10)[:INTEREST]
+    estimator = K.T @ np.linalg.pinv(J, rcond=1e-10)[: len(K)]
     return 1 / (np.sum(estimator**2) + np.sum((estimator @ scenario.bias.toarray()[used]) ** 2))
 
 
@@ -50,6 +50,30 @@ def test_a_shared_base_bounds_every_selection_and_comes_close_to_one_variance(si
         bounds = rough.bounds(np.append(base, 1.0), np.arange(CANDIDATES), factor * values)
         assert (bounds >= values).all()
         assert columns > 1 or factor < 2 or (bounds <= factor * values).all()
+
+
+@pytest.mark.parametrize("plainly_seen_by", [[], [0]])
+def test_a_nuisance_direction_too_faint_for_the_factor_gives_no_bound_below_the_value(plainly_seen_by):
+    """Taking that direction for unseen lowers the variance, but it can raise the bias."""
+    picks, lower_if_dropped = np.arange(4), 0
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        jacobians = rng.normal(size=(4, 3, 3))
+        faint = np.setdiff1d(picks, plainly_seen_by)
+        jacobians[faint, :, 2] = jacobians[faint, :, 1] + 3e-9 * jacobians[faint, :, 2]
+        (scenario,) = oa.Model.from_jacobians(list(jacobians), nuisance=[1, 2]).scenarios
+        scenario = replace(scenario, bias=30 * (scenario.owner[:, None] == picks) * rng.normal(size=(12, 4)))
+        s = oa.Selection(oa.Model([scenario], list("abcd")), 2)
+        (part,) = ScenarioSet(oa.Problem(oa.Maximize(oa.A(s)), [s.count() == 3]).compile(), 1).evaluators
+        base = np.array([0.0, 0.0, 1.0, 1.0, 1.0])
+        selections = base + np.eye(5)[picks]
+        values = np.array([dense_value(scenario, w, np.ones((1, 1))) for w in selections])
+        rough = part.rough_bias(np.append(np.full(4, 0.75), 1.0))
+        assert (rough.bounds(base, picks, 0.99 * values) >= values).all()
+        for w, value in zip(selections, values, strict=True):
+            assert min(part.quick_bounds(w), default=np.inf) >= value
+            lower_if_dropped += part.evaluate(w, cuts=False).value < 0.9 * value
+    assert lower_if_dropped >= 5
 
 
 @pytest.mark.parametrize("combine", ["pooled", "mean"])
