@@ -92,8 +92,12 @@ class SingularityTest:
         The rank is the same for all positive weights, so it is judged where the owners are equally strong.
         The factor is left at `weights`, if it was there.
         """
+        return any(self._has_full_rank_if_balanced(weights, each) for each in self._factor.rows.strengths)
+
+    def _has_full_rank_if_balanced(self, weights: Floats, strengths: Floats) -> bool:
+        """False at once if the owners in use are about equally strong already."""
         factor = self._factor
-        strengths = np.where(weights > 0, factor.rows.strengths, 0.0)
+        strengths = np.where(weights > 0, strengths, 0.0)
         in_use = strengths > np.finfo(float).tiny ** 0.5
         weighted = (strengths * weights)[in_use]
         if not weighted.max(initial=0.0) > _UNEVEN * weighted.min(initial=np.inf):

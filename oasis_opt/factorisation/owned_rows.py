@@ -68,7 +68,7 @@ class OwnedRows:
 
     def rounding(self, z: Floats) -> Floats:
         """For each owner and each column of z, a bound on the squared length of the error in J z."""
-        units, shares = self._column_shares
+        units, (shares, _) = self._column_shares
         return np.outer(self.longest**3 * 2.0**-106 * shares, units @ (z * z))
 
     def observers(self, z: Floats, of_interest: Floats, floor: float) -> Floats:
@@ -82,12 +82,16 @@ class OwnedRows:
 
     @property
     def strengths(self) -> Floats:
-        """Each owner's shares of the columns' sums of squares, added up. They have no units."""
+        """Each owner's shares of the columns' sums of squares, added up. They have no units.
+
+        The first row adds up all of an owner's rows, and the second takes its weakest. A weak owner looks
+        strong by the first if it has a column to itself.
+        """
         return self._column_shares[1]
 
     @cached_property
     def _column_shares(self) -> tuple[Floats, Floats]:
         units = np.zeros(self.variables)
-        shares = np.empty(len(self.ranges))
-        images.sum_column_shares(self.csr, units, shares)
+        shares = np.empty((2, len(self.ranges)))
+        images.sum_column_shares(self.csr, units, shares[0], shares[1])
         return units, shares

@@ -33,7 +33,7 @@ def test_the_optimum_is_known_where_candidates_differ_by_24_orders_of_magnitude(
     assert best == pytest.approx(2.2426e-11, rel=1e-4, abs=0)
 
 
-@pytest.mark.parametrize("seed", [1093, 1961, 2318, 16829, 20791])
+@pytest.mark.parametrize("seed", [1093, 1961, 2318, 12257, 16829, 20791])
 def test_bounds_cover_what_only_a_weak_candidate_sees(seed):
     assert not hunt.check(seed)[2]
 
