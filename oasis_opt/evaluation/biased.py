@@ -21,7 +21,9 @@ from oasis_opt.kernels.vectors import LANES
 from oasis_opt.standard.scenario import Scenario, bias_owners
 
 _SOLVE_ROUNDING = 4e-16  # Over the scaled eigenvalue, this is the relative error of the squared bias.
+_PROBED_ROUNDING = 20 * _SOLVE_ROUNDING  # Errors of up to seven times the plain estimate have been seen.
 _SETTLED = 4e-7  # A value with a larger relative error is rechecked.
+_QUICK_ERROR = 4e-6  # A quick bound leaves room for 25 times this relative error.
 # Refined errors join all nuisance variables in one block. With more than this many, as short feature tracks
 # give, merely planning its factorisation takes longer than its cuts can save.
 _MOST_REFINED_VARIABLES = 15_000
@@ -63,6 +65,7 @@ class BiasedEvaluator(ScenarioEvaluator):
         sizes = np.bincount(scenario.bias.indices, scenario.bias.data**2, scenario.bias.shape[1])
         self._largest_first = np.argsort(-sizes, kind="stable")
         self._x, self._z = factor.new_x(), factor.new_z()
+        self._probes = np.random.default_rng(0).standard_normal(self._z.shape)
         self.refines = True  # If not, cuts come from the scenario with no errors, which needs no set-up.
 
     def evaluate(self, weights: Floats, cuts: bool = True) -> ScenarioResult:
@@ -70,7 +73,9 @@ class BiasedEvaluator(ScenarioEvaluator):
         if result.value:
             value = self._constant / (self._constant / result.value + sum(self._squared_biases(weights)))
             # The bias is no sum of squares at a minimum, so it loses twice the digits that the variance does.
-            error = np.inf if result.ill_conditioned else _SOLVE_ROUNDING / result.scaled_eigenvalue
+            error = np.inf
+            if not result.ill_conditioned:
+                error = max(_SOLVE_ROUNDING / result.scaled_eigenvalue, self._probed_error())
             result = replace(
                 result,
                 value=value,
@@ -83,12 +88,27 @@ class BiasedEvaluator(ScenarioEvaluator):
     def _error_terms(self, weights: Floats) -> Iterator[float]:
         """The largest terms of the bias come first, and take only one solve.
 
-        There are none if the factor has dropped a faint nuisance direction, since that can raise the bias.
+        There are none where a faint nuisance direction could spoil the bias, be it dropped or kept.
         """
         if self.singularity.dropped_a_seen_direction(weights):
             return
+        if not self._probed_error() < _QUICK_ERROR:
+            return
         yield from self._squared_biases(weights)
         yield from super()._error_terms(weights)
+
+    def _probed_error(self) -> float:
+        """The relative error of the squared bias, from how far I⁻¹ stretches some random directions.
+
+        I is scaled to a unit diagonal, and only what reaches the variables of interest counts. Unlike the
+        scaled eigenvalue of S, this shows a nuisance direction that is only faintly seen.
+        """
+        factor = self.factor
+        units = np.sqrt(factor.column_diagonal())[:, None]
+        np.multiply(units, self._probes, out=self._z)
+        factor.solve_all(self._z, self._x)
+        factor.lift(self._x, self._z)
+        return float(_PROBED_ROUNDING * np.linalg.norm(units * self._z) / np.sqrt(LANES))
 
     def rough_bias(self, centre: Floats) -> RoughBias | None:
         """The bound that needs no factorisation of its own, if `rough_bias_applies` and it fits in memory."""

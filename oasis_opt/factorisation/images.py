@@ -169,26 +169,22 @@ def find_forces(rows: Rows, z: Matrix, sums: Matrix, found: Stack) -> None:
 
 
 @short_kernel
-def sum_column_shares(rows: Rows, units: Vector, shares: Vector, least: Vector) -> None:
+def sum_column_shares(rows: Rows, units: Vector, shares: Vector, squares: Vector) -> None:
     """units ← each column's sum of squares; shares ← each owner's parts of those, summed over the columns.
 
-    `least` gets the same sum for each owner's weakest row that is not 0.
+    `squares` gets each owner's plain sum of squares.
     """
     indptr, indices, data, ranges, _, _ = view(rows)
     for entry in range(indptr[len(indptr) - 1]):
         view(units)[indices[entry]] += data[entry] * data[entry]
     for owner in range(len(ranges)):
         total = 0.0
-        weakest = 0.0
-        for row in range(ranges[owner, 0], ranges[owner, 1]):
-            share = 0.0
-            for entry in range(indptr[row], indptr[row + 1]):
-                share += data[entry] * data[entry] / max(view(units)[indices[entry]], 1e-300)
-            total += share
-            if weakest == 0 or 0 < share < weakest:
-                weakest = share
+        plain = 0.0
+        for entry in range(indptr[ranges[owner, 0]], indptr[ranges[owner, 1]]):
+            total += data[entry] * data[entry] / max(view(units)[indices[entry]], 1e-300)
+            plain += data[entry] * data[entry]
         shares[owner] = total
-        least[owner] = weakest
+        squares[owner] = plain
 
 
 @short_kernel

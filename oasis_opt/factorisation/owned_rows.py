@@ -82,10 +82,9 @@ class OwnedRows:
 
     @property
     def strengths(self) -> Floats:
-        """Each owner's shares of the columns' sums of squares, added up. They have no units.
+        """Two measures of each owner: its shares of the columns' sums of squares, and its own such sum.
 
-        The first row adds up all of an owner's rows, and the second takes its weakest. A weak owner looks
-        strong by the first if it has a column to itself.
+        The first has no units, but a weak owner looks strong by it if no strong one has one of its columns.
         """
         return self._column_shares[1]
 

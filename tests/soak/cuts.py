@@ -39,9 +39,12 @@ def _wrong_bias_bounds(instance, feasible, truth):
     claims = []
     for index, part in enumerate(ScenarioSet(instance, 1).evaluators):
         for w in feasible:
+            value, found = truth.to_bound(w, index), part.evaluate(np.append(w, 1.0), cuts=False)
+            is_off = found.value and not found.ill_conditioned and abs(found.value - value) > 1e-6 * value
+            claims += ["a value under a bias that is off, and not in doubt"] * bool(is_off)
             bound = min(part.quick_bounds(np.append(w, 1.0)), default=np.inf)
             CHECKED["quick, under a bias"] += bool(np.isfinite(bound))
-            claims += ["a quick bound under a bias below the value"] * bool(bound < truth.to_bound(w, index))
+            claims += ["a quick bound under a bias below the value"] * bool(bound < value)
         if not rough_bias_applies(part.scenario, instance.size + 1):
             continue
         with np.errstate(all="ignore"):

@@ -33,9 +33,16 @@ def test_the_optimum_is_known_where_candidates_differ_by_24_orders_of_magnitude(
     assert best == pytest.approx(2.2426e-11, rel=1e-4, abs=0)
 
 
-@pytest.mark.parametrize("seed", [1093, 1961, 2318, 12257, 16829, 20791])
+@pytest.mark.parametrize("seed", [1093, 1961, 2318, 12257, 16829, 20791, 27966])
 def test_bounds_cover_what_only_a_weak_candidate_sees(seed):
-    assert not hunt.check(seed)[2]
+    with mock.patch.object(hunt, "is_composed", lambda seed: seed == 20791):
+        assert not hunt.check(seed)[2]
+
+
+@pytest.mark.parametrize("seed", [4142, 23070, 29006, 30182, 32590])
+def test_a_faint_nuisance_direction_spoils_no_value_or_bound_under_a_bias(seed):
+    with mock.patch.object(hunt, "is_composed", lambda seed: False):
+        assert not hunt.check(seed)[2]
 
 
 def test_cuts_cover_the_rows_as_given_only_with_the_allowance_for_the_change_of_basis():
