@@ -1,4 +1,4 @@
-"""`make bench`: every speed target as a ratio within one run, printed as the table of docs/performance.md.
+"""`make bench`: every speed target as a ratio within one run, from which docs/performance.md is written.
 
 python -m benchmarks.speed [PART ...]
 """
